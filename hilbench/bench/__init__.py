@@ -1,0 +1,1 @@
+"""The jobs of a test bench: runs, replays, regression and calibration."""

@@ -1,0 +1,1 @@
+"""One module a command. Each defines `command`, and imports its work only when called."""

@@ -1,0 +1,27 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+
+def print_json(document: object) -> None:
+    """Print structs, dataclasses and containers as JSON, with null for NaN and infinity."""
+    import msgspec
+
+    print(msgspec.json.format(msgspec.json.encode(document, enc_hook=str)).decode())
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
+    """Yield a function of (done, total) that draws a bar, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""Settings, frame layout, event records and errors."""

@@ -1,0 +1,5 @@
+"""The published set-ups, for sweeps."""
+
+from typing import Any
+
+PROFILES: dict[str, dict[str, Any]] = {}

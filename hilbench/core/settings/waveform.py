@@ -1,0 +1,36 @@
+"""`[waveform]`: what both ends of a link must agree on."""
+
+from typing import Annotated, Literal
+
+from hilbench.core.settings.fields import Section, between
+
+Kind = Literal["ofdm", "cdma", "mimo", "sc-fdma", "zp", "wifi"]
+Modulation = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam", "4ask"]
+Code = Literal["none", "1/2", "2/3", "3/4"]
+
+
+class WaveformSettings(Section, frozen=True):
+    kind: Kind = "ofdm"
+    modulation: Modulation = "qpsk"
+    code: Code = "none"
+    carriers: Annotated[int, between(16, 4096)] = 256
+    cyclic_prefix: Annotated[int, between(0, 1024)] = 32
+    backoff_db: Annotated[float, between(0, 100, "dB")] = 14.0  # mean power below full scale
+
+    edge_carrier: Annotated[int, between(4, 2040)] = 104
+    pilots: Annotated[int, between(2, 256)] = 12
+    pilot_reach: Annotated[int, between(0, 4)] = 1  # U: each pilot has 2U empty carriers a side
+    data_to_pilot_energy: Annotated[float, between(0.1, 100)] = 3.316
+    delay_span: Annotated[float, between(1, 512)] = 9.0  # samples that the estimator covers
+
+    # Given these, the pilots, the prefix and the sample rate are derived instead.
+    design_delay_us: Annotated[float, between(0, 1000, "us")] | None = None
+    design_speed_kmh: Annotated[float, between(1, 30_000, "km/h")] | None = None
+
+    spreading: Annotated[int, between(1, 4096)] = 16
+    users: Annotated[int, between(1, 4096)] = 8
+    user: Annotated[int, between(0, 4095)] = 0  # the one who is received
+    user_powers_db: tuple[Annotated[float, between(-60, 60, "dB")], ...] = ()
+
+    tx_antennas: Annotated[int, between(1, 4)] = 1
+    rx_antennas: Annotated[int, between(1, 4)] = 1

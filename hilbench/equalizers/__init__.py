@@ -1,0 +1,1 @@
+"""Equalizers on plain arrays."""

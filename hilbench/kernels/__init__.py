@@ -1,0 +1,1 @@
+"""All numba code. Kernels only compute: their callers check shapes and types."""

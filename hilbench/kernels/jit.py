@@ -1,0 +1,100 @@
+"""The one way that kernels are compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Unlike fastmath=True, these flags keep NaN checks working.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_KERNEL_IMPORT = re.compile(rb"^from hilbench\.kernels\.(\w+) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL, and keep the machine code on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
+        compiled._cache = _open_cache(function)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call. It is inlined, and cached as part of them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache, which by itself misses edits to imported kernels and the bounds-check flag."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        sources = _digest(Path(self._py_func.__code__.co_filename))
+        return *super()._index_key(signature, codegen), sources, numba.config.BOUNDSCHECK
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            loaded = super().load_overload(signature, context)
+        except Exception:  # a file that a crash or another process left torn: compile again
+            self.flush()
+            loaded = None
+        if loaded is None:
+            _announce_compiling()
+        return loaded
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk must not stop a run
+            super().save_overload(signature, data)
+
+
+def _open_cache(function: Callable[..., Any]) -> _Cache:
+    try:
+        cache = _Cache(function)
+    except RuntimeError:  # a read-only install and a read-only home
+        numba.config.CACHE_DIR = _scratch_folder()
+        cache = _Cache(function)
+    # One index for each variant: processes that compile different variants at once would
+    # otherwise give them the same file.
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    variant = repr([cell for cell in cells if isinstance(cell, int | str)])
+    variant += f"{numba.config.CPU_NAME}{numba.config.BOUNDSCHECK}"
+    cache._cache_file = caching.IndexDataCacheFile(
+        cache.cache_path,
+        f"{cache._impl.filename_base}.{hashlib.sha256(variant.encode()).hexdigest()[:8]}",
+        cache._impl.locator.get_source_stamp(),
+    )
+    return cache
+
+
+@functools.cache
+def _scratch_folder() -> str:
+    import atexit
+    import shutil
+
+    folder = tempfile.mkdtemp(prefix=f"hilbench-{os.getpid()}-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@functools.cache
+def _digest(path: Path) -> str:
+    """A hash of a kernel module and of the kernel modules that it imports."""
+    source = path.read_bytes()
+    names = [name.decode() for name in _KERNEL_IMPORT.findall(source)]
+    imported = "".join(_digest(Path(__file__).with_name(f"{name}.py")) for name in names)
+    return hashlib.sha256(source + imported.encode()).hexdigest()
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("hilbench").info("Compiling kernels for this processor; this happens once.")

@@ -1,0 +1,1 @@
+"""The one loop from a source of samples to scored frames."""

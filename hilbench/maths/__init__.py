@@ -1,0 +1,1 @@
+"""Bands, windows and bases."""

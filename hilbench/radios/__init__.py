@@ -1,0 +1,1 @@
+"""Devices behind one interface. Vendor libraries are imported here alone."""

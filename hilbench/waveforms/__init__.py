@@ -1,0 +1,1 @@
+"""How symbols become blocks of samples."""

@@ -1,0 +1,36 @@
+"""What many tests share."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+
+def complex_normal(rng, shape):
+    """complex64 noise of unit power."""
+    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5).astype(
+        np.complex64
+    )
+
+
+def cli(*arguments, **options):
+    """Run the real command. No outcome may include a traceback."""
+    command = [sys.executable, "-m", "hilbench", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def cli_json(*arguments, **options):
+    done = cli(*arguments, "--json", **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout, parse_constant=pytest.fail)
+
+
+def require_native(present, remedy):
+    """Skip a test whose system library or program is missing. In CI, fail it instead."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(remedy)
