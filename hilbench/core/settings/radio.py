@@ -20,6 +20,24 @@ class RadioSettings(Section, frozen=True):
     cyclic: bool = False
     cycle_frames: Annotated[int, between(2, 4096)] = 64  # frame numbers wrap here when cyclic
 
+    agc: bool = False
+    bandwidth: Annotated[float, between(1, 1e10, "Hz")] | None = None  # None: the sample rate
+    tx_antenna: str | None = None  # None: the device's own choice
+    rx_antenna: str | None = None
+    clock_source: str | None = None
+    time_source: str | None = None
+    digital_loopback: bool = False  # a Pluto's self-test: TX reaches RX inside the chip
+
+    buffer_samples: Annotated[int, between(256, 2**22)] | None = None  # None: about 20 ms
+    buffers: Annotated[int, between(2, 64)] = 16  # queued in the device, each way
+    queue_seconds: Annotated[float, between(0.01, 600, "s")] = 2.0  # how far the decoder may lag
+    stall_seconds: Annotated[float, between(0.1, 3600, "s")] = 2.5
+    reconnect: bool = False
+    reconnect_seconds: Annotated[float, between(0.1, 1e6, "s")] = 60.0
+
+    use_calibration: bool = True
+    calibration_folder: str | None = None  # None: hilbench/calibration in the user's data folder
+
     @property
     def emulated(self) -> bool:
         """Whether both ends are the emulated radio."""

@@ -1,0 +1,223 @@
+"""Radios that run by the clock. One supervisor thread opens, watches, silences and reopens them."""
+
+import atexit
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hilbench.core.errors import BenchFault
+from hilbench.core.settings import Settings
+from hilbench.core.stream import Gap, Piece
+from hilbench.link.air.queue import PieceQueue
+from hilbench.link.air.rig import Rig
+from hilbench.link.air.shaping import Outbound, rates_differ
+from hilbench.link.air.signals import silence_on_signals
+from hilbench.link.air.streams import POLL_S, Streams, Tally, Worker
+
+log = logging.getLogger("hilbench")
+
+OPEN_S = 60.0  # a USRP loads its FPGA image on first use
+CLOSE_S = 8.0
+CLOSE_AFTER_FAULT_S = 1.5
+RETRY_S = 0.5
+TAP_DEPTH = 4  # the recorder's queue, in decoder's queues
+MAX_QUEUED_SAMPLES = 1 << 26  # 512 MiB in the decoder's queue
+
+
+class Live:
+    def __init__(
+        self,
+        settings: Settings,
+        outbound: Outbound | None,
+        tap: Callable[[Piece], None] | None,
+        stop: threading.Event,
+    ) -> None:
+        self._settings, self._outbound, self._tap, self._stop = settings, outbound, tap, stop
+        radio = settings.radio
+        most = MAX_QUEUED_SAMPLES // settings.waveform.rx_antennas
+        depth = min(most, round(radio.queue_seconds * radio.sample_rate))
+        self._for_consumer, self._for_tap = PieceQueue(depth), PieceQueue(TAP_DEPTH * depth)
+        self._tally = Tally()
+        self._supervisor = Worker("supervisor", self._supervise)
+        self._recorder = Worker("recorder", self._record)
+        self._opened = threading.Event()
+        self._hooks = contextlib.ExitStack()
+        self._fault: BaseException | None = None
+        self._deadline: float | None = None  # by when the supervisor must be streaming again
+        self._leaving = self._retuning = self._can_retune = self._may_radiate = False
+        self._tap_error_raised = False
+        self.report: dict[str, Any] = {}
+
+    @property
+    def sent_samples(self) -> int:
+        return self._tally.sent_samples
+
+    @property
+    def underruns(self) -> int:
+        return self._tally.underruns
+
+    def open(self) -> None:
+        atexit.register(self._shut_down)
+        self._hooks.enter_context(silence_on_signals(self._shut_down))
+        self._supervisor.start()
+        if self._tap:
+            self._recorder.start()
+        if not self._opened.wait(OPEN_S):
+            self._fault = BenchFault(
+                f"The radio's driver did not answer within {OPEN_S:g} s. Power-cycle the radio."
+            )
+        if self._fault and not self.report:
+            raise self._fault
+
+    def pieces(self) -> Iterator[Piece]:
+        nothing = np.empty((self._settings.waveform.rx_antennas, 0), np.complex64)
+        while not self._stopped():
+            self._raise_tap_error()
+            try:
+                piece = self._for_consumer.get(POLL_S)
+            except EOFError:
+                break
+            if piece is None:
+                if self._deadline and time.monotonic() > self._deadline:
+                    self._fault = BenchFault("The radio's driver hangs. Power-cycle the radio.")
+                    break
+                if self._settings.radio.tx_only:
+                    yield nothing
+                continue
+            if isinstance(piece, Gap):
+                self._retuning &= piece.cause != "retune"
+            elif self._for_tap.half_full:  # leave the processor to the recorder
+                time.sleep(piece.shape[1] / self._settings.radio.sample_rate / 2)
+            yield piece
+        self._raise_tap_error()
+        if self._fault:
+            raise self._fault
+
+    def retune(self, offset_hz: float) -> bool:
+        # Until the gap arrives, the consumer still sees the old offset.
+        if self._retuning or not self._can_retune:
+            return False
+        self._retuning = True
+        self._tally.retunes.append(offset_hz)
+        return True
+
+    def close(self) -> None:
+        try:
+            self._shut_down()
+            atexit.unregister(self._shut_down)
+        finally:
+            self._hooks.close()
+            self._for_tap.close()
+        if self._recorder.is_alive():
+            self._recorder.join()
+        self._raise_tap_error()
+
+    def _stopped(self) -> bool:
+        return self._leaving or self._stop.is_set()
+
+    def _shut_down(self) -> None:
+        """Have the supervisor silence the radios. Starts no thread, so it works at exit too."""
+        self._leaving = True
+        deadline = time.monotonic() + (CLOSE_AFTER_FAULT_S if self._fault else CLOSE_S)
+        while self._supervisor.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.005)  # not join(): a signal handler may re-enter this
+        if self._may_radiate:
+            self._may_radiate = False
+            log.warning("The radio did not confirm that it is silent. Cut its power to be sure.")
+
+    def _raise_tap_error(self) -> None:
+        if self._recorder.error and not self._tap_error_raised:
+            self._tap_error_raised = True
+            raise self._recorder.error
+
+    def _record(self) -> None:
+        while self._tap:
+            try:
+                piece = self._for_tap.get(None)
+            except EOFError:
+                return
+            if piece is not None:
+                self._tap(piece)
+
+    def _deliver(self, piece: Piece) -> None:
+        if self._tap:
+            self._for_tap.put(piece)
+        self._for_consumer.put(piece)
+
+    def _supervise(self) -> None:
+        try:
+            rig: Rig | None = Rig(self._settings)
+            assert rig
+            self._announce(rig)
+            while rig:
+                rig = self._reopen() if self._stream(rig) else None
+        except BaseException as error:
+            self._finish(error)
+        else:
+            self._finish(None)
+
+    def _announce(self, rig: Rig) -> None:
+        rate = self._settings.radio.sample_rate
+        for name, chain in (("tx", rig.tuning.tx), ("rx", rig.tuning.rx)):
+            if chain:
+                rig.report[name]["resampled"] = rates_differ(chain.sample_rate, rate)
+                if rig.report[name]["resampled"]:
+                    message = "The radio's %s runs at %.0f S/s, not %.0f: hilbench resamples."
+                    log.warning(message, name.upper(), chain.sample_rate, rate)
+        self._can_retune = bool(rig.receiver and rig.receiver.device.has_rf)
+        self.report = rig.report
+        self._opened.set()
+
+    def _finish(self, error: BaseException | None) -> None:
+        self._fault = self._fault or error
+        self._for_consumer.close()
+        self._for_tap.close()
+        self._opened.set()
+
+    def _stream(self, rig: Rig) -> bool:
+        """Stream, then silence and release the radios. True if they should be reopened."""
+        streams = Streams(self._settings, rig, self._outbound, self._deliver, self._tally)
+        self._may_radiate = bool(rig.sender and rig.sender.device.has_rf)
+        again = False
+        try:
+            streams.run(lambda: self._stopped() or self._recorder.error is not None)
+        except BaseException as error:
+            again = isinstance(error, BenchFault) and self._settings.radio.reconnect
+            if again:
+                log.warning("%s Reconnecting.", error)
+                self._deadline = time.monotonic() + self._settings.radio.reconnect_seconds + CLOSE_S
+            else:
+                self._finish(error)  # first, since the driver may hang below
+        streams.halt()
+        with contextlib.suppress(BenchFault):
+            if rig.sender:
+                rig.sender.silence()
+            self._may_radiate = False
+        # Freeing a device under a call that hangs in it would crash the process.
+        if streams.join(self._settings.radio.stall_seconds + 1):
+            with contextlib.suppress(BenchFault):
+                rig.close()
+        return again
+
+    def _reopen(self) -> Rig | None:
+        limit = self._settings.radio.reconnect_seconds
+        give_up = time.monotonic() + limit
+        while not self._stopped():
+            try:
+                rig = Rig(self._settings, self._tally.rx_offset_hz)
+            except BenchFault as fault:
+                if time.monotonic() > give_up:
+                    raise BenchFault(f"The radio did not return in {limit:g} s. {fault}") from None
+                time.sleep(RETRY_S)
+                continue
+            self._deadline = None
+            self.report["reconnections"] = self.report.get("reconnections", 0) + 1
+            if rig.receiver:
+                self._deliver(Gap(None, "reconnect"))
+            return rig
+        return None

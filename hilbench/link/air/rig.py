@@ -1,0 +1,187 @@
+"""The one or two radios of a run: opened, checked, calibrated and tuned."""
+
+import contextlib
+import logging
+import math
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.core.settings import Settings
+from hilbench.core.settings.channel import ChannelSettings
+from hilbench.radios.base import Chain, Radio, Tuning
+from hilbench.radios.calibration import (
+    Calibration,
+    Impairment,
+    calibration_path,
+    read_calibration,
+)
+from hilbench.radios.registry import WITHOUT_RF, open_radio, split_uri
+from hilbench.radios.safety import check_cable
+
+log = logging.getLogger("hilbench")
+
+# DC and IQ imbalance drift with the carrier; farther off than this, they are not corrected.
+CALIBRATION_REACH = 0.02
+
+
+def radio_uris(settings: Settings) -> tuple[str | None, str | None]:
+    """The transmitter's and the receiver's URIs; None for an end that is not used."""
+    radio = settings.radio
+    if radio.tx_only and radio.rx_only:
+        raise ConfigError("--tx-only and --rx-only exclude each other. Give one, or neither.")
+    tx_uri = None if radio.rx_only else radio.tx_uri or radio.uri
+    rx_uri = None if radio.tx_only else radio.rx_uri or radio.uri
+    drivers = {split_uri(uri)[0] for uri in (tx_uri, rx_uri) if uri is not None}
+    if "emulated" in drivers and len(drivers) > 1:
+        raise ConfigError(
+            "The emulated radio cannot talk to another radio. Name both --tx-radio and "
+            "--rx-radio, or add --tx-only or --rx-only."
+        )
+    if radio.frequency is None and not drivers.issubset(WITHOUT_RF):
+        raise ConfigError(
+            "A real radio needs --frequency: hilbench never picks one. To transmit, name a "
+            "frequency that you are permitted to use."
+        )
+    if radio.agc and radio.rx_gain_db is not None:
+        raise ConfigError("radio.agc and --rx-gain-db both set the receive gain. Give only one.")
+    return tx_uri, rx_uri
+
+
+def is_virtual(settings: Settings) -> bool:
+    return all(split_uri(uri)[0] == "emulated" for uri in radio_uris(settings) if uri)
+
+
+def emulator_in_loop(settings: Settings) -> bool:
+    """Whether the samples are faded on their way to a real transmitter."""
+    wanted = replace(settings.channel, seed=None, allow_overlap=False) != ChannelSettings()
+    return wanted and not settings.radio.rx_only and not is_virtual(settings)
+
+
+def wanted_tuning(settings: Settings) -> Tuning:
+    radio, waveform = settings.radio, settings.waveform
+    both = Chain(radio.sample_rate, radio.frequency, bandwidth=radio.bandwidth)
+    # The emulator's outputs are what each receive antenna should get, one cable each.
+    tx_channels = waveform.rx_antennas if emulator_in_loop(settings) else waveform.tx_antennas
+    tx = replace(both, gain_db=radio.tx_gain_db, channels=tx_channels, antenna=radio.tx_antenna)
+    rx = replace(both, gain_db=radio.rx_gain_db, channels=waveform.rx_antennas, agc=radio.agc)
+    about_20_ms = 1 << min(20, max(10, round(math.log2(radio.sample_rate / 50))))
+    return Tuning(
+        rx=None if radio.tx_only else replace(rx, antenna=radio.rx_antenna),
+        tx=None if radio.rx_only else tx,
+        clock_source=radio.clock_source,
+        time_source=radio.time_source,
+        buffer_samples=radio.buffer_samples or about_20_ms,
+        buffers=radio.buffers,
+    )
+
+
+class Rig:
+    """`sender` and `receiver` may be one radio. `tuning` is what they really set."""
+
+    def __init__(self, settings: Settings, rx_offset_hz: float = 0.0) -> None:
+        self._settings = settings
+        self.tx_uri, self.rx_uri = radio_uris(settings)
+        self.sender: Radio | None = None
+        self.receiver: Radio | None = None
+        self.rx_faults: tuple[Impairment, ...] = ()
+        self.tx_faults: tuple[Impairment, ...] = ()
+        self.report: dict[str, Any] = {"tx": None, "rx": None, "calibration": None}
+        try:
+            self._open()
+            self.tuning = self._configure(self._plan(rx_offset_hz))
+        except BaseException:
+            with contextlib.suppress(BenchFault):
+                self.close()
+            raise
+
+    def close(self) -> None:
+        try:
+            if self.sender:
+                self.sender.close()
+        finally:
+            if self.receiver:
+                self.receiver.close()
+
+    def _open(self) -> None:
+        if self.tx_uri:
+            self.sender = open_radio(self.tx_uri, self._settings)
+        if self.rx_uri:
+            same = self.rx_uri == self.tx_uri
+            self.receiver = self.sender if same else open_radio(self.rx_uri, self._settings)
+
+    def _plan(self, rx_offset_hz: float) -> Tuning:
+        wanted = wanted_tuning(self._settings)
+        if calibration := self._find_calibration():
+            wanted = self._calibrated(wanted, calibration)
+        if wanted.rx and wanted.rx.frequency:
+            moved = replace(wanted.rx, frequency=wanted.rx.frequency + rx_offset_hz)
+            wanted = replace(wanted, rx=moved)
+        loss = self._settings.radio.cable_loss_db
+        if wanted.tx and self.sender and self.sender.device.has_rf and loss is not None:
+            # A receiver on another host is taken to be of the transmitter's kind.
+            listener = (self.receiver or self.sender).device
+            check_cable(self.sender.device, listener, wanted.tx.gain_db, loss)
+        return wanted
+
+    def _find_calibration(self) -> Calibration | None:
+        rx, tx = self.receiver or self.sender, self.sender or self.receiver
+        if not (self._settings.radio.use_calibration and rx and tx):
+            return None
+        if not (rx.device.serial and tx.device.serial) or self._settings.radio.digital_loopback:
+            return None
+        path = calibration_path(self._settings.radio, rx.device.serial, tx.device.serial)
+        if not path.exists():
+            return None
+        calibration = read_calibration(path)
+        log.info("Using the calibration of %s, from %s.", calibration.measured_at, path)
+        self.report["calibration"] = {"path": str(path), **msgspec.to_builtins(calibration)}
+        return calibration
+
+    def _calibrated(self, wanted: Tuning, calibration: Calibration) -> Tuning:
+        radio, rx, tx = self._settings.radio, wanted.rx, wanted.tx
+        frequency = radio.frequency or calibration.frequency_hz
+        if rx and tx:  # the error is that of this pair, and says nothing of another transmitter
+            rx = replace(rx, frequency=frequency * (1 + calibration.frequency_error_ppm / 1e6))
+        if abs(frequency / calibration.frequency_hz - 1) > CALIBRATION_REACH:
+            log.warning(
+                "The calibration is for %g MHz, so its gains, DC and IQ balance are not applied. "
+                "Run hilbench calibrate at this frequency.",
+                calibration.frequency_hz / 1e6,
+            )
+            return replace(wanted, rx=rx)
+        # Power rises above the minimum only on the very cable that was measured.
+        if rx and tx and radio.cable_loss_db == calibration.cable_loss_db:
+            if tx.gain_db is None:
+                tx = replace(tx, gain_db=calibration.tx_gain_db)
+            if rx.gain_db is None and not rx.agc:
+                rx = replace(rx, gain_db=calibration.rx_gain_db)
+        self.tx_faults, self.rx_faults = calibration.tx, calibration.rx
+        if rx and rx.gain_db != calibration.rx_gain_db:
+            self.rx_faults = tuple(fault.without_dc() for fault in calibration.rx)
+        return replace(wanted, rx=rx, tx=tx)
+
+    def _configure(self, wanted: Tuning) -> Tuning:
+        heard = sent = wanted
+        if self.receiver and self.receiver is self.sender:
+            heard = sent = self.receiver.configure(wanted)
+        else:
+            if self.receiver:
+                heard = self.receiver.configure(replace(wanted, tx=None))
+            if self.sender:
+                sent = self.sender.configure(replace(wanted, rx=None))
+        if self.sender:
+            self.report["tx"] = _describe(self.tx_uri, self.sender, sent, sent.tx)
+        if self.receiver:
+            self.report["rx"] = _describe(self.rx_uri, self.receiver, heard, heard.rx)
+        self.report["emulator_in_loop"] = emulator_in_loop(self._settings)
+        return replace(heard if self.receiver else sent, tx=sent.tx)
+
+
+def _describe(uri: str | None, radio: Radio, tuning: Tuning, chain: Chain | None) -> dict[str, Any]:
+    shared = {k: v for k, v in msgspec.to_builtins(tuning).items() if k not in ("rx", "tx")}
+    device = radio.device
+    identity = {"uri": uri, "driver": device.driver, "model": device.model, "serial": device.serial}
+    return identity | dict(msgspec.to_builtins(chain)) | shared

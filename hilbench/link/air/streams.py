@@ -1,0 +1,195 @@
+"""The reader and writer threads of one connection to the radios, and their watchdog."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hilbench.core.errors import BenchFault
+from hilbench.core.settings import Settings
+from hilbench.core.stream import Gap, Piece
+from hilbench.link.air.rig import Rig
+from hilbench.link.air.shaping import Inbound, Outbound
+from hilbench.radios.base import Chain, Radio
+
+POLL_S = 0.1
+TICK_S = 0.02
+ECHO_S = 0.4  # allowed for the path, beyond the devices' own queues
+QUIET_S = 1.0  # after the burst, a receiver that is silent for this long has finished
+
+
+@dataclass
+class Tally:
+    """What the threads share with the consumer, across reconnections."""
+
+    sent_samples: int = 0
+    underruns: int = 0
+    rx_offset_hz: float = 0.0
+    retunes: deque[float] = field(default_factory=deque)
+
+
+class Worker(threading.Thread):
+    """A thread that a hung driver cannot keep alive, and that says when it waits on a radio."""
+
+    def __init__(self, name: str, work: Callable[[], None]) -> None:
+        super().__init__(name=f"hilbench {name}", daemon=True)
+        self._work = work
+        self.error: BaseException | None = None
+        self.waited_s: float | None = None  # None: not waiting on a radio
+
+    def run(self) -> None:
+        try:
+            self._work()
+        except BaseException as error:
+            self.error = error
+
+
+class Streams:
+    def __init__(
+        self,
+        settings: Settings,
+        rig: Rig,
+        outbound: Outbound | None,
+        deliver: Callable[[Piece], None],
+        tally: Tally,
+    ) -> None:
+        self._settings, self._rig, self._outbound = settings, rig, outbound
+        self._deliver, self._tally = deliver, tally
+        self._halt = threading.Event()
+        self._listening = threading.Event()
+        self._burst_ended = threading.Event()
+        self._reader = Worker("reader", self._read)
+        self._writer = Worker("writer", self._write)
+        self._queued_s = rig.tuning.buffers * rig.tuning.buffer_samples / settings.radio.sample_rate
+
+    def run(self, stopped: Callable[[], bool]) -> None:
+        """Stream until the burst has been heard or `stopped()`. Raises what a thread raised."""
+        self._reader.start()
+        self._writer.start()
+        last = time.monotonic()
+        while not stopped():
+            time.sleep(TICK_S)
+            # While this whole process was suspended, the radio was not at fault.
+            step, last = min(time.monotonic() - last, 10 * TICK_S), time.monotonic()
+            busy = self._reader.is_alive() or self._writer.is_alive()
+            self._watch(self._reader, step, f"{self._rig.rx_uri} has delivered")
+            self._watch(self._writer, step, f"{self._rig.tx_uri} has accepted")
+            if not busy:
+                return
+
+    def halt(self) -> None:
+        self._halt.set()
+
+    def join(self, timeout_s: float) -> bool:
+        """Whether both threads have left the driver."""
+        deadline = time.monotonic() + timeout_s
+        for worker in (self._reader, self._writer):
+            if worker.is_alive():
+                worker.join(max(0.0, deadline - time.monotonic()))
+        return not (self._reader.is_alive() or self._writer.is_alive())
+
+    def _watch(self, worker: Worker, step_s: float, what: str) -> None:
+        if worker.error:
+            raise worker.error
+        if (waited := worker.waited_s) is None or not worker.is_alive():
+            return
+        worker.waited_s = waited + step_s
+        if waited > (limit := self._settings.radio.stall_seconds):
+            raise BenchFault(
+                f"The radio stalled: {what} no samples for {limit:g} s. Check its cable and "
+                "power, or that the program at the other end runs. Set radio.reconnect = true "
+                "to ride out such faults."
+            )
+
+    def _read(self) -> None:
+        radio, chain = self._rig.receiver, self._rig.tuning.rx
+        if radio and chain:
+            self._reader.waited_s = 0.0
+            radio.start()
+        self._listening.set()
+        if radio and chain:
+            self._receive(radio, chain)
+
+    def _receive(self, radio: Radio, chain: Chain) -> None:
+        rate = self._settings.radio.sample_rate
+        inbound = Inbound(chain.sample_rate, rate, chain.channels, self._rig.rx_faults)
+        tail = (2 * self._queued_s + ECHO_S) * chain.sample_rate
+        frequency, underruns, quiet_s = chain.frequency or 0.0, self._tally.underruns, 0.0
+        while not self._halt.is_set() and tail > 0 and quiet_s < QUIET_S:
+            pieces: list[Piece] = []
+            if self._tally.retunes:
+                offset = self._tally.retunes.popleft()
+                frequency = self._rig.report["rx"]["frequency"] = (
+                    radio.retune(frequency + offset) or 0
+                )
+                self._tally.rx_offset_hz += offset
+                pieces.append(Gap(None, "retune"))
+            if underruns != self._tally.underruns:
+                underruns = self._tally.underruns
+                pieces.append(Gap(0, "underrun"))  # the signal paused; no received sample is lost
+            out = np.empty((chain.channels, self._rig.tuning.buffer_samples), np.complex64)
+            try:
+                read = radio.read(out, POLL_S)
+            except TimeoutError:
+                if self._burst_ended.is_set() and not radio.device.has_rf:
+                    quiet_s, self._reader.waited_s = quiet_s + POLL_S, 0.0
+            except EOFError:
+                return
+            else:
+                quiet_s = self._reader.waited_s = 0.0
+                if read.cause:
+                    pieces.append(Gap(read.lost, read.cause))
+                pieces.append(np.ascontiguousarray(out[:, : read.size]))
+                tail -= read.size * self._burst_ended.is_set()
+            for piece in pieces:
+                for ready in inbound.process(piece):
+                    self._deliver(ready)
+
+    def _write(self) -> None:
+        radio, chain, outbound = self._rig.sender, self._rig.tuning.tx, self._outbound
+        if not (radio and chain and outbound):
+            return
+        outbound.aim(chain.sample_rate, chain.channels, self._rig.tx_faults)
+        cycle = outbound.device_cycle()
+        while not self._listening.wait(POLL_S):
+            if self._halt.is_set():
+                return
+        if radio is not self._rig.receiver:
+            radio.start()
+        self._writer.waited_s = 0.0
+        if cycle is not None and radio.repeat(cycle):
+            self._rig.report["tx"]["cyclic_in_device"] = True
+            self._mind_cycle(radio)
+        else:
+            self._stream(radio, outbound)
+
+    def _mind_cycle(self, radio: Radio) -> None:
+        began, before = time.monotonic(), self._tally.sent_samples
+        while not self._halt.wait(POLL_S):
+            self._tally.underruns += radio.poll_underruns()  # also finds an unplugged radio
+            self._writer.waited_s = 0.0
+            elapsed = time.monotonic() - began
+            self._tally.sent_samples = before + round(elapsed * self._settings.radio.sample_rate)
+
+    def _stream(self, radio: Radio, outbound: Outbound) -> None:
+        while not self._halt.is_set():
+            self._writer.waited_s = None
+            block = outbound.next_block()
+            self._writer.waited_s = 0.0
+            if block is None:
+                radio.end_burst()
+                self._writer.waited_s = None
+                self._burst_ended.set()
+                if self._rig.receiver is None and radio.device.has_rf:
+                    self._halt.wait(self._queued_s + ECHO_S)
+                return
+            samples, count = block
+            while samples.size and not self._halt.is_set():
+                if accepted := radio.write(samples, POLL_S):
+                    samples, self._writer.waited_s = samples[:, accepted:], 0.0
+                    self._tally.underruns += radio.poll_underruns()
+            if not samples.size:
+                self._tally.sent_samples += count

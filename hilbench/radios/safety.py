@@ -1,0 +1,52 @@
+"""Checks that stand between a setting and a transmitter."""
+
+import math
+
+from hilbench.core.errors import ConfigError
+from hilbench.radios.base import Device
+
+# Synthesizers round to a few hertz. Past this, it is another frequency.
+TUNING_TOLERANCE = 5e-6
+
+
+def check_range(
+    what: str, value: float, limits: tuple[float, float], unit: str, model: str
+) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise ConfigError(
+            f"{what} is {value:g} {unit}, but the {model} takes {limits[0]:g} to {limits[1]:g} "
+            f"{unit}. Choose a value in that range; each kind of radio has its own."
+        )
+
+
+def check_tuned(wanted: float, actual: float, model: str) -> None:
+    if abs(actual - wanted) > max(100.0, TUNING_TOLERANCE * wanted):
+        raise ConfigError(
+            f"The {model} tuned to {actual / 1e6:.4f} MHz in place of {wanted / 1e6:.4f} MHz. "
+            "Nothing was transmitted. Choose a --frequency that it can reach."
+        )
+
+
+def highest_safe_gain(sender: Device, receiver: Device, cable_loss_db: float) -> float:
+    """The transmit gain at which full-scale samples just reach the receiver's input limit."""
+    excess = sender.full_power_dbm - cable_loss_db - receiver.max_input_dbm
+    return sender.tx_gains_db[1] - max(0.0, excess)
+
+
+def check_cable(sender: Device, receiver: Device, gain_db: float | None, loss_db: float) -> None:
+    """Refuse a cable that would let the transmitter overdrive the receiver."""
+    if loss_db < receiver.min_cable_loss_db:
+        raise ConfigError(
+            f"A cable loss of {loss_db:g} dB could overdrive the {receiver.model}, which needs at "
+            f"least {receiver.min_cable_loss_db:g} dB. Add attenuators, and declare the new loss."
+        )
+    gain_db = sender.tx_gains_db[0] if gain_db is None else gain_db
+    excess = gain_db - highest_safe_gain(sender, receiver, loss_db)
+    if excess > 1e-9:
+        raise ConfigError(
+            f"A transmit gain of {gain_db:g} dB through {loss_db:g} dB of cable loss would "
+            f"overdrive the {receiver.model}: peaks could reach "
+            f"{receiver.max_input_dbm + excess:+.1f} dBm, and it bears "
+            f"{receiver.max_input_dbm:+g} dBm. Add {math.ceil(excess)} dB of attenuation, or "
+            "lower --tx-gain-db by as much."
+        )
