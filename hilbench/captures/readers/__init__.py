@@ -1,0 +1,1 @@
+"""One reader for each container. Each is `read(source, encoding) -> Capture`."""

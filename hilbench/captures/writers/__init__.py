@@ -1,0 +1,1 @@
+"""What each container needs around its samples."""
