@@ -16,3 +16,25 @@ class ChannelSettings(Section, frozen=True):
     sco_ppm: Annotated[float, between(-1000, 1000, "ppm")] = 0.0
     gain_db: Annotated[float, between(-200, 200, "dB")] = 0.0
     allow_overlap: bool = False
+
+    # A profile of the user's own: delays in one of the two units, and their relative powers.
+    delays_ns: tuple[Annotated[float, between(0, 1e9, "ns")], ...] = ()
+    delays_samples: tuple[Annotated[float, between(0, 4096)], ...] = ()
+    powers_db: tuple[Annotated[float, between(-200, 200, "dB")], ...] = ()
+    taps: Annotated[int, between(1, 256)] = 9  # of `exponential` and `uniform`, a sample apart
+    decay_samples: Annotated[float, between(0.01, 1e6)] = 3.0  # `exponential` falls by e in these
+    rician_k_db: Annotated[float, between(-100, 100, "dB")] | None = None  # of the first path
+    los_angle_deg: Annotated[float, between(-360, 360, "deg")] = 45.0  # from the way of travel
+    tx_correlation: Annotated[float, between(0, 1)] = 0.0  # between neighbouring antennas
+    rx_correlation: Annotated[float, between(0, 1)] = 0.0
+
+    start_samples: Annotated[int, between(0, 20_000_000)] = 0  # silence before the signal
+    cfo_drift_hz_per_s: Annotated[float, between(-1e9, 1e9)] = 0.0
+    phase_noise_hz: Annotated[float, between(0, 1e6, "Hz")] = 0.0  # the 3 dB linewidth
+    tone_db: Annotated[float, between(-200, 100, "dB")] | None = None  # over the signal's power
+    tone_hz: Annotated[float, between(-1e10, 1e10, "Hz")] = 0.0
+    dc_db: Annotated[float, between(-200, 100, "dB")] | None = None  # over the signal's power
+    iq_gain_db: Annotated[float, between(-20, 20, "dB")] = 0.0  # of Q over I
+    iq_phase_deg: Annotated[float, between(-45, 45, "deg")] = 0.0
+    clip_dbfs: Annotated[float, between(-200, 100, "dB")] | None = None  # limits I and Q apart
+    adc_bits: Annotated[int, between(1, 24)] | None = None  # spanning -1 to 1

@@ -1,0 +1,123 @@
+"""Where the paths' complex gains come from."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from hilbench.channel.profiles import DelayProfile
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings import Settings
+from hilbench.kernels.fading import PAGE, sum_sinusoids
+from hilbench.kernels.lanes import WIDTH
+
+SINUSOIDS = 64
+_LONGEST_STEP = 4096
+
+
+class TapGains(Protocol):
+    """Paths whose gains are known at evenly spaced knots. The emulator joins them by cubics.
+
+    The mean power that reaches one receive antenna should equal that of one transmit antenna.
+    """
+
+    delays: np.ndarray  # of each path, in samples
+    step: int  # samples between knots: 1, or a multiple of 16
+
+    def knots(self, first: int, count: int) -> np.ndarray:
+        """complex64 (rx, tx, paths, count): the gains at samples (first + i) × step.
+
+        `first` may be -1. A knot's value must not depend on the call that asks for it.
+        """
+
+
+class FixedGains:
+    """Paths that never change. `gains` is (rx, tx, paths)."""
+
+    step = _LONGEST_STEP
+
+    def __init__(self, delays: np.ndarray, gains: np.ndarray) -> None:
+        self.delays = np.asarray(delays, float)
+        self._gains = np.asarray(gains, np.complex64)
+
+    def knots(self, first: int, count: int) -> np.ndarray:
+        return np.repeat(self._gains[..., None], count, axis=-1)
+
+
+class JakesGains:
+    """Rayleigh paths with the classical Doppler spectrum; the first may have a line of sight.
+
+    Each is a sum of equal sinusoids from evenly spaced directions, so that one run, and not only
+    the mean of many, has the right power and autocorrelation.
+    """
+
+    def __init__(self, settings: Settings, profile: DelayProfile, rng: np.random.Generator) -> None:
+        channel, waveform = settings.channel, settings.waveform
+        doppler = settings.doppler_hz / settings.radio.sample_rate
+        if doppler >= 0.5:
+            raise ConfigError(
+                f"The Doppler ({settings.doppler_hz:g} Hz) is not below half the sample rate. "
+                "Lower it, or raise the sample rate."
+            )
+        self.delays = profile.delays
+        self.step = _knot_step(doppler)
+        self._shape = shape = (waveform.rx_antennas, waveform.tx_antennas, len(profile.delays))
+        # Each path has its own offset, so that no two share a frequency and stay correlated.
+        links = math.prod(shape)
+        offsets = ((rng.permutation(links) + rng.uniform(0.25, 0.75, links)) / links)[:, None]
+        shifts = np.cos(np.pi * (np.arange(SINUSOIDS) + offsets) / SINUSOIDS)
+        powers = np.broadcast_to(profile.powers / shape[1], shape).copy()
+        phases = rng.random((links, SINUSOIDS))
+
+        self._sight = None
+        if channel.rician_k_db is not None:
+            factor = 10 ** (channel.rician_k_db / 10)
+            powers[..., 0] /= 1 + factor
+            direct = np.zeros((shape[0] * shape[1], WIDTH))
+            direct[:, 0] = np.sqrt(factor * powers[..., 0]).ravel()
+            shift = doppler * self.step * math.cos(math.radians(channel.los_angle_deg))
+            self._sight = _Sinusoids(rng.random(direct.shape), np.full(direct.shape, shift), direct)
+        amplitudes = np.repeat(np.sqrt(powers.reshape(-1, 1) / SINUSOIDS), SINUSOIDS, axis=1)
+        self._scatter = _Sinusoids(phases, shifts * doppler * self.step, amplitudes)
+        self._correlations = channel.rx_correlation, channel.tx_correlation
+
+    def knots(self, first: int, count: int) -> np.ndarray:
+        gains = self._scatter.at(first, count).reshape(*self._shape, count)
+        for axis, correlation in enumerate(self._correlations):
+            antennas = np.moveaxis(gains.view(np.float32), axis, 0)
+            for i in range(1, len(antennas) if correlation else 0):
+                antennas[i] *= math.sqrt(1 - correlation**2)
+                antennas[i] += correlation * antennas[i - 1]
+        if self._sight is not None:
+            gains[:, :, 0] += self._sight.at(first, count).reshape(*self._shape[:2], count)
+        return gains
+
+
+class _Sinusoids:
+    def __init__(self, turns: np.ndarray, turns_per_knot: np.ndarray, sizes: np.ndarray) -> None:
+        self._terms = fixed_point(turns), fixed_point(turns_per_knot), sizes.astype(np.float32)
+
+    def at(self, first: int, count: int) -> np.ndarray:
+        skip = first % PAGE
+        pages = np.empty((len(self._terms[0]), -(-(skip + count) // PAGE) * PAGE), np.complex64)
+        sum_sinusoids(*self._terms, first - skip, pages)
+        return np.ascontiguousarray(pages[:, skip : skip + count])
+
+
+def fixed_point(turns: np.ndarray | float) -> np.ndarray:
+    """Fractions of a turn as uint64, which wraps as a phase does."""
+    halves = np.round((turns - np.round(turns)) * 2.0**63).astype(np.int64)
+    return np.asarray(halves).view(np.uint64) << np.uint64(1)
+
+
+def _knot_step(doppler: float) -> int:
+    """Sixteen knots or more to a Doppler period keep the cubic's peak error near -65 dB or less."""
+    longest = min(_LONGEST_STEP, 1 / (16 * doppler + 1e-300))
+    return int(longest // WIDTH) * WIDTH or 1
+
+
+def cable(receivers: int, transmitters: int) -> FixedGains:
+    """Each antenna wired to its opposite number. Spare antennas share, in turn."""
+    rows, columns = np.indices((receivers, transmitters))
+    wired = (rows - columns) % min(receivers, transmitters) == 0
+    return FixedGains(np.zeros(1), (wired / np.sqrt(wired.sum(axis=1, keepdims=True)))[..., None])

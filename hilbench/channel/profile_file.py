@@ -1,0 +1,87 @@
+"""A user's power-delay profile, as a CSV table or in TOML."""
+
+import csv
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import read_text
+from hilbench.core.settings.bench_file import read_bench_file
+from hilbench.core.settings.channel import ChannelSettings
+from hilbench.core.settings.keys import read_layer
+from hilbench.core.units import parse_number
+
+_LISTS = ("delays_ns", "delays_samples", "powers_db")
+# Headings, by their letters alone: the list that each fills, and its scale.
+_COLUMNS = {
+    "delayns": ("delays_ns", 1.0),
+    "delayus": ("delays_ns", 1e3),
+    "delays": ("delays_ns", 1e9),
+    "delaysamples": ("delays_samples", 1.0),
+    "powerdb": ("powers_db", 1.0),
+    "gaindb": ("powers_db", 1.0),
+}
+_HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
+
+
+def read_profile(path: str) -> ChannelSettings:
+    """Channel settings that hold the file's lists of delays and powers, and nothing else."""
+    if Path(path).suffix.lower() == ".toml":
+        layer = read_bench_file(path, "delay profile")
+    else:
+        text = read_text(path, "delay profile")
+        try:
+            layer = read_layer(_read_table(text))
+        except (ConfigError, csv.Error) as error:
+            raise ConfigError(f"In the delay profile {path}: {error}") from None
+    lists = {key.removeprefix("channel."): value for key, value in layer.items()}
+    if others := sorted(set(lists) - set(_LISTS)):
+        raise ConfigError(
+            f"The delay profile {path} sets {others[0]}. It may hold only {', '.join(_LISTS)}; "
+            "move other settings to the bench file."
+        )
+    return ChannelSettings(**lists)
+
+
+def _read_table(text: str) -> dict[str, Any]:
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip(' \t,;"\u00a0\x1a') and not line.lstrip().lower().startswith(("#", "sep="))
+    ]
+    if not lines:
+        raise ConfigError(f"It is empty. {_HEADER_HELP}")
+    cells = _splitter(lines[0][1])
+    headings = cells(lines[0][1])
+    columns = [(at, *found) for at, name in enumerate(headings) if (found := _column(name))]
+    if sorted(key[:5] for _, key, _ in columns) != ["delay", "power"]:
+        raise ConfigError(f"It needs one column of delays and one of powers. {_HEADER_HELP}")
+    table: dict[str, Any] = {key: [] for _, key, _ in columns}
+    for number, line in lines[1:]:
+        row = cells(line)
+        if row == headings:  # two exports joined
+            continue
+        if any(row[len(headings) :]):
+            raise ConfigError(f"Line {number} has more values than headings. Use decimal points.")
+        for at, key, scale in columns:
+            cell = row[at].replace(",", ".") if at < len(row) else ""
+            unit = "dB" if key == "powers_db" else ""
+            table[key].append(scale * parse_number(cell, unit, f"{headings[at]} on line {number}"))
+    return table
+
+
+def _splitter(header: str) -> Callable[[str], list[str]]:
+    delimiter = next((mark for mark in "\t;,|" if mark in header.strip()), None)
+    if delimiter is None:
+        return str.split
+    return lambda line: [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _column(heading: str) -> tuple[str, float] | None:
+    name = re.sub("[µμ]", "u", heading.lower())
+    return _COLUMNS.get(re.sub("[^a-z]", "", re.sub(r"^(delay|power|gain)s(?![a-z])", r"\1", name)))
