@@ -97,7 +97,9 @@ def _read_spans(capture: Capture, layout: Layout, chunk: int, wide: bool) -> Ite
                 continue
             done = 0
             while done != span.size:
-                wanted = chunk * width if span.size is None else min(chunk * width, span.size - done)
+                wanted = (
+                    chunk * width if span.size is None else min(chunk * width, span.size - done)
+                )
                 data = stream.array(span.offset + done, wanted)
                 done += data.size
                 if whole := data.size - data.size % width:

@@ -121,7 +121,9 @@ def _recognize(source: Source) -> str | None:
     name = source.path.name.lower()
     if head[257:262] == b"ustar" or name.endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
         return "sigmf"
-    if source.size is not None and exists(header := sibling(source.path, f"{source.path.name}.hdr")):
+    if source.size is not None and exists(
+        header := sibling(source.path, f"{source.path.name}.hdr")
+    ):
         return "gr-meta" if Source(header).head(4) in _MAGIC["gr-meta"] else None
     suffix = _SYNONYMS.get(name.rpartition(".")[2], name.rpartition(".")[2])
     return suffix if suffix in READERS else None

@@ -68,7 +68,9 @@ class Recorder:
         try:
             self._data = self._open_pipe(path) if is_pipe(path) else self._create(force)
         except (OSError, ValueError) as error:
-            raise disk_fault(path, error if isinstance(error, OSError) else OSError(error)) from None
+            raise disk_fault(
+                path, error if isinstance(error, OSError) else OSError(error)
+            ) from None
 
     @staticmethod
     def _open_pipe(path: Path) -> io.FileIO:

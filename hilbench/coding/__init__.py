@@ -1,1 +1,5 @@
-"""Error correction and detection."""
+"""Error-correcting codes."""
+
+from hilbench.coding.convolutional import RATES, coded_length, decode, encode, message_length
+
+__all__ = ["RATES", "coded_length", "decode", "encode", "message_length"]

@@ -27,9 +27,9 @@ class _BoundedHeader(tarfile.TarInfo):
     """tarfile reads an extended header whole, whatever size it claims."""
 
     def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
-        if not self.isreg() and not 0 <= self.size <= _MAX_HEADER_BYTES or self.size < 0:
+        if (not self.isreg() and not 0 <= self.size <= _MAX_HEADER_BYTES) or self.size < 0:
             raise ValueError("a member's header has an impossible size")
-        return super()._proc_member(archive)  # type: ignore[misc,no-any-return]
+        return super()._proc_member(archive)  # type: ignore[misc]
 
 
 @contextlib.contextmanager
