@@ -70,7 +70,8 @@ def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
     if llrs.ndim != 2 or n < 0 or coded_length(n, rate) != llrs.shape[1]:
         raise ValueError(f"Soft bits of shape {llrs.shape} are not whole rate-{rate} codewords.")
     bits = np.empty((len(llrs), n), np.uint8)
-    viterbi(np.require(llrs, np.float32, "CWA"), _sent(n + TAIL_BITS, rate), _SIGNS, bits)
+    places = np.flatnonzero(_sent(n + TAIL_BITS, rate)).astype(np.uint32)
+    viterbi(np.require(llrs, np.float32, ["C", "W", "A"]), places, _SIGNS, bits)
     return bits
 
 
