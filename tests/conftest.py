@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -7,3 +8,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def stand_in():
+    """A function that starts a stand-in radio, which ends with the test. See docs/stand-ins.md."""
+    from tests.devices.launch import stand_ins
+
+    with stand_ins() as start:
+        yield start

@@ -62,6 +62,7 @@ class Radio(ABC):
     """
 
     device: Device
+    burst_start: float | None = None  # where the first write falls among the reads, if it is timed
 
     @abstractmethod
     def __init__(self, address: str, settings: Settings) -> None:
@@ -97,7 +98,7 @@ class Radio(ABC):
 
     @abstractmethod
     def end_burst(self) -> None:
-        """Send all that was written. The quiet that follows is no underrun."""
+        """Return once all that was written has left. The quiet that follows is no underrun."""
 
     def poll_underruns(self) -> int:
         """How often the transmitter ran dry since the last call."""

@@ -51,8 +51,10 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     frequency_error_hz: float  # where the transmitter's carrier appears in the receiver
     frequency_error_ppm: Annotated[float, msgspec.Meta(ge=-1000, le=1000)]
     loop_delay_samples: float
-    noise_floor_dbfs: float | None
-    snr_db: float | None  # that the link can expect at these gains
+    loop_delay_timed: bool  # by the radio's clock; otherwise it includes the host's buffering
+    level_dbfs: float
+    noise_floor_dbfs: float
+    snr_db: float  # that the link can expect at these gains
     rx: tuple[Impairment, ...]
     tx: tuple[Impairment, ...]
 

@@ -50,3 +50,12 @@ def check_cable(sender: Device, receiver: Device, gain_db: float | None, loss_db
             f"{receiver.max_input_dbm:+g} dBm. Add {math.ceil(excess)} dB of attenuation, or "
             "lower --tx-gain-db by as much."
         )
+
+
+def check_channels(wanted: int, present: int, model: str) -> None:
+    if wanted > present:
+        raise ConfigError(
+            f"The link needs {wanted} channel(s) in a direction where the {model} has {present}. "
+            "Choose another profile, or --rx-only or --tx-only; firmware_configs/README.md shows "
+            "how to enable a second channel."
+        )

@@ -26,6 +26,8 @@ class RadioSettings(Section, frozen=True):
     rx_antenna: str | None = None
     clock_source: str | None = None
     time_source: str | None = None
+    timed_start: bool = False  # start the burst by the device's clock, where it has one
+    rx_offset_hz: Annotated[float, between(-1e8, 1e8, "Hz")] = 0.0  # receive this far above
     digital_loopback: bool = False  # a Pluto's self-test: TX reaches RX inside the chip
 
     buffer_samples: Annotated[int, between(256, 2**22)] | None = None  # None: about 20 ms

@@ -141,6 +141,11 @@ class Live:
                 piece = self._for_tap.get(None)
             except EOFError:
                 return
+            if isinstance(piece, Gap) and piece.cause == "overload":
+                lost = self.report.get("unrecorded_samples", 0)
+                self.report["unrecorded_samples"] = lost + (piece.lost or 0)
+                if not lost:
+                    log.warning("The disk cannot keep up: the recording has gaps, which it marks.")
             if piece is not None:
                 self._tap(piece)
 
@@ -169,6 +174,14 @@ class Live:
                 if rig.report[name]["resampled"]:
                     message = "The radio's %s runs at %.0f S/s, not %.0f: hilbench resamples."
                     log.warning(message, name.upper(), chain.sample_rate, rate)
+        if rig.sender and rig.sender.device.has_rf and rig.tuning.tx:
+            lowest = rig.tuning.tx.gain_db == rig.sender.device.tx_gains_db[0]
+            if lowest and self._settings.radio.tx_gain_db is None:
+                log.info(
+                    "Transmitting at the minimum gain, %g dB, which few receivers can hear. "
+                    "Raise it with --tx-gain-db, or run hilbench calibrate on a cable.",
+                    rig.tuning.tx.gain_db,
+                )
         self._can_retune = bool(rig.receiver and rig.receiver.device.has_rf)
         self.report = rig.report
         self._opened.set()

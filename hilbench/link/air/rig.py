@@ -91,7 +91,7 @@ class Rig:
         self.report: dict[str, Any] = {"tx": None, "rx": None, "calibration": None}
         try:
             self._open()
-            self.tuning = self._configure(self._plan(rx_offset_hz))
+            self.tuning = self._configure(self._plan(settings.radio.rx_offset_hz + rx_offset_hz))
         except BaseException:
             with contextlib.suppress(BenchFault):
                 self.close()
@@ -182,6 +182,4 @@ class Rig:
 
 def _describe(uri: str | None, radio: Radio, tuning: Tuning, chain: Chain | None) -> dict[str, Any]:
     shared = {k: v for k, v in msgspec.to_builtins(tuning).items() if k not in ("rx", "tx")}
-    device = radio.device
-    identity = {"uri": uri, "driver": device.driver, "model": device.model, "serial": device.serial}
-    return identity | dict(msgspec.to_builtins(chain)) | shared
+    return {"uri": uri, **msgspec.to_builtins(radio.device), **msgspec.to_builtins(chain), **shared}

@@ -17,7 +17,7 @@ from hilbench.radios.base import Chain, Radio
 
 POLL_S = 0.1
 TICK_S = 0.02
-ECHO_S = 0.4  # allowed for the path, beyond the devices' own queues
+ECHO_S = 0.4  # allowed for the path, beyond the receiver's own queue
 QUIET_S = 1.0  # after the burst, a receiver that is silent for this long has finished
 
 
@@ -116,7 +116,7 @@ class Streams:
     def _receive(self, radio: Radio, chain: Chain) -> None:
         rate = self._settings.radio.sample_rate
         inbound = Inbound(chain.sample_rate, rate, chain.channels, self._rig.rx_faults)
-        tail = (2 * self._queued_s + ECHO_S) * chain.sample_rate
+        tail = (self._queued_s + ECHO_S) * chain.sample_rate
         frequency, underruns, quiet_s = chain.frequency or 0.0, self._tally.underruns, 0.0
         while not self._halt.is_set() and tail > 0 and quiet_s < QUIET_S:
             pieces: list[Piece] = []
@@ -180,11 +180,10 @@ class Streams:
             block = outbound.next_block()
             self._writer.waited_s = 0.0
             if block is None:
+                self._writer.waited_s = -self._queued_s  # the device may drain its queue first
                 radio.end_burst()
                 self._writer.waited_s = None
                 self._burst_ended.set()
-                if self._rig.receiver is None and radio.device.has_rf:
-                    self._halt.wait(self._queued_s + ECHO_S)
                 return
             samples, count = block
             while samples.size and not self._halt.is_set():
@@ -193,3 +192,5 @@ class Streams:
                     self._tally.underruns += radio.poll_underruns()
             if not samples.size:
                 self._tally.sent_samples += count
+            if radio.burst_start is not None:
+                self._rig.report["tx"]["burst_start"] = radio.burst_start

@@ -1,0 +1,167 @@
+"""A radio made of ZeroMQ sockets, which exchanges samples with GNU Radio's ZMQ blocks."""
+
+import time
+from typing import Any
+
+import numpy as np
+import zmq
+
+from hilbench.core.errors import BenchFault, ConfigError, unknown_name
+from hilbench.core.settings import Settings
+from hilbench.core.settings.fields import choose
+from hilbench.radios import gnuradio_tags
+from hilbench.radios.arguments import parse_arguments
+from hilbench.radios.base import Backlog, Chain, Device, Radio, Read, Tuning
+
+EXAMPLE = "zmq:tcp://127.0.0.1:5555,socket=push,tags=on"
+OPTIONS = {
+    "socket": ["push", "pub", "pull", "sub"],
+    "tags": ["on", "off", "true", "false", "1", "0"],
+    "bind": ["on", "off", "true", "false", "1", "0"],
+}
+MAX_MESSAGE_BYTES = 1 << 28
+QUEUED_MESSAGES = 1000
+PADDING = 16384  # zeros that push a burst's end through a flowgraph's filters
+LINGER_MS = 1000
+# A transmitter that fell behind catches up by at most this, so as not to flood the other end.
+CATCH_UP_S = 0.25
+
+
+class ZmqRadio(Radio):
+    """As in GNU Radio, the end that sends binds, and the end that receives connects."""
+
+    device = Device("zmq", "ZeroMQ", has_rf=False)
+
+    def __init__(self, address: str, settings: Settings) -> None:
+        endpoint, _, rest = address.partition(",")
+        self._endpoint = endpoint.strip()
+        if not self._endpoint.startswith(("tcp://", "ipc://")):
+            raise ConfigError(f"Cannot read the endpoint {endpoint[:80]!r}. Write {EXAMPLE}.")
+        options = {}
+        for key, value in parse_arguments(rest, EXAMPLE).items():
+            if key not in OPTIONS:
+                raise unknown_name("zmq option", key, OPTIONS)
+            options[key] = choose(key, value, OPTIONS[key])
+        switches = {key: value in ("on", "true", "1") for key, value in options.items()}
+        self._tags, self._bind = switches.get("tags"), switches.get("bind")
+        self._broadcast = options["socket"] in ("pub", "sub") if "socket" in options else None
+        self._context: zmq.Context[Any] = zmq.Context()
+        self._sender: zmq.Socket[bytes] | None = None
+        self._sockets: list[zmq.Socket[bytes]] = []
+        self._inputs = zmq.Poller()
+        self._backlog = Backlog()
+        self._tuning = Tuning()
+        self._sent = 0
+        self._send_at = 0.0
+        self._due: int | None = None  # the next item offset
+        self._subscribed = self._silenced = self._ended = False
+
+    def configure(self, wanted: Tuning) -> Tuning:
+        binds = self._bind is not False if wanted.tx else not self._bind
+        if wanted.tx:
+            self._sender = self._attach(zmq.XPUB if self._broadcast else zmq.PUSH, binds)
+        if wanted.rx:
+            # Told nothing, connect as both: only the socket that suits the sink shakes hands.
+            either = [zmq.PULL, zmq.SUB] if binds and not wanted.tx else [zmq.PULL]
+            kinds = {None: either, False: [zmq.PULL], True: [zmq.SUB]}[self._broadcast]
+            for kind in kinds:
+                self._inputs.register(self._attach(kind, not binds), zmq.POLLIN)
+        rx, tx = (
+            chain and Chain(chain.sample_rate, chain.frequency, channels=chain.channels)
+            for chain in (wanted.rx, wanted.tx)
+        )
+        self._tuning = Tuning(rx, tx, None, None, wanted.buffer_samples, wanted.buffers)
+        return self._tuning
+
+    def start(self) -> None:
+        pass
+
+    def read(self, out: np.ndarray, timeout_s: float) -> Read:
+        deadline = time.monotonic() + timeout_s
+        while not self._backlog:
+            ready = self._inputs.poll(max(0, round(1000 * (deadline - time.monotonic()))))
+            if not ready:
+                raise TimeoutError
+            self._unpack(ready[0][0].recv_multipart()[-1])  # a PUB sink's key comes first
+        return self._backlog.take(out)
+
+    def write(self, samples: np.ndarray, timeout_s: float) -> int:
+        assert self._sender and self._tuning.tx
+        if self._silenced or not self._has_listener(self._sender, round(1000 * timeout_s)):
+            return 0
+        block = samples[:, : self._tuning.buffer_samples]
+        self._send_at = max(self._send_at, time.monotonic() - CATCH_UP_S * bool(self._sent))
+        time.sleep(max(0.0, self._send_at - time.monotonic()))
+        prefix = gnuradio_tags.header(self._sent) if self._tags else b""
+        try:
+            self._sender.send(prefix + block.T.astype("<c8", copy=False).tobytes(), zmq.NOBLOCK)
+        except zmq.Again:
+            return 0
+        self._sent += block.shape[1]
+        self._send_at += block.shape[1] / self._tuning.tx.sample_rate
+        return int(block.shape[1])
+
+    def end_burst(self) -> None:
+        assert self._tuning.tx
+        zeros = np.zeros((self._tuning.tx.channels, PADDING), np.complex64)
+        while zeros.size and not self._silenced:
+            zeros = zeros[:, self.write(zeros, 0.1) :]
+        self._ended = True
+
+    def silence(self) -> None:
+        self._silenced = True
+
+    def close(self) -> None:
+        self.silence()
+        self._context.destroy(LINGER_MS if self._ended else 0)
+        self._sockets.clear()
+
+    def _attach(self, kind: int, bind: bool) -> zmq.Socket[bytes]:
+        socket: zmq.Socket[bytes] = self._context.socket(kind)
+        self._sockets.append(socket)
+        socket.linger = 0
+        socket.maxmsgsize = MAX_MESSAGE_BYTES
+        socket.sndhwm = socket.rcvhwm = QUEUED_MESSAGES
+        if kind == zmq.SUB:
+            socket.subscribe(b"")
+        if kind == zmq.PUSH:
+            socket.immediate = 1  # queue nothing for a peer that is not there
+        try:
+            socket.bind(self._endpoint) if bind else socket.connect(self._endpoint)
+        except zmq.ZMQError as error:
+            problem = ConfigError if error.errno in (zmq.EINVAL, zmq.ENODEV) else BenchFault
+            raise problem(
+                f"Cannot {'bind' if bind else 'connect to'} {self._endpoint}: "
+                f"{zmq.strerror(error.errno or 0)}. Check the address, as in {EXAMPLE}; only one "
+                "end may bind it, and bind=on or bind=off chooses which."
+            ) from None
+        return socket
+
+    def _has_listener(self, sender: zmq.Socket[bytes], timeout_ms: int) -> bool:
+        if not self._broadcast:
+            return bool(sender.poll(timeout_ms, zmq.POLLOUT))
+        # What is published before the first subscription would vanish.
+        self._subscribed = self._subscribed or bool(sender.poll(timeout_ms, zmq.POLLIN))
+        return self._subscribed
+
+    def _unpack(self, message: bytes) -> None:
+        assert self._tuning.rx
+        channels = self._tuning.rx.channels
+        header = None if self._tags is False else gnuradio_tags.split_header(message)
+        if self._tags is None and message:
+            self._tags = header is not None
+        offset, begin = header or (None, 0)
+        if message and ((self._tags and not header) or (len(message) - begin) % (8 * channels)):
+            raise BenchFault(
+                f"A message from {self._endpoint} is not {channels}-channel complex float32 "
+                f"{'with' if self._tags else 'without'} a tag header. Set the ZMQ sink's type to "
+                f"complex and its vector length to {channels}, and match tags= to its Pass Tags."
+            )
+        items = np.frombuffer(message, "<c8", offset=begin).reshape(-1, channels)
+        if offset is not None:
+            if self._due is not None and offset > self._due:
+                self._backlog.note_gap(offset - self._due, "overflow")
+            elif self._due is not None and offset < self._due:  # the flowgraph restarted
+                self._backlog.note_gap(None, "reconnect")
+            self._due = offset + len(items)
+        self._backlog.hold(items.T)

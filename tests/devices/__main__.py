@@ -1,0 +1,131 @@
+"""Serve stand-in radios on the loopback interface: python -m tests.devices pluto"""
+
+import argparse
+import contextlib
+import json
+import socketserver
+import sys
+import threading
+import time
+
+from tests.devices.board import B210, PLUTO, Board
+from tests.devices.build import module_environment
+from tests.devices.cable import Cable
+from tests.devices.iiod import IiodSession
+from tests.devices.remote import RemoteSession
+
+URIS = {
+    "pluto": "pluto:ip:127.0.0.1:{}",
+    "soapy": "soapy:driver=standin,port={}",
+    "usrp": "usrp:type=standin,port={}",
+}
+COMMANDS = """\
+While it runs, type a command; each is answered with the state of every radio:
+  overflow SAMPLES, underrun SAMPLES, stale, stall SECONDS, hang SECONDS, disconnect SECONDS,
+  set OPTION VALUE (such as: set loss_db 60), status"""
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(
+        "python -m tests.devices", epilog=COMMANDS, formatter_class=argparse.RawTextHelpFormatter
+    )
+    add = parser.add_argument
+    add("kind", choices=URIS)
+    add("--port", type=int, default=0, help="the first radio's; by default a free one")
+    add("--radios", type=int, choices=(1, 2), default=1, help="of two, the first sends")
+    add("--channels", type=int, choices=(1, 2), default=1)
+    add("--serial", default="STANDIN")
+    add("--clock", choices=("wall", "patient"), default="wall", help="patient waits for the host")
+    add("--queue-samples", type=int, default=1 << 19, help="a Pluto's queue is set by its driver")
+    add("--master-clock", type=float, help="rates become this over a whole number")
+    add("--usb-rate", type=float, default=1e9, help="receiving faster than this overflows")
+    add("--no-timestamps", action="store_true", help="soapy only")
+    add("--no-reference", action="store_true", help="an external clock never locks")
+    add("--loss-db", type=float, default=30.0)
+    add("--extra-noise-db", type=float, default=0.0, help="added to the noise figure")
+    add("--delay-samples", type=int, default=0)
+    add("--ppm", type=float, default=0.0, help="the error of the receiver's oscillator")
+    for side in ("tx", "rx"):
+        add(f"--{side}-dc", type=complex, default=0j, help="such as 0.02-0.01j")
+        add(f"--{side}-iq-gain-db", type=float, default=0.0)
+        add(f"--{side}-iq-phase-deg", type=float, default=0.0)
+    add("--channel", help="a fader in the cable: one of hilbench's channel models")
+    add("--doppler", type=float, help="with --channel")
+    add("--snr-db", type=float, help="with --channel")
+    add("--seed", type=int, default=0)
+    add("--supervised", action="store_true", help="speak JSON, and exit when standard input ends")
+    return parser.parse_args(arguments)
+
+
+class Connection(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True
+
+    def handle(self):
+        board = self.server.board
+        plugging = board.plugging
+        kind = IiodSession if board.model is PLUTO else RemoteSession
+        session = kind(board, _Duplex(self.rfile, self.wfile))
+        with contextlib.suppress(OSError):
+            while time.monotonic() >= board.unplugged_until and (line := self.rfile.readline()):
+                if plugging != board.plugging:
+                    break
+                if words := line.decode().split():
+                    self.wfile.write(session.handle(*words))
+        with board.changed:
+            session.hang_up()
+
+
+class _Duplex:
+    def __init__(self, reader, writer):
+        self.read, self.write, self.flush = reader.read, writer.write, writer.flush
+
+
+class Server(socketserver.ThreadingTCPServer):
+    daemon_threads = allow_reuse_address = True
+
+
+def serve(board, port):
+    server = Server(("127.0.0.1", port), Connection)
+    server.board = board
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    return server.server_address[1]
+
+
+def obey(line, boards, options):
+    command, *words = line.split() or ["status"]
+    with boards[0].changed:
+        if command == "set":
+            name = words[0].replace("-", "_")
+            setattr(options, name, type(getattr(options, name))(words[1]))
+        elif command != "status":
+            board = boards[0 if command == "underrun" else -1]
+            board.inject(command, float(words[0]) if words else 0.0)
+        boards[0].changed.notify_all()
+        return [board.status() for board in boards]
+
+
+def main(arguments):
+    options = parse(arguments)
+    environment = module_environment(options.kind)
+    model, changed = PLUTO if options.kind == "pluto" else B210, threading.Condition()
+    boards = [Board(model, f"{options.serial}{n}", options, changed) for n in range(options.radios)]
+    threading.Thread(target=Cable(boards[0], boards[-1], options).run, daemon=True).start()
+    ports = [serve(board, options.port and options.port + n) for n, board in enumerate(boards)]
+    uris = [URIS[options.kind].format(port) for port in ports]
+    if options.supervised:
+        print(json.dumps(uris), flush=True)
+    else:
+        exports = [f"export {name}={value}" for name, value in environment.items()]
+        print(*exports, *(f"Radio: {uri}" for uri in uris), COMMANDS, sep="\n", flush=True)
+    for line in sys.stdin:
+        try:
+            print(json.dumps(obey(line, boards, options)), flush=True)
+        except (ValueError, TypeError, AttributeError, IndexError) as error:
+            print(json.dumps({"error": str(error)}), flush=True)
+    if not options.supervised:
+        threading.Event().wait()
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(KeyboardInterrupt):
+        main(sys.argv[1:])

@@ -1,0 +1,142 @@
+"""The analog path between the first stand-in's transmitter and the last one's receiver."""
+
+import math
+import time
+
+import numpy as np
+
+CONVERTER_NOISE_DBFS = -72.0
+NOISE_DENSITY_DBM = -169.0  # per hertz: thermal noise and a noise figure of 5 dB
+AGC_TARGET_DBFS = -15.0
+POOL = 1 << 18
+
+
+def _amplitude(db):
+    return np.float32(10 ** (db / 20))
+
+
+def _impair(samples, dc, gain_db, phase_deg):
+    """A mixer's two-term model: part of the signal's mirror image leaks in."""
+    if gain_db or phase_deg:
+        skew = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+        direct, mirror = np.complex64((1 + skew.conjugate()) / 2), np.complex64((1 - skew) / 2)
+        samples = direct * samples + mirror * samples.conj()
+    return samples + np.complex64(dc) if dc else samples
+
+
+class Cable:
+    """Samples have the shape (count, channels). Each channel has its own cable."""
+
+    def __init__(self, sender, receiver, options):
+        self.sender, self.receiver, self.options = sender, receiver, options
+        self.rng = np.random.default_rng(options.seed)
+        pool = self.rng.standard_normal((POOL, options.channels, 2), np.float32)
+        self.noise = pool.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
+        self.in_flight = np.zeros((options.delay_samples, options.channels), np.complex64)
+        self.turns, self.rotation = 0.0, (None, None)
+        self.resampler = (None, None)
+        self.fader = self._fader() if options.channel else None
+
+    def run(self):
+        """Be the sample clock. A patient one waits for the host, so nothing is lost by chance."""
+        sender, receiver, due = self.sender, self.receiver, time.monotonic()
+        while True:
+            with sender.changed:
+                count = self._step()
+                while self.options.clock == "patient" and self._host_is_late(count):
+                    sender.changed.wait(0.02)
+                    due = time.monotonic()
+                self._tick(count)
+                sender.changed.notify_all()
+                due += count / sender.tx.rate
+                if not (receiver.rx.channels or sender.tx.channels):
+                    due = max(due, time.monotonic())
+            time.sleep(max(0.0, due - time.monotonic()))
+
+    def _step(self):
+        depth = min(self.sender.tx.depth, self.receiver.rx.depth)
+        return max(64, min(round(self.sender.tx.rate / 100), depth // 4, POOL // 8))
+
+    def _host_is_late(self, count):
+        rx = self.receiver.rx
+        return self.sender.starved(count) or (rx.channels and rx.queue.held >= rx.depth)
+
+    def _tick(self, count):
+        sender, receiver = self.sender, self.receiver
+        block = sender.send(count)
+        if sender.tx.powered and (sender.tones or (block is not None and block.any())):
+            sender.emissions.add((sender.tx.frequency, max(sender.tx.gains)))
+        if not receiver.rx.channels:
+            receiver.rx_clock += round(count * receiver.rx.rate / sender.tx.rate)
+            return
+        samples = np.zeros((count, self.options.channels), np.complex64)
+        if block is not None:
+            twelve_bits = (block >> 4).astype(np.float32) / 2048
+            samples[:, : block.shape[1]] = twelve_bits.view(np.complex64)[..., 0]
+        if receiver.loopback != 1:
+            samples = self._receive(self._travel(samples))
+        parts = np.ascontiguousarray(samples).view(np.float32).reshape(*samples.shape, 2)
+        receiver.receive(np.rint(parts * 2048).clip(-2048, 2047).astype(np.int16))
+
+    def _travel(self, samples):
+        """To the receiver's input, where a power of 1 is 0 dBm."""
+        options, tx, model = self.options, self.sender.tx, self.sender.model
+        samples = _impair(samples, options.tx_dc, options.tx_iq_gain_db, options.tx_iq_phase_deg)
+        if self.fader:
+            samples = np.ascontiguousarray(self.fader.process(samples.T).T)
+        if len(self.in_flight):
+            joined = np.concatenate([self.in_flight, samples])
+            samples, self.in_flight = joined[: len(samples)], joined[len(samples) :]
+        error = 1 + options.ppm / 1e6  # of the receiver's one oscillator
+        offset = tx.frequency - self.receiver.rx.frequency * error
+        audible = tx.powered and self.receiver.rx.powered and abs(offset) < tx.rate / 2
+        dbm = model.full_power_dbm - model.tx_gains[1] - options.loss_db + np.array(tx.gains)
+        samples = samples * (_amplitude(dbm) * audible)
+        if offset and audible:
+            samples = self._rotate(samples, offset / tx.rate)
+        return self._resample(samples, (tx.rate, self.receiver.rx.rate * error))
+
+    def _rotate(self, samples, step):
+        if self.rotation[0] != (key := (step, len(samples))):
+            phasors = np.exp(2j * np.pi * step * np.arange(len(samples)))
+            self.rotation = key, phasors.astype(np.complex64)[:, None]
+        start = np.complex64(np.exp(2j * np.pi * self.turns))
+        self.turns = (self.turns + step * len(samples)) % 1
+        return samples * (self.rotation[1] * start)
+
+    def _resample(self, samples, rates):
+        if rates[0] == rates[1]:
+            return samples
+        if self.resampler[0] != rates:
+            import soxr
+
+            self.resampler = rates, soxr.ResampleStream(*rates, 2 * samples.shape[1])
+        parts = self.resampler[1].resample_chunk(np.ascontiguousarray(samples).view(np.float32))
+        return np.ascontiguousarray(parts).view(np.complex64)
+
+    def _receive(self, samples):
+        options, rx = self.options, self.receiver.rx
+        if self.receiver.agc and len(samples):
+            level = 10 * math.log10(np.mean(np.abs(samples[:, 0]) ** 2) + 1e-12)
+            if abs(AGC_TARGET_DBFS - level - rx.gains[0]) > 6:
+                gain = np.clip(round(AGC_TARGET_DBFS - level), *self.receiver.model.rx_gains)
+                rx.gains = [float(gain)] * len(rx.gains)
+        gains = np.array(rx.gains)
+        thermal_db = NOISE_DENSITY_DBM + options.extra_noise_db + 10 * math.log10(rx.rate) + gains
+        deviation = np.hypot(_amplitude(thermal_db), _amplitude(CONVERTER_NOISE_DBFS))
+        first = self.rng.integers(POOL - len(samples))
+        turn = np.complex64(np.exp(2j * np.pi * self.rng.random()))
+        noise = self.noise[first : first + len(samples)] * (deviation * turn)
+        samples = samples * _amplitude(gains) + noise
+        return _impair(samples, options.rx_dc, options.rx_iq_gain_db, options.rx_iq_phase_deg)
+
+    def _fader(self):
+        from hilbench.channel.emulator import Emulator
+        from hilbench.core.settings import resolve
+
+        options = self.options
+        antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
+        flags = {name: getattr(options, name) for name in ("channel", "doppler", "snr_db", "seed")}
+        fader = Emulator(resolve(options={**flags, "set": antennas}, default_channel=False))
+        fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
+        return fader
