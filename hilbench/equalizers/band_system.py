@@ -32,7 +32,7 @@ class BandSystem:
         self._scratch = (
             zero_complexes(rows, width),
             zero_complexes(rows),
-            zero_complexes(RING + 2, width),
+            zero_complexes(RING, width),
         )
 
     def filter(self, groups: int) -> None:

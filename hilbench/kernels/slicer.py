@@ -53,7 +53,7 @@ def nearest(x: Lanes, alphabet: int) -> Lanes:
 
 @helper
 def bit_margin(x: Lanes, alphabet: int, bit: int) -> Lanes:
-    """The bit's log-likelihood ratio times the variance, from its nearest boundary; 0 if positive."""
+    """The bit's log-likelihood ratio times the variance, from its nearest boundary alone."""
     if alphabet == BPSK:
         return real(x) * 4.0
     if alphabet == ASK4:
