@@ -2,4 +2,21 @@
 
 from typing import Any
 
-PROFILES: dict[str, dict[str, Any]] = {}
+_OFDM: dict[str, dict[str, Any]] = {
+    "waveform": {"carriers": 128, "cyclic_prefix": 8},
+    "channel": {"model": "exponential", "taps": 9, "doppler": 0.15, "snr_db": 30},
+}
+
+PROFILES: dict[str, dict[str, Any]] = {
+    "paper-ofdm": _OFDM,
+    "paper-ofdm-pilots": {
+        "waveform": {"carriers": 256, "cyclic_prefix": 4, "pilots": 5, "pilot_reach": 2},
+        "channel": {"model": "uniform", "taps": 5, "doppler": 0.256, "snr_db": 30},
+        "receiver": {"basis": "gce"},
+    },
+    "paper-cdma": {
+        "waveform": _OFDM["waveform"] | {"kind": "cdma", "spreading": 96, "users": 32},
+        "channel": _OFDM["channel"],
+        "receiver": {"name": "ble", "q": 4},
+    },
+}

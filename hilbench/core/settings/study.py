@@ -1,7 +1,17 @@
-"""`[study]`: what only the simulated `paper-*` links need."""
+"""`[study]`: what only sweeps need."""
 
-from hilbench.core.settings.fields import Section
+from typing import Annotated, Literal
+
+from hilbench.core.settings.fields import Section, between
 
 
 class StudySettings(Section, frozen=True):
-    pass
+    frames_per_draw: Annotated[int, between(1, 1024)] = 4  # of a `mobile` profile's channel
+
+    # The rest applies to the `paper-*` profiles.
+    active_carriers: Annotated[int, between(1, 4096)] | None = None  # None: three quarters
+    window_ratio: Annotated[float, between(0, 1)] | None = None  # makes the window 1 + ratio cos
+    loading: bool = False  # count the interference from outside the band as noise
+    basis_variant: Literal["plain", "o", "ow"] = "o"  # orthonormal; orthonormal and windowed
+    basis_functions: Annotated[int, between(1, 16)] = 5
+    basis_oversampling: Annotated[int, between(1, 16)] = 2  # of `gce`

@@ -1,0 +1,85 @@
+"""Fading that is drawn afresh for each block, as the literature's simulations have it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hilbench.channel.profiles import delay_profile
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings import Settings
+from hilbench.core.settings.channel import ChannelSettings
+from hilbench.maths.block_channel import BlockChannel, delay_responses
+
+_MODELLED = {
+    *("model", "seed", "snr_db", "doppler", "doppler_hz", "speed_kmh", "cfo_hz"),
+    *("delays_ns", "delays_samples", "powers_db", "taps", "decay_samples"),
+    *("rician_k_db", "los_angle_deg"),
+}
+MAX_DOPPLER = 8
+
+
+class BlockFading:
+    """Gaussian paths with Jakes's correlation within a block, and none between blocks.
+
+    A carrier offset counts as part of the channel.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        _refuse_other_impairments(settings)
+        channel, n = settings.channel, settings.waveform.carriers
+        self.profile = delay_profile(settings)
+        self.doppler = settings.doppler_hz / settings.spacing_hz if self.profile.fades else 0.0
+        if self.doppler > MAX_DOPPLER:
+            raise ConfigError(
+                f"The Doppler is {self.doppler:.3g} carrier spacings, and {settings.profile} "
+                f"takes up to {MAX_DOPPLER}. Lower it, or raise the sample rate."
+            )
+        self._responses = delay_responses(self.profile.delays, n)
+        self._scatter = self.profile.powers * self.profile.fades
+        self._direct = 0.0 if self.profile.fades else 1.0
+        if channel.rician_k_db is not None:
+            factor = 10 ** (channel.rician_k_db / 10)
+            self._scatter[0] /= 1 + factor
+            self._direct = factor * self._scatter[0]
+        turns = 2j * np.pi * np.arange(n)[:, None] / n
+        self._jakes = jakes_functions(n, self.doppler)
+        sight = np.exp(turns * self.doppler * math.cos(math.radians(channel.los_angle_deg)))
+        time = np.hstack([self._jakes, sight]) if self._direct else self._jakes
+        self._time = time * np.exp(turns * channel.cfo_hz / settings.spacing_hz)
+
+    def draw(self, key: Sequence[int], blocks: int) -> BlockChannel:
+        """The same key gives the same fades at every Doppler, only faster or slower."""
+        paths, functions = len(self._scatter), self._jakes.shape[1]
+        weights = np.zeros((blocks, self._time.shape[1], paths), complex)
+        for p in range(functions):
+            draws = complex_normal(np.random.default_rng([*key, 1 + p]), blocks, paths)
+            weights[:, p] = draws * np.sqrt(self._scatter)
+        if self._direct:
+            phases = np.random.default_rng([*key, 0]).random(blocks)
+            weights[:, -1, 0] = math.sqrt(self._direct) * np.exp(2j * np.pi * phases)
+        return BlockChannel(self._time, weights @ self._responses)
+
+
+def jakes_functions(n: int, doppler: float) -> np.ndarray:
+    """Real (n, functions) T, strongest first, with T Tᵀ equal to Jakes's correlation to 1e-11."""
+    count = int(np.pi * doppler) + 12
+    shifts = doppler * np.cos(np.pi / 2 * (np.arange(count) + 0.5) / count)
+    angles = 2 * np.pi * np.outer(np.arange(n), shifts) / n
+    waves = np.hstack([np.cos(angles), np.sin(angles)]) / math.sqrt(count)
+    functions, sizes, _ = np.linalg.svd(waves, full_matrices=False)
+    return (functions * np.copysign(sizes, functions[0]))[:, sizes > 1e-6 * sizes[0]]
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
+
+
+def _refuse_other_impairments(settings: Settings) -> None:
+    plain = ChannelSettings()
+    for key in plain.__struct_fields__:
+        if key not in _MODELLED and getattr(settings.channel, key) != getattr(plain, key):
+            raise ConfigError(
+                f"{settings.profile} simulates one block at a time, and has no channel.{key}. "
+                "Leave it out, or sweep a mobile profile, which runs through the emulator."
+            )
