@@ -1,1 +1,5 @@
-"""Bits to samples."""
+"""From payload bytes to samples."""
+
+from hilbench.tx.transmitter import Transmitter
+
+__all__ = ["Transmitter"]

@@ -1,0 +1,33 @@
+"""The training at the start of each frame: a short periodic part, then one known block."""
+
+import functools
+
+import numpy as np
+
+from hilbench.core.layout import SHORT_COMB, Preamble
+from hilbench.payload import fixed_bits
+
+_SHORT, _LONG = 2, 3
+
+
+def _spectrum(layout: Preamble, purpose: int, comb: int) -> np.ndarray:
+    """Fixed QPSK values on every `comb`th carrier, in FFT order, for unit power per sample."""
+    carriers = np.arange(1 - layout.edge, layout.edge)
+    carriers = carriers[(carriers % comb == 0) & (carriers != 0)]
+    signs = 1.0 - 2.0 * fixed_bits(purpose, 2 * len(carriers))
+    spectrum = np.zeros(layout.carriers, complex)
+    spectrum[carriers] = signs.view(complex) * np.sqrt(layout.carriers / (2 * len(carriers)))
+    return spectrum
+
+
+def long_spectrum(layout: Preamble) -> np.ndarray:
+    return _spectrum(layout, _LONG, 1)
+
+
+@functools.cache
+def preamble(layout: Preamble) -> np.ndarray:
+    """complex64 samples of unit mean power."""
+    short = np.fft.ifft(_spectrum(layout, _SHORT, SHORT_COMB), norm="ortho")
+    long = np.fft.ifft(long_spectrum(layout), norm="ortho")
+    parts = short[: layout.short_samples], long[layout.carriers - layout.prefix :], long
+    return np.concatenate(parts).astype(np.complex64)
