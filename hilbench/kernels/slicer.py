@@ -10,6 +10,7 @@ from hilbench.kernels.lanes import (
     imag,
     larger,
     pair,
+    power,
     real,
     smaller,
     where_negative,
@@ -71,3 +72,47 @@ def bit_margin(x: Lanes, alphabet: int, bit: int) -> Lanes:
         rail = boundary - absolute(rail)
         boundary /= 2
     return rail * (4 * step)
+
+
+@helper
+def _mean_sign(x: Lanes, precision: Lanes, alphabet: int, bit: int) -> Lanes:
+    """tanh(llr / 2), with exp(llr) taken as (1 + llr / 32)^32."""
+    llr = bit_margin(x, alphabet, bit) * precision
+    odds = smaller(absolute(llr), 40.0) * (1 / 32) + 1.0
+    for _ in range(5):
+        odds *= odds
+    return _signed(llr, 1.0 - 2.0 / (odds + 1.0))
+
+
+@helper
+def _soft_level(
+    x: Lanes, precision: Lanes, alphabet: int, rail: int, bits: int
+) -> tuple[Lanes, Lanes]:
+    """The mean and the mean square of one rail's odd integer level."""
+    mean, square, middle = real(1.0), real(1.0), 2.0
+    for bit in range(bits - 1, 0, -1):
+        inwards = mean * _mean_sign(
+            x, precision, alphabet, bit if alphabet == ASK4 else 2 * bit + rail
+        )
+        mean, square = middle - inwards, square + middle * middle - inwards * (2 * middle)
+        middle *= 2
+    return mean * _mean_sign(x, precision, alphabet, rail), square
+
+
+@helper
+def soft_symbol(x: Lanes, precision: Lanes, alphabet: int) -> tuple[Lanes, Lanes]:
+    """The mean and variance of a symbol that was seen as x, taking its bits as independent."""
+    bits = 3 if alphabet == QAM64 else 2 if alphabet in (QAM16, ASK4) else 1
+    i, energy = _soft_level(x, precision, alphabet, 0, bits)
+    if alphabet in (BPSK, ASK4):
+        step = 1.0 if alphabet == BPSK else ASK4_STEP
+        return pair(i * step, 0.0), larger((energy - i * i) * (step * step), 0.0)
+    q, q_energy = _soft_level(x, precision, alphabet, 1, bits)
+    if alphabet == PSK8:
+        lean = _mean_sign(x, precision, PSK8, 2) * ((PSK8_FAR - PSK8_NEAR) / 2)
+        middle = (PSK8_FAR + PSK8_NEAR) / 2
+        mean, energy = pair(i * (middle + lean), q * (middle - lean)), real(1.0)
+    else:
+        step = QPSK_STEP if alphabet == QPSK else QAM16_STEP if alphabet == QAM16 else QAM64_STEP
+        mean, energy = pair(i, q) * step, (energy + q_energy) * (step * step)
+    return mean, larger(energy - power(mean), 0.0)

@@ -1,0 +1,149 @@
+"""A channel as weights of modes across frequency and of functions over each block's time.
+
+Modes are real. Those of even index are even about DC, and the others odd, so tables hold only the
+carriers from DC up. `designs` picks each frame's entry from the stacked tables of a bank.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from hilbench.kernels.jit import kernel
+from hilbench.kernels.lanes import WIDTH, load, load_real, pair, store, times_j
+from hilbench.kernels.unrolled import Complexes, Index, Scalars, unrolled
+
+
+@kernel
+def smooth(
+    observed: np.ndarray,
+    scales: np.ndarray,
+    designs: np.ndarray,
+    sizes: np.ndarray,
+    analyses: np.ndarray,
+    shrinkages: np.ndarray,
+    syntheses: np.ndarray,
+    work: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Wiener-filter each mode over the frame: analyse, shrink each component, synthesize.
+
+    sizes[design] holds the counts of views, components and time functions in use.
+    """
+    for frame in range(len(designs)):
+        design = designs[frame]
+        views, components, functions = sizes[design, 0], sizes[design, 1], sizes[design, 2]
+        analysis, synthesis = analyses[design], syntheses[design]
+        for mode in range(0, weights.shape[1], 2):  # two at once hide the latency of the sums
+            for group in range(-(-components // WIDTH)):
+                x = y = pair(0.0, 0.0)
+                for view in range(views):
+                    u, v = observed[frame, mode, view], observed[frame, mode + 1, view]
+                    for lane in range(WIDTH):
+                        row = load_real(analysis, (group * analysis.shape[1] + view) * WIDTH + lane)
+                        x += pair(u[0, lane], u[1, lane]) * row
+                        y += pair(v[0, lane], v[1, lane]) * row
+                at = (design * shrinkages.shape[1] + mode) * shrinkages.shape[2] + group
+                store(work, 2 * group, x * (load_real(shrinkages, at) * scales[frame]))
+                at += shrinkages.shape[2]
+                store(work, 2 * group + 1, y * (load_real(shrinkages, at) * scales[frame]))
+            for function in range(functions):
+                x = y = pair(0.0, 0.0)
+                for i in range(components):
+                    row = load_real(synthesis, function * synthesis.shape[1] + i)
+                    group, lane = 2 * (i >> 4), i & 15
+                    x += pair(work[group, 0, lane], work[group, 1, lane]) * row
+                    y += pair(work[group + 1, 0, lane], work[group + 1, 1, lane]) * row
+                at = (frame * weights.shape[1] + mode) * weights.shape[2] + function
+                store(weights, at, x)
+                store(weights, at + weights.shape[2], y)
+
+
+@unrolled
+def _expand_carrier(
+    count: int,
+    modes: Scalars,
+    k: Index,
+    mixed: Complexes,
+    first: Index,
+    ramp: Scalars,
+    edge: Index,
+    out: Complexes,
+    above: Index,
+    below: Index,
+) -> None:
+    sums = [ramp[0].zero] * 2
+    for mode in range(count):
+        sums[mode % 2] = sums[mode % 2].plus(mixed[first + mode], modes[k * count + mode])
+    turn = ramp[edge + k]
+    out[above], out[below] = (sums[0] + sums[1]) * turn, (sums[0] - sums[1]) * turn.conj()
+
+
+@functools.cache
+def band_synthesis(count: int) -> Callable[..., None]:
+    """The kernel for `count` modes."""
+
+    @kernel
+    def synthesize(
+        weights: np.ndarray,
+        designs: np.ndarray,
+        sizes: np.ndarray,
+        spreads: np.ndarray,
+        modes: np.ndarray,
+        ramps: np.ndarray,
+        mixed: np.ndarray,
+        bands: np.ndarray,
+    ) -> None:
+        """spreads[design, function, d] is the function's spectrum at offset d, times j if odd."""
+        q, edge, middle = bands.shape[2] // 2, len(modes) - 1, bands.shape[1] // 2
+        width = 2 * q + 1
+        for frame in range(len(designs)):
+            spread, functions = spreads[designs[frame]], sizes[designs[frame], 2]
+            for mode in range(count):
+                at = (frame * count + mode) * weights.shape[2]
+                for d in range(q + 1):
+                    even = odd = pair(0.0, 0.0)
+                    for function in range(0, functions, 2):
+                        even += load(weights, at + function) * spread[function, d]
+                    for function in range(1, functions, 2):
+                        odd += load(weights, at + function) * spread[function, d]
+                    store(mixed, (q + d) * count + mode, even - times_j(odd))
+                    store(mixed, (q - d) * count + mode, even + times_j(odd))
+            band, ramp = bands[frame], ramps[frame]
+            for k in range(edge + 1):
+                for i in range(width):  # the entry i - q rows below the diagonal
+                    at = (middle + i - q) * width + 2 * q - i
+                    above, below = at + k * width, at - k * width
+                    _expand_carrier(
+                        count, modes, k, mixed, i * count, ramp, edge, band, above, below
+                    )
+
+    return synthesize
+
+
+@functools.cache
+def response_synthesis(count: int) -> Callable[..., None]:
+    """The kernel for `count` modes."""
+
+    @kernel
+    def synthesize(
+        weights: np.ndarray,
+        functions: np.ndarray,
+        modes: np.ndarray,
+        ramps: np.ndarray,
+        mixed: np.ndarray,
+        responses: np.ndarray,
+    ) -> None:
+        """responses[frame, function, edge + k]: each time function's weight on each carrier."""
+        edge = len(modes) - 1
+        for frame in range(len(functions)):
+            ramp = ramps[frame]
+            for function in range(functions[frame]):
+                for mode in range(count):
+                    at = (frame * count + mode) * weights.shape[2] + function
+                    store(mixed, mode, load(weights, at))
+                out = responses[frame, function]
+                for k in range(edge + 1):
+                    _expand_carrier(count, modes, k, mixed, 0, ramp, edge, out, edge + k, edge - k)
+
+    return synthesize
