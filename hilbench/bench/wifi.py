@@ -8,13 +8,14 @@ import msgspec
 
 from hilbench.bench.wifi_pcap import PcapWriter
 from hilbench.captures import split_non_finite
+from hilbench.captures.gaps import GapList, ListedGap
 from hilbench.core.files import PathLike
 from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.units import to_db
 from hilbench.rx.wifi import WifiFrame, WifiReceiver
 
-MAX_LISTED = 10_000  # frames and gaps in a summary. All are counted, and `on_frame` sees all
+MAX_LISTED = 10_000  # frames in a summary. All are counted, and `on_frame` sees all
 
 
 class ListedFrame(msgspec.Struct, frozen=True):
@@ -26,11 +27,6 @@ class ListedFrame(msgspec.Struct, frozen=True):
     snr_db: float | None
     cfo_hz: float
     evm_db: float | None
-
-
-class ListedGap(msgspec.Struct, frozen=True):
-    start: int
-    lost: int | None
 
 
 class WifiSummary(msgspec.Struct):
@@ -96,21 +92,16 @@ def _frames(
     pieces: Iterable[Piece], receiver: WifiReceiver, summary: WifiSummary
 ) -> Iterator[WifiFrame]:
     """Count the samples and gaps on the way."""
-    lost = gaps = 0
+    gaps = GapList()
     for piece in split_non_finite(pieces):
         if isinstance(piece, Gap):
-            if gaps < MAX_LISTED:
-                summary.gaps.append(ListedGap(summary.samples + lost, piece.lost))
-            lost, gaps = lost + (piece.lost or 0), gaps + 1
+            gaps.add(summary.samples, piece)
         else:
             summary.samples += piece.shape[1]
         yield from receiver.process(piece)
     yield from receiver.flush()
-    if gaps:
-        summary.diagnosis.append(
-            f"Gaps in the stream: {gaps:,}, with at least {lost:,} samples lost. "
-            "Frames inside them are not counted."
-        )
+    summary.gaps = gaps.listed
+    summary.diagnosis += gaps.sentences()
 
 
 def _diagnose(outcomes: Counter[str]) -> Iterator[str]:

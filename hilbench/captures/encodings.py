@@ -63,6 +63,13 @@ class Encoding:
         data = stored.view(np.uint8)
         return (data.reshape(-1, 4)[:, :3].ravel() if self.packed else data), clipped
 
+    def holds(self, samples: np.ndarray) -> bool:
+        """Whether these (channels, n) samples would be read back exactly."""
+        if not self.is_float and not np.isfinite(samples).all():
+            return False
+        stored = self.decode(self.encode(samples)[0], len(samples), wide=True)
+        return np.array_equal(stored, samples, equal_nan=True)
+
 
 def of_dtype(dtype: DTypeLike) -> Encoding:
     """The usual reading of pairs of `dtype`: integers span the full scale.

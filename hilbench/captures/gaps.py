@@ -1,11 +1,39 @@
-"""NaN and infinite samples, which some recorders write where they lost data."""
+"""Gaps in a recording, among them the NaN samples that some recorders write for lost ones."""
 
 import itertools
 from collections.abc import Iterable, Iterator
 
+import msgspec
 import numpy as np
 
 from hilbench.core.stream import Gap, Piece
+
+MAX_LISTED_GAPS = 10_000
+
+
+class ListedGap(msgspec.Struct, frozen=True):
+    start: int  # counting the samples lost before it
+    lost: int | None
+
+
+class GapList:
+    """Counts every gap of a stream, and lists the first ones."""
+
+    def __init__(self) -> None:
+        self.listed: list[ListedGap] = []
+        self.count = self.lost = 0
+
+    def add(self, samples_before: int, gap: Gap) -> None:
+        if self.count < MAX_LISTED_GAPS:
+            self.listed.append(ListedGap(samples_before + self.lost, gap.lost))
+        self.count += 1
+        self.lost += gap.lost or 0
+
+    def sentences(self) -> Iterator[str]:
+        if self.count:
+            yield f"Gaps in the stream: {self.count:,}, with at least {self.lost:,} samples lost."
+        if self.count > MAX_LISTED_GAPS:
+            yield f"Only the first {MAX_LISTED_GAPS:,} gaps are listed."
 
 
 def split_non_finite(pieces: Iterable[Piece]) -> Iterator[Piece]:

@@ -24,9 +24,10 @@ REAL = {
 
 
 def real_capture(name):
-    folder = os.environ.get("HILBENCH_WIFI_RECORDINGS")
-    if not folder:
-        pytest.skip("HILBENCH_WIFI_RECORDINGS names no folder of recordings; see docs/wifi.md")
+    beside = Path(__file__).parents[3] / "shared" / "data" / "wifi"
+    folder = os.environ.get("HILBENCH_WIFI_RECORDINGS", beside)
+    if not Path(folder, name).exists():
+        pytest.skip("The real Wi-Fi recordings are not here; see docs/wifi.md")
     return open_capture(Path(folder, name), "ci16_le", 20e6)
 
 

@@ -70,9 +70,13 @@ def read_pair(path: Path, encoding: Encoding | None = None) -> Capture:
             f"The data file {data} is missing, and {path.name} holds no samples. Restore it, or "
             "name the file that holds the samples and pass --format and --rate."
         )
-    if not meta.info.complete and exists(spool := journal.journal_path(data)):
-        _recover(meta, spool)
+    spool = journal.journal_path(data)
+    unfinished = not meta.info.complete and exists(spool)
+    if unfinished:
+        _recover_gaps(meta, spool)
     capture = from_metadata(file.name, meta, Source(data), encoding)
+    if unfinished:
+        capture.annotations = lambda: _recover_annotations(spool)
     capture.paths = [path, data]
     return capture
 
@@ -127,14 +131,23 @@ def dataset_name(name: str, meta: Metadata) -> str | None:
     return dataset or None
 
 
-def _recover(meta: Metadata, spool: Path) -> None:
-    """Take the gaps of an unfinished recording from its journal."""
+def _journal_entries(spool: Path) -> Iterator[journal.GapEntry | journal.NoteEntry]:
     try:
         check_metadata_size(str(spool), spool.stat().st_size)
         with spool.open("rb") as lines:
-            gaps = [e for e in journal.entries(lines) if isinstance(e, journal.GapEntry)]
+            yield from journal.entries(lines)
     except OSError as error:
         raise cannot_read(spool, error) from None
+
+
+def _recover_annotations(spool: Path) -> Iterator[tuple[int, int, str]]:
+    for entry in _journal_entries(spool):
+        if isinstance(entry, journal.NoteEntry):
+            yield entry.start, entry.count, entry.label
+
+
+def _recover_gaps(meta: Metadata, spool: Path) -> None:
+    gaps = [entry for entry in _journal_entries(spool) if isinstance(entry, journal.GapEntry)]
     first = Segment(0, frequency=meta.captures[0].frequency if meta.captures else None)
     meta.captures = [first, *(Segment(g.at, gaps=(StoredGap(g.lost, g.cause),)) for g in gaps)]
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from hilbench.captures.encodings import CF32, DATATYPES, ENCODINGS, WAV_I24, WAV_U8, Encoding
 from hilbench.captures.names import exists, read_name
 from hilbench.captures.writers.base import Container
@@ -38,6 +40,23 @@ def encodings_for(path: Path) -> dict[str, Encoding]:
         f"The name {path} does not say what to write. End it in .sigmf-meta, .wav, .npy, or a "
         "raw type such as .cf32, .cs16, .cs8 or .cu8."
     )
+
+
+def exact_type(path: Path, source: Encoding) -> str:
+    """The smallest type for this name that holds every value of `source`, or else the largest."""
+    allowed = encodings_for(path)
+    if allowed.get(source.name) == source:
+        return source.name
+    if source.is_float:
+        edges = np.array([[1 + np.finfo(source.dtype).eps.item() + 2j]])
+    else:  # both ends of the range, and a value with its last bit set
+        step = (256 if source.packed else 1) / source.full_scale
+        lowest = -source.centre / source.full_scale if source.centre else -1.0
+        edges = np.array([[complex(lowest, lowest + 2 - step), complex(lowest + step, lowest)]])
+        edges = edges if source.full_scale > 1 else np.array([[2.0**53 - 1 + 0j]])
+    usual = [name for name in allowed if "_be" not in name and name != "pluto"] or list(allowed)
+    usual.sort(key=lambda name: (allowed[name].sample_bytes, "u" in name))
+    return next((name for name in usual if allowed[name].holds(edges)), usual[-1])
 
 
 def choose(path: Path, datatype: str) -> tuple[type[Container], Encoding]:

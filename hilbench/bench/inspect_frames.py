@@ -1,0 +1,114 @@
+"""Which profile's frames a recording holds, judged from short excerpts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.captures import Capture
+from hilbench.captures.conditioning import MAX_DOWNSAMPLING
+from hilbench.core.errors import ConfigError
+from hilbench.core.profiles import live
+from hilbench.core.settings import Settings, change, resolve
+from hilbench.rx.wifi import WifiReceiver
+
+EXCERPT_SAMPLES = 1 << 20
+MAX_SEARCHED_CHANNELS = 4
+_LEAST_COVERAGE = 0.8  # of a profile's sample rate: its outer carriers are empty
+
+INVERTED = "The spectrum is inverted, or I and Q are swapped: frames appear only when conjugated."
+
+
+class Excerpts:
+    """Keeps a stream's first stretch and its strongest, since a signal may start late."""
+
+    def __init__(self, channels: int) -> None:
+        self._channels = min(channels, MAX_SEARCHED_CHANNELS)
+        self._kept: list[np.ndarray] = []
+        self._pending: list[np.ndarray] = []
+        self._count, self._energy, self._strongest = 0, 0.0, 0.0
+
+    def add(self, samples: np.ndarray) -> None:
+        samples = samples[: self._channels]
+        self._pending.append(samples)
+        self._count += samples.shape[1]
+        self._energy += float(np.vdot(samples, samples).real)
+        if self._count >= EXCERPT_SAMPLES:
+            self._close_stretch()
+
+    def stretches(self) -> list[np.ndarray]:
+        self._close_stretch()
+        return self._kept
+
+    def _close_stretch(self) -> None:
+        if self._pending and (not self._kept or self._energy > self._strongest):
+            self._kept[1:] = [np.concatenate(self._pending, axis=1)]
+            self._strongest = self._energy
+        self._pending, self._count, self._energy = [], 0, 0.0
+
+
+class Found(NamedTuple):
+    frames: dict[str, int]
+    searched: int
+    inverted: bool | None
+    warnings: list[str]
+
+
+def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
+    """The counts of the first excerpt that holds frames, either way up."""
+    candidates, searched = list(_candidates(capture)), 0
+    for samples in excerpts.stretches():
+        searched = samples.shape[1]
+        if not 0 < (peak := np.abs(samples.view(np.float32)).max()) < np.inf:
+            continue
+        samples = (samples / np.float64(peak)).astype(np.complex64)
+        for inverted in False, True:
+            frames: dict[str, int] = {}
+            for settings in candidates:
+                if settings.profile not in frames and (
+                    count := _count(samples.conj() if inverted else samples, capture, settings)
+                ):
+                    frames[settings.profile] = count
+            if frames:
+                return Found(frames, searched, inverted, [INVERTED] * inverted)
+    return Found({}, searched, None, [])
+
+
+def _candidates(capture: Capture) -> Iterator[Settings]:
+    """Each profile at its own sample rate, and as if it had been run at the recording's."""
+    rate = capture.sample_rate_hz
+    for name in live.PROFILES:
+        try:
+            settings = resolve(options={"profile": name}, stored=_stored(capture))
+            if _LEAST_COVERAGE <= (rate or 0) / settings.radio.sample_rate <= MAX_DOWNSAMPLING:
+                yield settings
+            if rate != settings.radio.sample_rate:
+                yield change(settings, {"sample_rate": rate} if rate else {})
+        except ConfigError:  # this profile cannot run at such a rate
+            continue
+
+
+def _stored(capture: Capture) -> dict[str, object] | None:
+    try:
+        resolve(stored=capture.link)
+    except ConfigError as error:
+        capture.warn(f"Its link settings cannot be used: {error}")
+        return None
+    return capture.link
+
+
+def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:
+    rate = settings.radio.sample_rate
+    if capture.sample_rate_hz not in (None, rate):
+        import soxr
+
+        columns = np.ascontiguousarray(samples.T).view(np.float32)
+        columns = np.ascontiguousarray(soxr.resample(columns, capture.sample_rate_hz, rate))
+        samples = np.ascontiguousarray(columns.view(np.complex64).T)
+    if settings.waveform.kind == "wifi":
+        receiver = WifiReceiver(rate)
+        return sum(frame.fcs_ok for frame in [*receiver.process(samples), *receiver.flush()])
+    from hilbench.link.probe import probe
+
+    antennas = settings.waveform.rx_antennas
+    return probe(samples[:antennas], settings) if len(samples) >= antennas else 0
