@@ -64,7 +64,7 @@ class PlutoRadio(Radio):
         self._tuning = Tuning()
         self._backlog = Backlog()
         self._tx_lock = threading.Lock()
-        self._unsent = np.empty((1, 0), np.complex64)
+        self._unsent = self._previous = np.empty((1, 0), np.complex64)
         self._pushes = 0
         self._silenced = self._closed = self._rx_running = False
         with self._faults():
@@ -200,9 +200,20 @@ class PlutoRadio(Radio):
         self._rx_running = False
         block = np.atleast_2d(np.asarray(self._sdr.rx(), np.complex64))
         # The gap lies somewhere in the queued buffers. Dropping them all gives it a known place.
-        if not self._take_flag(self._adc, OVERFLOW):
-            self._rx_running = True
+        if self._take_flag(self._adc, OVERFLOW):
+            return
+        self._rx_running = True
+        if self._is_stale(block):
+            self._backlog.note_gap(0, "stale")
+        else:
             self._backlog.hold(block * np.float32(1 / RX_FULL_SCALE))
+        self._previous = block
+
+    def _is_stale(self, block: np.ndarray) -> bool:
+        """Noise never repeats itself. A constant, or the chip's own loopback, has no noise."""
+        if self._radio.digital_loopback or not np.array_equal(block, self._previous):
+            return False
+        return bool((block != block[:, :1]).any())
 
     def _push(self, block: np.ndarray, cyclic: bool = False) -> None:
         parts = np.ascontiguousarray(block, np.complex64).view(np.float32).clip(-1, 1)

@@ -152,9 +152,15 @@ class Board:
             self.overflows += 1
             rx.flagged += 1
         if (skip := max(early, dropped)) < len(block):
-            for _ in range(1 + self.repeat_next):
-                rx.queue.add(block[skip:, : rx.channels], index + skip)
+            rx.queue.add(block[skip:, : rx.channels], index + skip)
+
+    def deliver(self, index, block):
+        """Hand a buffer to the host. A stale one stays at the head of the queue."""
+        if self.repeat_next:
             self.repeat_next = False
+            self.rx.queue.blocks.appendleft((index, block))
+            self.rx.queue.held += len(block)
+        return block
 
     def inject(self, fault, amount):
         until = time.monotonic() + amount

@@ -38,6 +38,7 @@ def main():
     parser.add_argument("--tags", action="store_true")
     parser.add_argument("--noise", type=float, default=0.005, help="RMS; the signal's is 0.2")
     parser.add_argument("--offset", type=float, default=0.0, help="in cycles per sample")
+    parser.add_argument("--echo", type=float, default=0.3, help="a path two samples later")
     options = parser.parse_args()
 
     push = options.socket == "push"
@@ -46,7 +47,7 @@ def main():
     sink = (zeromq.push_sink if push else zeromq.pub_sink)(
         address=options.sink, hwm=100_000, **common
     )
-    channel = channels.channel_model(options.noise, options.offset, taps=[1, 0, 0.3j])
+    channel = channels.channel_model(options.noise, options.offset, taps=[1, 0, 1j * options.echo])
     tagger = blocks.vector_source_c(np.zeros(50_000), True, 1, tags_of_every_kind())
     adder = blocks.add_cc()
     graph = gr.top_block()

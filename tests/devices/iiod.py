@@ -235,7 +235,7 @@ class IiodSession:
         with self.board.changed:
             if not self._wait(lambda: side.queue.held >= count):
                 return _number(-errno.ETIMEDOUT)
-            block = side.queue.take(count)
+            block = self.board.deliver(0, side.queue.take(count))
             self.board.changed.notify_all()
         return f"{size}\n{self.mask}\n".encode() + block.tobytes()
 

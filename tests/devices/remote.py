@@ -98,7 +98,7 @@ class RemoteSession:
             self.due = None
             return f"{OVERFLOW} 0"
         index, block = rx.queue.pop(min(int(most), LARGEST_TRANSFER))
-        self.due = index + len(block)
+        self.due = index + len(self.board.deliver(index, block))
         return f"{len(block)} {round(index / rx.rate * 1e9)}\n".encode() + (block << 4).tobytes()
 
     def on_send(self, count, channels, at_ns, last, timeout_s, data=b""):

@@ -1,0 +1,76 @@
+"""The ZMQ radio, against a real flowgraph and against messages made by hand."""
+
+import contextlib
+
+import numpy as np
+import pytest
+import zmq
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hilbench.core.errors import BenchFault
+from hilbench.core.settings import resolve
+from hilbench.link.air.rig import wanted_tuning
+from hilbench.radios.gnuradio_tags import MAGIC, header, split_header
+from hilbench.radios.registry import open_radio
+from tests.devices.launch import Flowgraph, free_endpoint, loopback_only
+from tests.radios.pattern import PERIOD, endless, error_db, gaps, samples, skip_silence, take
+
+
+@pytest.mark.parametrize("socket, tags", [("push", False), ("push", True), ("pub", True)])
+def test_samples_pass_through_a_real_flowgraph(socket, tags):
+    flags = ["--socket", socket, "--noise", "0", "--echo", "0", *["--tags"] * tags]
+    with loopback_only(), Flowgraph(*flags) as graph:
+        options = {
+            "tx_radio": f"zmq:{graph.source},socket={socket},tags={tags}",
+            "rx_radio": f"zmq:{graph.sink}",  # finds out the socket and the tags by itself
+            "set": {"stall_seconds": 30},
+        }
+        with endless(options) as air:
+            skip_silence(pieces := air.pieces())
+            heard = take(pieces, 3 * PERIOD)
+    assert not gaps(heard)
+    assert error_db(samples(heard)) < -40
+
+
+@pytest.fixture
+def exchange():
+    """A function that gives a ZMQ radio one message, and returns what it reads."""
+    endpoint, settings = free_endpoint(), resolve(options={"rx_only": True})
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUSH) as sink,
+        contextlib.closing(open_radio(f"zmq:{endpoint}", settings)) as radio,
+    ):
+        sink.linger = 0
+        sink.bind(endpoint)
+        radio.configure(wanted_tuning(settings))
+
+        def send_and_read(message):
+            sink.send(message)
+            return radio.read(np.empty((1, 100), np.complex64), 30)
+
+        yield send_and_read
+
+
+def test_item_offsets_reveal_dropped_messages_and_restarts(exchange):
+    reads = [exchange(header(offset) + bytes(80)) for offset in (500, 510, 550, 0)]
+    assert reads == [
+        (0, 10, 0, None),
+        (10, 10, 0, None),
+        (50, 10, 30, "overflow"),
+        (60, 10, None, "reconnect"),
+    ]
+
+
+@pytest.mark.parametrize("first, second", [(bytes(8), bytes(12)), (header(0) + bytes(8), bytes(8))])
+def test_messages_of_another_type_are_a_fault(exchange, first, second):
+    exchange(first)
+    with pytest.raises(BenchFault, match="complex float32"):
+        exchange(second)
+
+
+@given(st.integers(0, 2**64 - 1), st.binary(max_size=200))
+def test_damaged_tags_never_point_outside_the_message(tags, rest):
+    message = MAGIC + bytes(8) + tags.to_bytes(8, "little") + rest
+    assert (found := split_header(message)) is None or found[1] <= len(message)
