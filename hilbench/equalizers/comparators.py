@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hilbench.equalizers.banded import Matched
+from hilbench.kernels.band_double import filter_blocks
 from hilbench.maths.bands import to_toeplitz
 
 
@@ -24,6 +25,23 @@ def one_tap(
     tap = band[..., band.shape[-1] // 2]
     weight = _divide(tap.conj(), prior * abs(tap) ** 2 + noise[:, :1].real)
     return _matched(weight * residual, weight * tap)
+
+
+def double_mmse(
+    band: np.ndarray, residual: np.ndarray, prior: np.ndarray, noise: np.ndarray
+) -> Matched:
+    """`banded_mmse` itself, for a noise covariance too near singular for float32."""
+    blocks, n, width = band.shape
+    output, gain = np.zeros((blocks, n), complex), np.zeros((blocks, n))
+    filter_blocks(
+        np.array(band, complex, order="C"),
+        np.array(np.broadcast_to(residual, (blocks, n)), complex, order="C"),
+        np.array(np.broadcast_to(prior, (blocks, n)), float, order="C"),
+        np.array(np.broadcast_to(noise, (blocks, width)), complex, order="C"),
+        output,
+        gain,
+    )
+    return _matched(output, gain)
 
 
 def serial_mmse(

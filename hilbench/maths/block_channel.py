@@ -40,7 +40,7 @@ class BlockChannel:
         """(blocks, n, 2q + 1), with band[b, i, d] = Λ[i, i + d - q]."""
         n = len(self.time)
         by_column = spreads(self.time)[(q - np.arange(2 * q + 1)) % n] @ self.response
-        band = np.zeros((len(self.response), n, 2 * q + 1), np.complex64)
+        band = np.zeros((len(self.response), n, 2 * q + 1), complex)
         for d in range(2 * q + 1):
             first, end = max(q - d, 0), min(n + q - d, n)
             band[:, first:end, d] = by_column[:, d, first + d - q : end + d - q]

@@ -14,6 +14,10 @@ from hilbench.maths.windows import cosine_window, leakage, noise_row, receive_wi
 from hilbench.modulation import constellation
 
 _ENTRIES_AT_A_TIME = 1 << 17  # keeps the comparators' matrices in the cache
+# Noise below these shares of the signal drowns in rounding. A window tapers the noise too, so
+# without loading the published windowed receivers pass the first limit from Q = 2 on.
+_LEAST_NOISE_SINGLE = 1e-6
+_LEAST_NOISE_DOUBLE = 1e-14
 
 
 class Recipe(NamedTuple):
@@ -64,7 +68,12 @@ class BlockReceivers:
         seen = channel.windowed(window)
         received = np.fft.fft(samples * window, norm="ortho")[:, rows]
         prior = np.broadcast_to(self._prior[rows], received.shape)
-        noise = np.tile(self._noise_row(window, recipe), (blocks, 1))
+        row = self._noise_row(window, recipe)
+        equalize, signal = recipe.equalize, self._prior.max()
+        if equalize is banded_mmse and _least_power(row, n) < _LEAST_NOISE_SINGLE * signal:
+            equalize = comparators.double_mmse
+            row[0] += _LEAST_NOISE_DOUBLE * signal
+        noise = np.tile(row, (blocks, 1))
         step = max(1, _ENTRIES_AT_A_TIME // (n * (n if recipe.whole_matrix else 2 * self._q + 1)))
         step = blocks if recipe.equalize is banded_mmse else step
         result = Matched(np.zeros((blocks, n), np.complex64), np.zeros((blocks, n), np.float32))
@@ -72,7 +81,7 @@ class BlockReceivers:
             some = slice(first, first + step)
             part = seen[some]
             matrix = part.matrix(rows) if recipe.whole_matrix else part.band(self._q)[:, rows]
-            found = recipe.equalize(matrix, received[some], prior[some], noise[some])
+            found = equalize(matrix, received[some], prior[some], noise[some])
             result.output[some, rows], result.gain[some, rows] = found
         if recipe.feedback:
             self._feed_back(channel, result, self._widened if recipe.windowed else rows, noise)
@@ -85,7 +94,7 @@ class BlockReceivers:
             channel.band(self._q)[:, rows],
             result.output[:, rows],
             self._prior[rows] > 0,
-            noise[:, 0].real,
+            np.maximum(noise[:, 0].real, _LEAST_NOISE_SINGLE),
             constellation(self._settings.waveform.modulation),
         )
 
@@ -93,9 +102,14 @@ class BlockReceivers:
         row = noise_row(window, self._q)
         # A window that is no sum of 2q + 1 exponentials has a wider C, which the cut may leave
         # indefinite.
-        row[0] -= min(0.0, 2 * np.fft.fft(row, 4 * len(window)).real.min() - row[0].real)
+        row[0] -= min(0.0, _least_power(row, len(window)))
         row *= self._noise
         if self._settings.study.loading and not recipe.whole_matrix:
             q = 0 if recipe.equalize is comparators.one_tap else self._q
             row[0] += leakage(window, q, self._doppler) * self._prior[self._active].mean()
         return row
+
+
+def _least_power(row: np.ndarray, n: int) -> float:
+    """A lower bound on the eigenvalues of the Hermitian Toeplitz matrix with this first row."""
+    return float(2 * np.fft.fft(row, 4 * n).real.min() - row[0].real)
