@@ -128,7 +128,7 @@ def response_synthesis(count: int) -> Callable[..., None]:
     @kernel
     def synthesize(
         weights: np.ndarray,
-        functions: np.ndarray,
+        functions: int,
         modes: np.ndarray,
         ramps: np.ndarray,
         mixed: np.ndarray,
@@ -136,9 +136,9 @@ def response_synthesis(count: int) -> Callable[..., None]:
     ) -> None:
         """responses[frame, function, edge + k]: each time function's weight on each carrier."""
         edge = len(modes) - 1
-        for frame in range(len(functions)):
+        for frame in range(len(responses)):
             ramp = ramps[frame]
-            for function in range(functions[frame]):
+            for function in range(functions):
                 for mode in range(count):
                     at = (frame * count + mode) * weights.shape[2] + function
                     store(mixed, mode, load(weights, at))

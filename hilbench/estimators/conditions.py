@@ -1,0 +1,58 @@
+"""The noise, power and Doppler that each frame shows, and so the design that suits it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.core.layout import Layout
+from hilbench.estimators.bank import DOPPLERS, NOISE_EDGES
+from hilbench.estimators.time_model import pilot_views
+from hilbench.kernels.classify import classify
+from hilbench.kernels.pilot_survey import CHANGE, GUARD, LEVEL, MISFIT, SLOPE
+
+# Below this Doppler the change between blocks is the finer measure; above it, the slope in one.
+_CROSSOVER = 0.12
+_GRID = np.concatenate([[0], np.geomspace(1e-3, 1.6, 160)])
+
+
+class Choice(NamedTuple):
+    designs: np.ndarray
+    scales: np.ndarray  # bring the channel to unit power
+    noises: np.ndarray  # over a data symbol's mean received energy
+
+
+class Conditions:
+    """Reads the rows that `survey_pilots` fills."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        shifts = np.outer(_GRID, np.cos(np.pi * (np.arange(32) + 0.5) / 32))
+        views = np.abs(pilot_views(shifts, 1)) ** 2
+        level, slope = views[..., 0].mean(axis=1), views[..., 2].mean(axis=1)
+        turn = 2 * np.pi * shifts * layout.block_samples / layout.carriers
+        change = (views[..., 0] * 2 * (1 - np.cos(turn))).mean(axis=1)
+        self._slopes = np.maximum.accumulate(slope / (level + slope))
+        self._changes = np.maximum.accumulate(change / (level + slope))
+        self._captured = level + slope if layout.reach else level
+        self._crossover = np.interp(_CROSSOVER, _GRID, self._slopes)
+        curves = self._slopes, self._changes
+        self._edges = np.array([np.interp(DOPPLERS[:-1], _GRID, curve) for curve in curves])
+
+    def choose(self, survey: np.ndarray) -> Choice:
+        count, layout = len(survey), self._layout
+        choice = Choice(np.empty(count, np.intp), np.empty(count), np.empty(count))
+        energies = layout.pilot_energy, layout.data_energy
+        classify(survey, *energies, self._crossover, self._edges, NOISE_EDGES, *choice)
+        return choice
+
+    def measure(self, survey: np.ndarray) -> tuple[float, float, float, float]:
+        """Signal power, noise power, Doppler and unexplained pilot power, from a mean row."""
+        noise = survey[GUARD] / self._layout.pilot_energy
+        slope = max(survey[SLOPE] - noise, 0) if self._layout.reach else 0
+        seen = max(survey[LEVEL] - noise, 0) + slope + 1e-37
+        if slope / seen > self._crossover:
+            doppler = np.interp(slope / seen, self._slopes, _GRID)
+        else:
+            doppler = np.interp((survey[CHANGE] - 2 * noise) / seen, self._changes, _GRID)
+        power = seen / np.interp(doppler, _GRID, self._captured)
+        return float(power), float(survey[GUARD]), float(doppler), max(survey[MISFIT] - noise, 0)

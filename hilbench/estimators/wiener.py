@@ -1,0 +1,116 @@
+"""LMMSE estimates of a frame's basis weights, from its pilots or from all its carriers."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.core.layout import BLOCKS, Layout
+from hilbench.estimators.bank import Bank
+from hilbench.estimators.delay_modes import DelayModes, delay_modes
+from hilbench.estimators.time_model import MAX_FUNCTIONS, pilot_views, time_model
+from hilbench.kernels.basis_expansion import smooth
+from hilbench.maths.lanes import zero_complexes
+
+_MAX_COMPONENTS = 5 * BLOCKS
+_WEAKEST_COMPONENT = 0.02  # over the noise
+_TRUNCATION = 0.03  # the share of the noise that leaving out time functions may add
+_SPARE_MODES = 7
+
+
+class WienerDesign(NamedTuple):
+    """The arguments of `smooth`, and the estimate's expected squared error."""
+
+    sizes: np.ndarray
+    analysis: np.ndarray
+    shrinkage: np.ndarray
+    synthesis: np.ndarray
+    error: np.ndarray
+
+
+def carrier_energies(layout: Layout) -> np.ndarray:
+    """The mean energy of carriers -edge to edge, over a data symbol's."""
+    energies = np.zeros(2 * layout.edge + 1)
+    energies[layout.edge + layout.data_carriers] = 1
+    energies[layout.edge + layout.pilot_carriers] = layout.pilot_energy / layout.data_energy
+    return energies
+
+
+@functools.cache
+def modes_of(layout: Layout, from_data: bool) -> DelayModes:
+    if not from_data:
+        pilots = layout.pilot_carriers
+        return delay_modes(
+            pilots, np.ones(len(pilots)), len(pilots), layout.carriers, layout.delay_span
+        )
+    energies = carrier_energies(layout)
+    used = np.flatnonzero(energies)
+    count = min(int(layout.delay_span * len(energies) / layout.carriers) + _SPARE_MODES, len(used))
+    return delay_modes(
+        used - layout.edge, energies[used], count // 2 * 2, layout.carriers, layout.delay_span
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float) -> WienerDesign:
+    """`noise` is relative to a data symbol's mean received energy."""
+    model, modes = time_model(layout, doppler), modes_of(layout, from_data)
+    functions = model.functions_needed(_TRUNCATION * noise)
+    wanted = model.weights[:, :functions]
+    if from_data:
+        views, disturbance = wanted, noise * np.eye(functions)
+    else:
+        views = pilot_views(model.shifts, layout.reach)
+        disturbance = noise * np.eye(views.shape[1]) + model.interference
+        disturbance *= layout.data_energy / layout.pilot_energy
+
+    # One change of basis makes the disturbance white and the channel's components independent.
+    whitener = np.kron(np.linalg.inv(np.linalg.cholesky(disturbance)), np.eye(BLOCKS))
+    strengths, directions = np.linalg.eigh(whitener @ model.covariance(views, views) @ whitener.T)
+    count = int(
+        np.clip(np.sum(strengths * modes.powers[0] > _WEAKEST_COMPONENT), 1, _MAX_COMPONENTS)
+    )
+    strengths, analysis = strengths[::-1][:count], whitener.T @ directions[:, ::-1][:, :count]
+    synthesis = model.covariance(wanted, views) @ analysis
+    shrinkage = modes.powers[:, None] / (modes.powers[:, None] * strengths + 1)
+
+    reach = np.mean(modes.synthesis[np.abs(layout.data_carriers)].astype(float) ** 2, axis=0)
+    explained = (reach * modes.powers) @ shrinkage @ np.sum(synthesis**2, axis=0) / BLOCKS
+    most_views = MAX_FUNCTIONS if from_data else views.shape[1]
+    analysis = _padded(analysis, most_views * BLOCKS, _MAX_COMPONENTS)
+    synthesis = _padded(synthesis, MAX_FUNCTIONS * BLOCKS, _MAX_COMPONENTS)
+    return WienerDesign(
+        np.array([views.shape[1], count, functions]),
+        analysis.reshape(most_views, BLOCKS, -1, BLOCKS).transpose(2, 0, 1, 3),
+        _padded(shrinkage, len(shrinkage), _MAX_COMPONENTS).reshape(len(shrinkage), -1, BLOCKS),
+        synthesis.reshape(MAX_FUNCTIONS, BLOCKS, -1).transpose(0, 2, 1),
+        np.array(max(1 - explained, 0.0)),
+    )
+
+
+def _padded(matrix: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    padded = np.zeros((rows, columns), np.float32)
+    padded[: len(matrix), : matrix.shape[1]] = matrix
+    return padded
+
+
+class WienerEstimator:
+    """Turns `observed` into `weights`, for up to `frames` frames at a time. Not for two threads."""
+
+    def __init__(self, layout: Layout, frames: int, from_data: bool) -> None:
+        self.modes = modes_of(layout, from_data)
+        count = len(self.modes.powers)
+        views = MAX_FUNCTIONS if from_data else 2 * layout.reach + 1
+        self.observed = zero_complexes(frames, count, views)
+        self.weights = zero_complexes(frames, count, MAX_FUNCTIONS)
+        self._work = zero_complexes(2 * _MAX_COMPONENTS // BLOCKS)
+        self._bank = Bank(functools.partial(wiener_design, layout, from_data))
+
+    def sizes(self, designs: np.ndarray) -> np.ndarray:
+        return self._bank.tables(designs)[0]
+
+    def estimate(self, designs: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """Fill `weights`, times `scales`. Returns the table of each design's sizes."""
+        tables = self._bank.tables(designs)[:4]
+        smooth(self.observed, scales, designs, *tables, self._work, self.weights)
+        return tables[0]

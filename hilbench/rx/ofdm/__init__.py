@@ -1,0 +1,1 @@
+"""The demodulator of OFDM and MC-CDMA frames: FFT, estimate, equalize, decide."""
