@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,6 +16,7 @@ from hilbench.core.settings import Settings, change
 from hilbench.core.settings.model import ASSUMED_FREQUENCY
 from hilbench.core.stream import Gap
 from hilbench.link.air import Air
+from hilbench.radios.base import RateTooHigh
 
 log = logging.getLogger("hilbench")
 
@@ -60,10 +62,17 @@ def examine(settings: Settings) -> RadioHealth:
     if not cabled:
         plain = change(plain, {"rx_only": True, "frequency": radio.frequency or ASSUMED_FREQUENCY})
     first = _listen(plain)
-    trials = [first.trial, *(_other_rates(plain, first.trial) if first.rx["has_rf"] else [])]
+    listenings = [first, *(_other_rates(plain, first.trial) if first.rx["has_rf"] else [])]
+    trials = [listening.trial for listening in listenings]
     best = max((trial.sample_rate_hz for trial in trials if trial.sustained), default=None)
-    level = decibels(float(np.mean(np.abs(first.samples) ** 2)))
-    clipped = clipped_share(first.samples)
+    heard = next((each.samples for each in listenings if each.samples.size), None)
+    if heard is None:
+        raise BenchFault(
+            "The radio delivered no samples at any rate that was tried. Lower --sample-rate, or "
+            "use another port and cable."
+        )
+    level = decibels(float(np.mean(np.abs(heard) ** 2)))
+    clipped = clipped_share(heard)
 
     diagnosis = []
     if not first.trial.sustained:
@@ -73,7 +82,7 @@ def examine(settings: Settings) -> RadioHealth:
         )
     if clipped or level > LOUD_DBFS:
         diagnosis.append("The receiver clips, or nearly. Lower --rx-gain-db, or add attenuation.")
-    if first.rx["has_rf"] and not first.samples.any():
+    if first.rx["has_rf"] and not heard.any():
         diagnosis.append("The receiver delivers exact zeros, not even noise. Power-cycle it.")
     offset = cable_level = None
     if cabled and first.rx["has_rf"] and first.trial.gaps == 0:
@@ -91,22 +100,21 @@ def examine(settings: Settings) -> RadioHealth:
     )
 
 
-def _other_rates(settings: Settings, first: Trial) -> list[Trial]:
+def _other_rates(settings: Settings, first: Trial) -> Iterator[_Listening]:
     """Double the rate until it fails, or halve it until it holds."""
     factor, steps = (2.0, DOUBLINGS) if first.sustained else (0.5, HALVINGS)
-    trials: list[Trial] = []
     for step in range(1, steps + 1):
         rate = first.sample_rate_hz * factor**step
         try:
-            trials.append(_listen(change(settings, {"sample_rate": rate})).trial)
+            listening = _listen(change(settings, {"sample_rate": rate}))
         except ConfigError:  # beyond the device
-            break
+            return
         except BenchFault as fault:
             log.warning("At %g MS/s: %s", rate / 1e6, fault)
-            return [*trials, Trial(rate, 0.0, 0, sustained=False)]
-        if trials[-1].sustained != first.sustained:
-            break
-    return trials
+            listening = _Listening(Trial(rate, 0.0, 0, sustained=False), np.empty((0, 0)), {})
+        yield listening
+        if listening.trial.sustained != first.sustained:
+            return
 
 
 def _listen(settings: Settings) -> _Listening:
@@ -117,20 +125,21 @@ def _listen(settings: Settings) -> _Listening:
     count = gaps = 0
     began = None
     with Air(settings, zeros) as air:
-        for piece in air.pieces():
-            if isinstance(piece, Gap):
-                gaps += 1
-            elif began is None:  # the time that the first piece took is the driver's start-up
-                began = time.monotonic()
-            else:
-                if count < LEVEL_SAMPLES:
-                    kept.append(piece)
-                count += piece.shape[1]
-            if count >= wanted or (gaps and count >= LEVEL_SAMPLES):
-                break
+        try:
+            for piece in air.pieces():
+                if isinstance(piece, Gap):
+                    gaps += 1
+                elif began is None:  # the time that the first piece took is the driver's start-up
+                    began = time.monotonic()
+                else:
+                    if count < LEVEL_SAMPLES:
+                        kept.append(piece)
+                    count += piece.shape[1]
+                if count >= wanted or (gaps and count >= LEVEL_SAMPLES):
+                    break
+        except RateTooHigh:
+            gaps += 1
         elapsed = time.monotonic() - (began or 0.0)
-    if not count:
-        raise BenchFault("The radio's stream ended before it could be measured. Try again.")
     delivered = count / max(elapsed, 1e-9)
     trial = Trial(rate, delivered, gaps, not gaps and delivered >= KEEPING_UP * rate)
     return _Listening(trial, np.concatenate(kept, axis=1), air.report["rx"])

@@ -6,7 +6,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from hilbench.core.errors import BenchFault
 from hilbench.core.settings import Settings
+
+
+class RateTooHigh(BenchFault):
+    """The radio overflows so often that it delivers nothing."""
 
 
 class Chain(msgspec.Struct, frozen=True):
@@ -62,7 +67,6 @@ class Radio(ABC):
     """
 
     device: Device
-    burst_start: float | None = None  # where the first write falls among the reads, if it is timed
 
     @abstractmethod
     def __init__(self, address: str, settings: Settings) -> None:
@@ -99,6 +103,10 @@ class Radio(ABC):
     @abstractmethod
     def end_burst(self) -> None:
         """Return once all that was written has left. The quiet that follows is no underrun."""
+
+    def burst_start(self) -> float | None:
+        """Where the first write falls among the samples read, if the device's clock timed it."""
+        return None
 
     def poll_underruns(self) -> int:
         """How often the transmitter ran dry since the last call."""

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.settings import Settings
-from hilbench.radios.base import Backlog, Device, Radio, Read, Tuning
+from hilbench.radios.base import Backlog, Device, Radio, RateTooHigh, Read, Tuning
 from hilbench.radios.pluto_controls import Controls
 
 log = logging.getLogger("hilbench")
@@ -24,6 +24,7 @@ TX_FULL_SCALE = 2**15 - 16  # the largest 12-bit value, left-aligned; pyadi-iio 
 RX_FULL_SCALE = 2**11
 STATUS_REGISTER = 0x80000088  # its bits stay set until they are written back
 OVERFLOW, UNDERRUN = 4, 1
+MOST_OVERFLOWS_IN_A_ROW = 8
 USB_SAMPLES_PER_S = 4e6
 MAX_CYCLE_BYTES = 16 << 20  # the kernel's largest buffer
 
@@ -110,9 +111,15 @@ class PlutoRadio(Radio):
 
     def read(self, out: np.ndarray, timeout_s: float) -> Read:
         """libiio cannot wait briefly and go on, so the timeout is `radio.stall_seconds`."""
+        overflows = 0
         with self._faults(stall=TimeoutError):
             while not self._backlog:
                 self._refill()
+                if (overflows := overflows + (not self._rx_running)) >= MOST_OVERFLOWS_IN_A_ROW:
+                    raise RateTooHigh(
+                        f"The Pluto at {self._address} overflows in every buffer: its link to "
+                        "the host is too slow. Lower --sample-rate, or use --cyclic."
+                    )
         return self._backlog.take(out)
 
     def retune(self, frequency: float) -> float:

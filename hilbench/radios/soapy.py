@@ -71,11 +71,14 @@ class SoapyRadio(Radio):
         assert self._tx
         if self._silenced:
             return 0
-        count = self._tx.write(samples[:, : self._tuning.buffer_samples], timeout_s)
-        if self._rx and self._tuning.rx and self._rx.began_ns is not None and self._tx.began_ns:
-            delay_ns = self._tx.began_ns - self._rx.began_ns
-            self.burst_start = delay_ns * self._tuning.rx.sample_rate / 1e9
-        return count
+        return self._tx.write(samples[:, : self._tuning.buffer_samples], timeout_s)
+
+    def burst_start(self) -> float | None:
+        if not (self._rx and self._tx and self._tuning.rx):
+            return None
+        if self._rx.began_ns is None or self._tx.began_ns is None:
+            return None
+        return (self._tx.began_ns - self._rx.began_ns) * self._tuning.rx.sample_rate / 1e9
 
     def end_burst(self) -> None:
         if self._tx:

@@ -8,9 +8,10 @@ import sys
 import threading
 import time
 
+from hilbench.core.errors import HilbenchError
 from tests.devices.board import B210, PLUTO, Board
 from tests.devices.build import module_environment
-from tests.devices.cable import Cable
+from tests.devices.cable import Cable, make_fader
 from tests.devices.iiod import IiodSession
 from tests.devices.remote import RemoteSession
 
@@ -23,6 +24,13 @@ COMMANDS = """\
 While it runs, type a command; each is answered with the state of every radio:
   overflow SAMPLES, underrun SAMPLES, stale, stall SECONDS, hang SECONDS, disconnect SECONDS,
   set OPTION VALUE (such as: set loss_db 60), status"""
+
+
+LIVE = ("loss_db", "extra_noise_db", "ppm", "usb_rate", "no_reference")
+LIVE_MIXERS = tuple(
+    f"{end}_{n}" for end in ("tx", "rx") for n in ("dc", "iq_gain_db", "iq_phase_deg")
+)
+LIVE_FADER = ("channel", "doppler", "snr_db")
 
 
 def parse(arguments):
@@ -50,8 +58,8 @@ def parse(arguments):
         add(f"--{side}-iq-gain-db", type=float, default=0.0)
         add(f"--{side}-iq-phase-deg", type=float, default=0.0)
     add("--channel", help="a fader in the cable: one of hilbench's channel models")
-    add("--doppler", type=float, help="with --channel")
-    add("--snr-db", type=float, help="with --channel")
+    add("--doppler", type=float, help="the fader's, in carrier spacings")
+    add("--snr-db", type=float, help="the fader's")
     add("--seed", type=int, default=0)
     add("--supervised", action="store_true", help="speak JSON, and exit when standard input ends")
     return parser.parse_args(arguments)
@@ -91,12 +99,22 @@ def serve(board, port):
     return server.server_address[1]
 
 
-def obey(line, boards, options):
+def change(cable, name, text):
+    if name not in (known := LIVE + LIVE_MIXERS + LIVE_FADER):
+        raise ValueError(f"{name} cannot change while running. These can: {', '.join(known)}")
+    switches = {"true": True, "false": False}
+    read = {"channel": str, "tx_dc": complex, "rx_dc": complex}.get(name, float)
+    value = switches[text.lower()] if text.lower() in switches else read(text)
+    if name in LIVE_FADER:
+        cable.fader = make_fader(argparse.Namespace(**vars(cable.options) | {name: value}))
+    setattr(cable.options, name, value)
+
+
+def obey(line, boards, cable):
     command, *words = line.split() or ["status"]
     with boards[0].changed:
         if command == "set":
-            name = words[0].replace("-", "_")
-            setattr(options, name, type(getattr(options, name))(words[1]))
+            change(cable, words[0].replace("-", "_"), words[1])
         elif command != "status":
             board = boards[0 if command == "underrun" else -1]
             board.inject(command, float(words[0]) if words else 0.0)
@@ -109,7 +127,8 @@ def main(arguments):
     environment = module_environment(options.kind)
     model, changed = PLUTO if options.kind == "pluto" else B210, threading.Condition()
     boards = [Board(model, f"{options.serial}{n}", options, changed) for n in range(options.radios)]
-    threading.Thread(target=Cable(boards[0], boards[-1], options).run, daemon=True).start()
+    cable = Cable(boards[0], boards[-1], options)
+    threading.Thread(target=cable.run, daemon=True).start()
     ports = [serve(board, options.port and options.port + n) for n, board in enumerate(boards)]
     uris = [URIS[options.kind].format(port) for port in ports]
     if options.supervised:
@@ -119,8 +138,8 @@ def main(arguments):
         print(*exports, *(f"Radio: {uri}" for uri in uris), COMMANDS, sep="\n", flush=True)
     for line in sys.stdin:
         try:
-            print(json.dumps(obey(line, boards, options)), flush=True)
-        except (ValueError, TypeError, AttributeError, IndexError) as error:
+            print(json.dumps(obey(line, boards, cable)), flush=True)
+        except (ValueError, IndexError, HilbenchError) as error:
             print(json.dumps({"error": str(error)}), flush=True)
     if not options.supervised:
         threading.Event().wait()

@@ -24,6 +24,21 @@ def _impair(samples, dc, gain_db, phase_deg):
     return samples + np.complex64(dc) if dc else samples
 
 
+def make_fader(options):
+    """hilbench's own emulator, as an external fader in the cable. None if none is asked for."""
+    flags = {name: getattr(options, name) for name in ("channel", "doppler", "snr_db")}
+    if all(value is None for value in flags.values()):
+        return None
+    from hilbench.channel.emulator import Emulator
+    from hilbench.core.settings import resolve
+
+    antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
+    flags |= {"seed": options.seed, "set": antennas}
+    fader = Emulator(resolve(options=flags, default_channel=False))
+    fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
+    return fader
+
+
 class Cable:
     """Samples have the shape (count, channels). Each channel has its own cable."""
 
@@ -35,7 +50,7 @@ class Cable:
         self.in_flight = np.zeros((options.delay_samples, options.channels), np.complex64)
         self.turns, self.rotation = 0.0, (None, None)
         self.resampler = (None, None)
-        self.fader = self._fader() if options.channel else None
+        self.fader = make_fader(options)
 
     def run(self):
         """Be the sample clock. A patient one waits for the host, so nothing is lost by chance."""
@@ -129,14 +144,3 @@ class Cable:
         noise = self.noise[first : first + len(samples)] * (deviation * turn)
         samples = samples * _amplitude(gains) + noise
         return _impair(samples, options.rx_dc, options.rx_iq_gain_db, options.rx_iq_phase_deg)
-
-    def _fader(self):
-        from hilbench.channel.emulator import Emulator
-        from hilbench.core.settings import resolve
-
-        options = self.options
-        antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
-        flags = {name: getattr(options, name) for name in ("channel", "doppler", "snr_db", "seed")}
-        fader = Emulator(resolve(options={**flags, "set": antennas}, default_channel=False))
-        fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
-        return fader

@@ -18,6 +18,14 @@ from tests.devices import build
 from tests.helpers import require_native
 
 KINDS = ("pluto", "soapy", "usrp")
+IMPAIRMENTS = {
+    "tx_dc": 0.02 - 0.01j,
+    "tx_iq_gain_db": 0.6,
+    "tx_iq_phase_deg": -3,
+    "rx_dc": -0.015 + 0.03j,
+    "rx_iq_gain_db": -0.8,
+    "rx_iq_phase_deg": 4,
+}
 ROOT = Path(__file__).parents[2]
 SYSTEM_PYTHON = "/usr/bin/python3"
 CLONE_NEWNET = 0x40000000

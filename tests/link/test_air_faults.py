@@ -93,6 +93,12 @@ def test_an_unplugged_radio_is_reconnected_when_asked(stand_in, kind):
     assert air.report["reconnections"] == 1
 
 
+def test_a_pluto_that_only_overflows_is_not_called_stalled(stand_in):
+    air = endless(stand_in("pluto", usb_rate=1e6).options())
+    with pytest.raises(BenchFault, match="overflows in every buffer"), air:
+        list(air.pieces())
+
+
 def test_reconnecting_gives_up_in_the_end(stand_in):
     radio = stand_in("pluto")
     air = endless(radio.options({"reconnect": True, "reconnect_seconds": 0.2}))

@@ -21,6 +21,15 @@ def endless(options, **more):
     return Air(settings, blocks, **more)
 
 
+def hear(options):
+    """Two periods of the pattern, and what the radios really set."""
+    with endless(options) as air:
+        skip_silence(pieces := air.pieces())
+        heard = take(pieces, 2 * PERIOD)
+    assert not gaps(heard)
+    return samples(heard), air.report
+
+
 def take(pieces, count):
     """Pieces that hold at least `count` samples."""
     taken = []

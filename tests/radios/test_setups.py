@@ -12,20 +12,11 @@ from tests.radios.pattern import (
     endless,
     error_db,
     gaps,
+    hear,
     samples,
     skip_silence,
-    take,
     take_through_gap,
 )
-
-
-def hear(options):
-    """Two periods of the pattern, and what the radios really set."""
-    with endless(options) as air:
-        skip_silence(pieces := air.pieces())
-        heard = take(pieces, 2 * PERIOD)
-    assert not gaps(heard)
-    return samples(heard), air.report
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -58,6 +49,14 @@ def test_channel_flags_fade_the_samples_before_a_real_radio(stand_in):
     assert report["emulator_in_loop"]
     assert error_db(heard) == pytest.approx(-19, abs=0.3)  # the pattern is 1 dB below nominal
     assert not hear(radio.options())[1]["emulator_in_loop"]
+
+
+def test_a_stand_in_degrades_on_command(stand_in):
+    radio = stand_in("soapy")
+    radio.tell("set", "snr_db", 15)
+    assert error_db(hear(radio.options())[0]) == pytest.approx(-14, abs=0.3)
+    with pytest.raises(AssertionError, match="cannot change while running"):
+        radio.tell("set", "channels", 2)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -142,7 +141,7 @@ def test_a_preset_reaches_the_driver_and_names_no_frequency_or_power(stand_in, n
     options = radio.options({"uri": radio.uri}, preset=name, rx_gain_db=None)
     options["tx_gain_db"] += 40 - preset.get("radio.rx_gain_db", 40)
     heard, report = hear(options)
-    assert error_db(heard) < -45
+    assert error_db(heard) < -35
     read_back = {
         f"radio.{end}_{key}": report[end][key] for end in ("tx", "rx") for key in report[end]
     }

@@ -182,6 +182,7 @@ class Streams:
             if block is None:
                 self._writer.waited_s = -self._queued_s  # the device may drain its queue first
                 radio.end_burst()
+                self._note_burst_start(radio)  # a short burst is queued before the first read
                 self._writer.waited_s = None
                 self._burst_ended.set()
                 return
@@ -192,5 +193,8 @@ class Streams:
                     self._tally.underruns += radio.poll_underruns()
             if not samples.size:
                 self._tally.sent_samples += count
-            if radio.burst_start is not None:
-                self._rig.report["tx"]["burst_start"] = radio.burst_start
+            self._note_burst_start(radio)
+
+    def _note_burst_start(self, radio: Radio) -> None:
+        if (start := radio.burst_start()) is not None:
+            self._rig.report["tx"].setdefault("burst_start", start)
