@@ -59,16 +59,37 @@ def _costs(data: np.ndarray) -> dict[str, float]:
     return costs | {name: _cost(DATATYPES[name], data) + 0.02 for name in _RARE}
 
 
+def _grid(values: np.ndarray) -> float:
+    """The largest power of two that divides them all, as after a converter of fewer bits.
+
+    >>> _grid(np.array([0.75, 0, -2, np.nan]))
+    0.25
+    """
+    fractions, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
+    digits = np.ldexp(np.abs(fractions), 53).astype(np.int64)
+    return float(np.ldexp(digits & -digits, exponents - 53).min()) if digits.size else 0.0
+
+
+def _spread(blocks: np.ndarray) -> np.ndarray:
+    """The rms of I or Q in each row, without DC and what a tone would predict from the last sample."""
+    if blocks.shape[1] < 8:
+        return np.abs(blocks).mean(axis=1)
+    last, now = (part - part.mean(axis=1)[:, None] for part in (blocks[:, :-1], blocks[:, 1:]))
+    turn = np.vecdot(last, now) / (np.vecdot(last, last).real + 1e-300)
+    return (now - turn[:, None] * last).view(np.float64).std(axis=1)
+
+
 def _cost(encoding: Encoding, data: np.ndarray) -> float:
     """Code each number as a bell curve as wide as its neighbourhood, at the type's resolution."""
     stored = data.view(encoding.dtype)
     with np.errstate(all="ignore"):
         values = stored.astype(np.float64) - encoding.centre
         steps = np.spacing(np.abs(stored)).astype(np.float64) if encoding.is_float else 1.0
+        steps = np.maximum(steps, _grid(stored.astype(np.float64)))
         blocks = np.nan_to_num(values, nan=0, posinf=0, neginf=0).clip(-1e150, 1e150)
-        width = min(32, blocks.size)
+        width = min(64, blocks.size)
         count = blocks.size // width * width
-        spread = np.repeat(blocks[:count].reshape(-1, width).std(axis=1), width)
+        spread = np.repeat(_spread(blocks[:count].reshape(-1, width).view(np.complex128)), width)
         bits = np.log2(1 + 4.13 * spread / np.broadcast_to(steps, values.shape)[:count])
     raw = 8 * encoding.dtype.itemsize
     if encoding.is_float:

@@ -85,6 +85,8 @@ class RingRecorder:
 
     def close(self, complete: bool = True) -> None:
         try:
+            if not complete and self._held:  # whatever stopped the run is trouble too
+                self.trigger(self._newest - 1, "stopped")
             self._drain(self._newest + 1)
             self._end_skip()
         except BenchFault:

@@ -27,6 +27,7 @@ class Global(msgspec.Struct, omit_defaults=True):
     offset: Count = field(default=0, name="core:offset")
     trailing_bytes: Count = field(default=0, name="core:trailing_bytes")
     sha512: str | None = field(default=None, name="core:sha512")
+    metadata_only: bool = field(default=False, name="core:metadata_only")
     version: int = field(default=0, name="hilbench:version")
     complete: bool = field(default=True, name="hilbench:complete")
     link: dict[str, Any] | None = field(default=None, name="hilbench:link")

@@ -1,8 +1,6 @@
-"""SigMF pairs and archives."""
+"""Finds and parses the metadata of SigMF pairs and archives."""
 
-import bisect
-import hashlib
-import itertools
+import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,14 +9,13 @@ from typing import Any
 import msgspec
 
 from hilbench.captures import journal
-from hilbench.captures.capture import Capture, Span, interleaved
-from hilbench.captures.encodings import ENCODINGS, Encoding
+from hilbench.captures.capture import Capture
+from hilbench.captures.encodings import Encoding
 from hilbench.captures.names import exists, sibling
+from hilbench.captures.readers.sigmf_layout import from_metadata
 from hilbench.captures.sigmf_model import (
-    EXTENSION_VERSION,
     MAX_METADATA_BYTES,
     MAX_NESTING,
-    Annotation,
     Metadata,
     Segment,
     StoredGap,
@@ -26,10 +23,8 @@ from hilbench.captures.sigmf_model import (
 from hilbench.captures.source import Source, cannot_read
 from hilbench.core.errors import CaptureError
 from hilbench.core.files import decode_text
-from hilbench.core.stream import Gap
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-_HASH_BYTES = 1 << 20
 
 
 def find_metadata(path: Path, encoding: Encoding | None) -> Path | None:
@@ -46,11 +41,29 @@ def find_metadata(path: Path, encoding: Encoding | None) -> Path | None:
             raise _no_metadata(path, meta)
         return meta if exists(meta) else None
     if exists(path) and not path.is_dir():
-        return None
+        return _describing(path)
     for suffix in (META, DATA):
         if exists(found := sibling(path, path.name + suffix)):
             return find_metadata(found, None)
     return None
+
+
+def _describing(data: Path) -> Path | None:
+    """The metadata beside `data` whose core:dataset names it."""
+    if (meta := sibling(data, data.stem + META)) != data and exists(meta):
+        with contextlib.suppress(CaptureError):  # it may belong to another recording
+            return meta if _load(meta).info.dataset == data.name else None
+    return None
+
+
+def _load(path: Path) -> Metadata:
+    file = Source(path)
+    check_metadata_size(file.name, file.require_file("SigMF metadata"))
+    if not file.size:
+        raise CaptureError(
+            f"{path} is empty. Restore it, or remove it and pass --format and --rate."
+        )
+    return parse_metadata(file.name, file.head(file.size))
 
 
 def _no_metadata(data: Path, meta: Path) -> CaptureError:
@@ -61,11 +74,14 @@ def _no_metadata(data: Path, meta: Path) -> CaptureError:
 
 
 def read_pair(path: Path, encoding: Encoding | None = None) -> Capture:
-    file = Source(path)
-    check_metadata_size(file.name, file.require_file("SigMF metadata"))
-    meta = parse_metadata(file.name, file.head(file.size or 0))
-    name = dataset_name(file.name, meta) or path.stem + DATA
+    meta = _load(path)
+    name = dataset_name(str(path), meta) or path.stem + DATA
     if not exists(data := sibling(path, name)):
+        if meta.info.metadata_only:
+            raise CaptureError(
+                f"{path} holds no samples: it is metadata only, as when a ring recording met no "
+                "trouble to keep. Name another recording."
+            )
         raise CaptureError(
             f"The data file {data} is missing, and {path.name} holds no samples. Restore it, or "
             "name the file that holds the samples and pass --format and --rate."
@@ -74,7 +90,7 @@ def read_pair(path: Path, encoding: Encoding | None = None) -> Capture:
     unfinished = not meta.info.complete and exists(spool)
     if unfinished:
         _recover_gaps(meta, spool)
-    capture = from_metadata(file.name, meta, Source(data), encoding)
+    capture = from_metadata(str(path), meta, Source(data), encoding)
     if unfinished:
         capture.annotations = lambda: _recover_annotations(spool)
     capture.paths = [path, data]
@@ -150,105 +166,3 @@ def _recover_gaps(meta: Metadata, spool: Path) -> None:
     gaps = [entry for entry in _journal_entries(spool) if isinstance(entry, journal.GapEntry)]
     first = Segment(0, frequency=meta.captures[0].frequency if meta.captures else None)
     meta.captures = [first, *(Segment(g.at, gaps=(StoredGap(g.lost, g.cause),)) for g in gaps)]
-
-
-def from_metadata(name: str, meta: Metadata, source: Source, encoding: Encoding | None) -> Capture:
-    info = meta.info
-    capture = Capture("sigmf", encoding or _encoding(name, info.datatype), source, info.channels)
-    capture.sample_rate_hz, capture.complete = info.sample_rate, info.complete
-    if info.version > EXTENSION_VERSION:
-        capture.warn("A newer hilbench wrote this recording, so its link settings are not used.")
-    else:
-        capture.link = info.link
-    frequencies = [part.frequency for part in meta.captures if part.frequency is not None]
-    capture.center_frequency_hz = frequencies[0] if frequencies else None
-    if len(set(frequencies)) > 1:
-        capture.warn("The radio was retuned during the recording. The first frequency is shown.")
-    segments = _segments(name, meta)
-    width = capture.encoding.sample_bytes * capture.channels
-    end = None if source.size is None else max(source.size - info.trailing_bytes, 0)
-    if info.sha512 and source.size is not None:
-        capture.check = lambda: _sha512(source) == str(info.sha512).strip().lower()
-    capture.annotations = lambda: _annotations(capture, meta, segments)
-    return interleaved(capture, lambda stream: _layout(capture, segments, width, end))
-
-
-def _encoding(name: str, datatype: str | None) -> Encoding:
-    spelled = (datatype or "").strip().lower()
-    if spelled in ENCODINGS:
-        return ENCODINGS[spelled]
-    cause = "real samples, not I and Q" if spelled.startswith("r") else "no known type"
-    raise CaptureError(
-        f"core:datatype in {name} is {spelled[:40]!r}: {cause}. If the file does hold I and Q, "
-        "pass their type with --format, such as cf32_le."
-    )
-
-
-def _segments(name: str, meta: Metadata) -> list[Segment]:
-    """Segments from sample 0 on, each with its gaps spelled out."""
-    segments = meta.captures or [Segment(0)]
-    # Indices of a split recording count from core:offset, but some writers count from 0 anyway.
-    origin = meta.info.offset if (segments[0].start or 0) >= meta.info.offset else 0
-    lead, previous = None, 0  # how far the radio's count is ahead of the file's
-    for number, segment in enumerate(segments):
-        segment.start = (segment.start or 0) - origin
-        if segment.start < previous:
-            raise CaptureError(f"The captures in {name} are out of order at number {number + 1}.")
-        previous = segment.start
-        if segment.global_index is not None:
-            jump = segment.global_index - segment.start - (lead or 0)
-            if jump and lead is not None and not segment.gaps:
-                segment.gaps = (StoredGap(jump if jump > 0 else None, "recorded"),)
-            lead = segment.global_index - segment.start
-        elif lead is None:
-            lead = origin
-    return [Segment(0), *segments] if segments[0].start else segments
-
-
-def _layout(
-    capture: Capture, segments: list[Segment], width: int, end: int | None
-) -> Iterator[Span | Gap]:
-    offset = 0
-    for segment, following in itertools.pairwise([*segments, None]):
-        assert segment is not None
-        offset += segment.header_bytes
-        if end is not None and offset > end:
-            capture.warn("The file is shorter than its metadata says: it was truncated.")
-            return
-        for gap in segment.gaps:
-            yield Gap(gap.lost, "skipped" if gap.cause == "skipped" else "recorded")
-        room = None if end is None else end - offset
-        if following is None:
-            yield Span(offset, room)
-        else:
-            size = ((following.start or 0) - (segment.start or 0)) * width
-            yield Span(offset, size if room is None else min(size, room))
-            offset += size
-
-
-def _annotations(
-    capture: Capture, meta: Metadata, segments: list[Segment]
-) -> Iterator[tuple[int, int, str]]:
-    """Start, count and label, with the start in stream samples."""
-    try:
-        notes = msgspec.json.decode(meta.annotations, type=list[Annotation], strict=False)
-    except (ValueError, RecursionError) as error:
-        capture.warn(f"Its annotations cannot be read: {error}.")
-        return
-    starts = [segment.start or 0 for segment in segments]
-    lost = list(itertools.accumulate(sum(g.lost or 0 for g in s.gaps) for s in segments))
-    origin = meta.info.offset if notes and notes[0].start >= meta.info.offset else 0
-    for note in notes:
-        first = max(note.start - origin, 0)
-        last = first + max(note.count - 1, 0)
-        before, through = (lost[bisect.bisect_right(starts, at) - 1] for at in (first, last))
-        yield first + before, note.count + through - before, note.label
-
-
-def _sha512(source: Source) -> str:
-    digest, offset = hashlib.sha512(), 0
-    with source.open() as stream:
-        while (data := stream.array(offset, _HASH_BYTES)).size:
-            digest.update(data.data)
-            offset += data.size
-    return digest.hexdigest()

@@ -45,6 +45,12 @@ class SigmfPair(Container):
 
         notes = _in_order(entry for entry in entries() if isinstance(entry, NoteEntry))
         self._write(complete, self._segments(gaps()), _place(notes, gaps(), self.about.samples))
+        if self._is_empty(complete):
+            self.data_path.unlink()
+
+    def _is_empty(self, complete: bool) -> bool:
+        """As after a ring that never triggered. The sigmf package cannot open an empty data file."""
+        return complete and not self.about.samples
 
     def _write(self, complete: bool, segments: Iterable[Any], notes: Iterable[Any]) -> None:
         meta = self.paths[0]
@@ -63,13 +69,16 @@ class SigmfPair(Container):
     def _global(self, complete: bool) -> dict[str, Any]:
         about = self.about
         extension = {"name": "hilbench", "version": f"{EXTENSION_VERSION}.0.0", "optional": True}
+        empty = self._is_empty(complete)
+        digest = self._digest.hexdigest() if self._digest and complete and not empty else None
         info = {
             "core:datatype": about.encoding.name,
             "core:sample_rate": about.sample_rate_hz,
             "core:num_channels": about.channels,
             "core:version": "1.2.0",
             "core:recorder": f"hilbench {__version__}",
-            "core:sha512": self._digest.hexdigest() if self._digest and complete else None,
+            "core:sha512": digest,
+            "core:metadata_only": empty or None,
             "core:extensions": [extension],
             "hilbench:version": EXTENSION_VERSION,
             "hilbench:complete": complete,
