@@ -8,7 +8,7 @@ import numpy as np
 from hilbench.channel.profile_file import read_profile
 from hilbench.core.errors import ConfigError
 from hilbench.core.profiles import PROFILES
-from hilbench.core.settings import Settings
+from hilbench.core.settings import Settings, change
 from hilbench.core.settings.channel import ChannelSettings
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import read_layer
@@ -57,9 +57,23 @@ def delay_profile(settings: Settings) -> DelayProfile:
     return profile
 
 
+def with_paths_listed(settings: Settings) -> Settings:
+    """Settings that give the same channel without reading a file."""
+    if not _is_file(settings.channel.model):
+        return settings
+    delay_profile(settings)  # any fault is reported with the file's name
+    listed = read_profile(settings.channel.model)
+    lists = {key: getattr(listed, key) for key in ("delays_ns", "delays_samples", "powers_db")}
+    return change(settings, {"channel": "custom", **lists})
+
+
+def _is_file(model: str) -> bool:
+    return bool(Path(model).suffix) or "/" in model
+
+
 def _read(settings: Settings) -> DelayProfile:
     channel, rate = settings.channel, settings.radio.sample_rate
-    is_file = bool(Path(channel.model).suffix) or "/" in channel.model
+    is_file = _is_file(channel.model)
     model = channel.model if is_file else choose("channel", channel.model, MODELS)
     if model == "custom" or channel.delays_ns or channel.delays_samples or channel.powers_db:
         default = read_layer(PROFILES.get(settings.profile, {})).get("channel.model")

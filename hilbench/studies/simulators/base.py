@@ -22,7 +22,8 @@ class Score:
     errors: np.ndarray  # (draws,)
     bits: np.ndarray | int  # in each draw
     user_errors: np.ndarray | None = None  # (draws, users), who share the bits equally
-    lost_bits: int = 0  # of frames that never arrived; not part of `bits`
+    lost_bits: np.ndarray | None = None  # (draws,), of frames that never arrived; not in `bits`
+    blocks: int | None = None  # None: one for each draw
     totals: Mapping[str, int] = field(default_factory=dict)  # reported as sums over batches
     means: Mapping[str, float] = field(default_factory=dict)  # reported as means over draws
 
@@ -50,4 +51,5 @@ class Simulator(ABC):
         """Score every receiver on the same blocks, at most `batch_blocks` of them.
 
         The draws depend on the seed and `batch` alone, so that all points of a sweep share them.
+        Several threads may call this at once.
         """

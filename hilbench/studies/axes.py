@@ -1,0 +1,106 @@
+"""Which of a sweep's options are lists, and the values along each."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from msgspec import inspect
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings.fields import coerce, unit_of
+from hilbench.core.settings.keys import flatten, full_key, setting_types
+from hilbench.core.units import parse_number, split_list
+
+LEVELS = ("snr_db", "esn0_db", "ebn0_db")  # three ways to state the noise
+_RECEIVER_KEYS = ("receiver.name", "receiver.compare")
+_UNSWEPT = ("run.", "receiver.workers")
+
+
+class Axis(NamedTuple):
+    name: str  # as in a point: the flag's name, or the shortest key
+    key: str | None  # the setting; None for Es/N0 and Eb/N0
+    values: tuple[Any, ...]
+
+
+def read_axes(options: Mapping[str, Any]) -> tuple[list[Axis], list[str]]:
+    """An axis for each option, even one with a single value; and the receivers that are named.
+
+    >>> axes, receivers = read_axes({"snr_db": "0:10:5", "q": [1, 2], "receivers": "ble,bdfe"})
+    >>> [(axis.name, axis.values) for axis in axes], receivers
+    ([('q', (1, 2)), ('snr_db', (0.0, 5.0, 10.0))], ['ble', 'bdfe'])
+    """
+    typed = [(key, value) for key, value in options.items() if key != "set" and value is not None]
+    axes: dict[str, Axis] = {}
+    receivers: list[str] = []
+    for name, value in [*typed, *flatten(options.get("set") or {})]:
+        if name in LEVELS[1:]:
+            levels = [_level(item, name) for item in _items(value, name, "dB")]
+            axes[name] = Axis(name, None, tuple(dict.fromkeys(levels)))
+        elif name == "receivers" or full_key(name) in _RECEIVER_KEYS:
+            receivers += map(str, _items(value, "receivers", None))
+        else:
+            axis = _setting_axis(full_key(name), value)
+            axes[axis.name] = axis
+    if len(stated := [name for name in LEVELS if name in axes]) > 1:
+        raise ConfigError(f"{' and '.join(stated)} both set the noise. Give only one.")
+    return sorted(axes.values(), key=lambda axis: axis.name in LEVELS), receivers
+
+
+def shown(value: Any) -> str:
+    """A setting's value as users would type it."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(shown, value))
+    if isinstance(value, float):
+        return f"{value:g}"
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def _setting_axis(key: str, value: Any) -> Axis:
+    if key.startswith(_UNSWEPT):
+        raise ConfigError(
+            f"{key} has no effect on a sweep. Use --blocks, --min-errors, --workers and --out."
+        )
+    kind = setting_types()[key]
+    if isinstance(kind, inspect.VarTupleType):  # a list is one value here, so an axis is nested
+        nested = isinstance(value, list | tuple) and any(isinstance(v, list | tuple) for v in value)
+        items = value if nested else value.split(";") if isinstance(value, str) else [value]
+    else:
+        items = _items(value, key, unit_of(kind) if _is_numeric(kind) else None)
+    values = dict.fromkeys(coerce(item, kind, key) for item in items)
+    return Axis(_short_name(key), key, tuple(values))
+
+
+def _items(value: Any, what: str, unit: str | None) -> list[Any]:
+    """Ranges expand only where there is a unit, even an empty one: a path may hold a colon."""
+    items: list[Any]
+    if not isinstance(value, str):
+        items = list(value) if isinstance(value, Iterable) else [value]
+    elif unit is None:
+        items = [part.strip() for part in value.strip().strip("[]").split(",") if part.strip()]
+    else:
+        items = split_list(value.strip().strip("[]"), unit, what)
+    if not items:
+        raise ConfigError(f"The list for {what} is empty. Give at least one value.")
+    return items
+
+
+def _level(item: Any, name: str) -> float:
+    level = parse_number(item, "dB", name)
+    if not -100 <= level <= 1000:
+        raise ConfigError(f"{name} must be between -100 and 1000 dB, not {level:g}.")
+    return level
+
+
+def _is_numeric(kind: inspect.Type) -> bool:
+    if isinstance(kind, inspect.Metadata):
+        return _is_numeric(kind.type)
+    if isinstance(kind, inspect.UnionType):
+        return _is_numeric(kind.types[0])
+    return isinstance(kind, inspect.IntType | inspect.FloatType)
+
+
+def _short_name(key: str) -> str:
+    if key == "channel.model":
+        return "channel"
+    leaf = key.rpartition(".")[2]
+    namesakes = sum(name.rpartition(".")[2] == leaf for name in setting_types())
+    return leaf if namesakes == 1 else key

@@ -1,0 +1,133 @@
+"""A sweep's folder: the counts so far, from which it resumes, and then its results."""
+
+import csv
+import io
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from hilbench import __version__
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import PathLike, disk_fault, refuse_to_overwrite, write_atomically
+from hilbench.studies.plan import Plan
+from hilbench.studies.tally import Point, Progress
+
+FORMAT_VERSION = 1
+_SAVE_SECONDS = 1.0
+_log = logging.getLogger(__name__)
+
+
+class _Saved(msgspec.Struct):
+    format: int
+    hilbench: str
+    cases: list[Any]  # all that decides the counts
+    progress: list[Progress]
+
+
+class SweepFolder:
+    def __init__(self, path: PathLike, plan: Plan, force: bool) -> None:
+        self.path, self._plan, self._force = Path(path).expanduser(), plan, force
+        self._progress_path = self.path / "progress.json"
+        self._cases = msgspec.json.decode(msgspec.json.encode(plan.cases))
+        self._due = 0.0
+        self.resumed = None if force else self._resume()
+        if self.resumed is None:
+            refuse_to_overwrite(self.path, force)
+
+    def _resume(self) -> list[Progress] | None:
+        if not self._progress_path.is_file():
+            return None
+        remedy = "Choose another folder, or pass --force to start again."
+        try:
+            saved = msgspec.json.decode(self._progress_path.read_bytes(), type=_Saved)
+        except msgspec.DecodeError as error:
+            raise ConfigError(f"Cannot read {self._progress_path}: {error}. {remedy}") from None
+        if (saved.format, saved.hilbench) != (FORMAT_VERSION, __version__):
+            raise ConfigError(
+                f"{self.path} holds a sweep by hilbench {saved.hilbench}, in format "
+                f"{saved.format}, whose counts cannot be mixed with this version's. {remedy}"
+            )
+        if saved.cases != self._cases or len(saved.progress) != len(self._cases):
+            raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
+        blocks = sum(done.blocks for done in saved.progress)
+        _log.info("Resuming from %s, which holds %s blocks.", self.path, f"{blocks:,}")
+        return saved.progress
+
+    def create(self) -> None:
+        make_folder(self.path)
+        if self._force:  # the results of another sweep must not stand beside these counts
+            for name in ("sweep.json", "sweep.csv", "ber.png"):
+                (self.path / name).unlink(missing_ok=True)
+
+    def save_if_due(self, progress: list[Progress]) -> None:
+        if time.monotonic() >= self._due:
+            self.save(progress)
+
+    def save(self, progress: list[Progress]) -> None:
+        began = time.monotonic()
+        saved = _Saved(FORMAT_VERSION, __version__, self._cases, progress)
+        write_atomically(self._progress_path, msgspec.json.encode(saved))
+        self._due = began + max(_SAVE_SECONDS, 50 * (time.monotonic() - began))
+
+    def write_results(self, points: list[Point]) -> None:
+        """Only those that are missing: any that exist came from the same counts."""
+        from hilbench.plots.curves import as_png, curves_figure
+        from hilbench.studies.charts import ber_panel
+
+        first = self._plan.cases[0].setup
+        document = {
+            "axes": self._plan.axes,
+            "sync": first.mode.sync,
+            "csi": first.mode.csi,
+            "first_settings": first.settings,
+            "points": [point.as_dict() for point in points],
+        }
+        makers = {
+            "sweep.json": lambda: versioned_json(document),
+            "sweep.csv": lambda: points_csv(points),
+            "ber.png": lambda: as_png(curves_figure([ber_panel(points, self._plan.axes)])),
+        }
+        for name, make in makers.items():
+            if not (self.path / name).exists():
+                write_atomically(self.path / name, make())
+
+
+def make_folder(path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise ConfigError(f"{path} is a file. Give --out a folder.")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise disk_fault(path, error) from None
+
+
+def versioned_json(document: dict[str, Any]) -> bytes:
+    stamped = {"format": FORMAT_VERSION, "hilbench": __version__} | document
+    return msgspec.json.format(msgspec.json.encode(stamped)) + b"\n"
+
+
+def points_csv(points: list[Point]) -> bytes:
+    rows = []
+    for point in points:
+        row: dict[str, Any] = {}
+        for key, value in point.as_dict().items():
+            if key == "ber_interval":
+                row["ber_low"], row["ber_high"] = value or (None, None)
+            else:
+                row[key] = _cell(value)
+        rows.append(row)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    # A spreadsheet would run text that begins like a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value

@@ -1,0 +1,119 @@
+"""A sweep's options, turned into checked cases before any work starts."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hilbench.channel.profiles import with_paths_listed
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import PathLike
+from hilbench.core.settings import Settings, change, resolve
+from hilbench.core.settings.fields import choose
+from hilbench.core.units import parse_number
+from hilbench.studies.axes import Axis, read_axes
+from hilbench.studies.simulators import Mode, Simulator, simulator_class
+
+MAX_CASES = 10_000
+_DEFAULT_MIN_ERRORS = 100
+_DEFAULT_BLOCKS = 10_000
+_BLOCKS_GIVEN_MIN_ERRORS = 1_000_000
+
+
+class Setup(NamedTuple):
+    """All that a worker needs to build a simulator."""
+
+    settings: Settings
+    receivers: tuple[str, ...]
+    mode: Mode
+
+
+class Case(NamedTuple):
+    """One value from each axis. It yields a point for each receiver."""
+
+    values: dict[str, Any]
+    setup: Setup
+    batch_blocks: int
+    blocks: int  # at most
+    min_errors: int | None  # draws with errors, for every receiver, that end it sooner
+
+    @property
+    def batches(self) -> int:
+        return -(-self.blocks // self.batch_blocks)
+
+    def blocks_in(self, batch: int) -> int:
+        return min(self.batch_blocks, self.blocks - batch * self.batch_blocks)
+
+
+class Plan(NamedTuple):
+    axes: tuple[str, ...]  # those with more than one value; the last changes fastest
+    cases: list[Case]
+
+
+@functools.lru_cache(maxsize=64)
+def simulator(setup: Setup) -> Simulator:
+    return simulator_class(setup.settings.profile)(*setup)
+
+
+def plan_sweep(
+    bench: PathLike | None = None,
+    *,
+    csi: str | None = None,
+    sync: bool = False,
+    blocks: int | str | None = None,
+    min_errors: int | str | None = None,
+    **options: Any,
+) -> Plan:
+    axes, receivers = read_axes(options)
+    if (count := math.prod(len(axis.values) for axis in axes)) > MAX_CASES:
+        raise ConfigError(
+            f"The lists make {count:,} combinations, and a sweep takes up to {MAX_CASES:,}. "
+            "Shorten them, or split the sweep."
+        )
+    mode = Mode(sync, None if csi is None else choose("--csi", csi, ["true", "estimated"]))
+    most, enough = _limits(blocks, min_errors)
+    cases = []
+    for chosen in itertools.product(*(axis.values for axis in axes)):
+        values = {axis.name: value for axis, value in zip(axes, chosen, strict=True)}
+        setup = _setup(bench, axes, values, receivers, mode)
+        values.setdefault("snr_db", setup.settings.channel.snr_db)
+        cases.append(Case(values, setup, simulator(setup).batch_blocks, most, enough))
+    return Plan(tuple(axis.name for axis in axes if len(axis.values) > 1), cases)
+
+
+def whole_number(value: int | str, flag: str, most: float = 1e15) -> int:
+    number = parse_number(value, "", flag)
+    if not (1 <= number <= most and number.is_integer()):
+        raise ConfigError(f"{flag} must be a whole number from 1 to {most:g}, not {number:g}.")
+    return int(number)
+
+
+def _limits(blocks: int | str | None, min_errors: int | str | None) -> tuple[int, int | None]:
+    enough = None if min_errors is None else whole_number(min_errors, "--min-errors")
+    if blocks is not None:
+        return whole_number(blocks, "--blocks"), enough
+    return (_BLOCKS_GIVEN_MIN_ERRORS, enough) if enough else (_DEFAULT_BLOCKS, _DEFAULT_MIN_ERRORS)
+
+
+def _setup(
+    bench: PathLike | None,
+    axes: list[Axis],
+    values: Mapping[str, Any],
+    receivers: list[str],
+    mode: Mode,
+) -> Setup:
+    given = {axis.key: values[axis.name] for axis in axes if axis.key}
+    # A worker on another machine cannot open a delay profile's file.
+    settings = with_paths_listed(resolve(bench, {"set": given}, default_channel=True))
+    names = tuple(receivers or (settings.receiver.name, *settings.receiver.compare))
+    by_symbol = "esn0_db" in values or "ebn0_db" in values
+    probe = simulator(
+        Setup(change(settings, {"snr_db": 0}) if by_symbol else settings, names, mode)
+    )
+    if by_symbol:
+        esn0_db = values.get("esn0_db")
+        if esn0_db is None:
+            esn0_db = values["ebn0_db"] + 10 * math.log10(probe.bits_per_symbol)
+        settings = change(settings, {"snr_db": round(probe.snr_db_for_esn0(esn0_db), 9)})
+    return Setup(settings, tuple(dict.fromkeys(probe.receivers)), mode)

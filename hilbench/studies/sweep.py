@@ -1,0 +1,96 @@
+"""Monte Carlo error curves."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hilbench.core.files import PathLike
+from hilbench.studies.campaign import Campaign
+from hilbench.studies.folder import SweepFolder
+from hilbench.studies.plan import Plan, plan_sweep
+from hilbench.studies.tally import Point
+from hilbench.studies.workers import Workers, open_workers
+
+OnProgress = Callable[[float, float], None]
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    axes: tuple[str, ...]  # the settings that took more than one value
+    points: list[Point]
+
+    def point(self, receiver: str, **values: Any) -> Point:
+        """The one point of this receiver with these values."""
+        found = [
+            point
+            for point in self.points
+            if point.receiver == receiver and values.items() <= point.values.items()
+        ]
+        if len(found) != 1:
+            raise KeyError(f"{len(found)} points of {receiver} have {values}. Axes: {self.axes}.")
+        return found[0]
+
+
+def sweep(
+    bench: PathLike | None = None,
+    *,
+    csi: str | None = None,
+    sync: bool = False,
+    blocks: int | str | None = None,
+    min_errors: int | str | None = None,
+    workers: int | str | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    on_progress: OnProgress | None = None,
+    **options: Any,
+) -> SweepResult:
+    """Count errors for every combination of the options that are lists.
+
+    Args:
+        csi: "true" gives the receivers the channel; "estimated" makes them find it.
+        sync: the receivers also find timing and carrier themselves.
+        blocks: the most blocks for a point.
+        min_errors: stop a point once every receiver has erred in this many channel draws.
+        workers: local processes; by default, one for each core.
+        scheduler: the address of a Dask scheduler, to use in their place.
+        out: a folder for the results. The same call with the same folder resumes.
+        on_progress: called with (done, total).
+        options: `receivers`, `esn0_db`, `ebn0_db`, the link and channel flags, and `set`.
+
+    >>> result = sweep(profile="paper-ofdm", receivers="ble", esn0_db=[10, 20], blocks=8, workers=1)
+    >>> result.axes, result.point("ble", esn0_db=20).bits
+    (('esn0_db',), 1536)
+    """
+    plan = plan_sweep(bench, csi=csi, sync=sync, blocks=blocks, min_errors=min_errors, **options)
+    folder = None if out is None else SweepFolder(out, plan, force)
+    tasks = Campaign(plan.cases, folder.resumed if folder else None).batches_left
+    with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
+        result = carry_out(plan, pool, on_progress, folder)
+    if folder:
+        folder.write_results(result.points)
+    return result
+
+
+def carry_out(
+    plan: Plan, workers: Workers, on_progress: OnProgress | None, folder: SweepFolder | None = None
+) -> SweepResult:
+    campaign = Campaign(plan.cases, folder.resumed if folder else None)
+
+    def on_step() -> None:
+        if folder:
+            folder.save_if_due(campaign.progress)
+        if on_progress:
+            on_progress(campaign.share_done, 1.0)
+
+    if folder:
+        folder.create()
+        folder.save(campaign.progress)
+    try:
+        campaign.run(workers, on_step)
+    finally:
+        if folder:
+            folder.save(campaign.progress)
+    pairs = zip(campaign.progress, plan.cases, strict=True)
+    return SweepResult(plan.axes, [point for done, case in pairs for point in done.points(case)])
