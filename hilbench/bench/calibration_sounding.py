@@ -132,8 +132,9 @@ def _exchange(settings: Settings) -> tuple[np.ndarray, Air]:
         with Air(settings, iter([burst])) as air:
             pieces = list(air.pieces())
         gaps = [piece for piece in pieces if isinstance(piece, Gap)]
+        blocks = [piece for piece in pieces if not isinstance(piece, Gap)]
         if not gaps:
-            return np.concatenate(pieces, axis=1), air
+            return np.concatenate(blocks, axis=1), air
     raise BenchFault(
         f"The stream broke in each of {ATTEMPTS} measurements ({gaps[0].cause}). Lower "
         "--sample-rate, or close other programs; `hilbench doctor` finds a rate that holds."

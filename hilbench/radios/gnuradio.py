@@ -1,5 +1,6 @@
 """A radio made of ZeroMQ sockets, which exchanges samples with GNU Radio's ZMQ blocks."""
 
+import errno
 import time
 from typing import Any
 
@@ -129,7 +130,7 @@ class ZmqRadio(Radio):
         try:
             socket.bind(self._endpoint) if bind else socket.connect(self._endpoint)
         except zmq.ZMQError as error:
-            problem = ConfigError if error.errno in (zmq.EINVAL, zmq.ENODEV) else BenchFault
+            problem = ConfigError if error.errno in (zmq.EINVAL, errno.ENODEV) else BenchFault
             raise problem(
                 f"Cannot {'bind' if bind else 'connect to'} {self._endpoint}: "
                 f"{zmq.strerror(error.errno or 0)}. Check the address, as in {EXAMPLE}; only one "

@@ -97,8 +97,9 @@ class SoapyRadio(Radio):
             return
         with contextlib.ExitStack() as steps:  # each runs, last first, even if one fails
             steps.callback(self._handle, "unmake")
-            for stream in filter(None, (self._rx, self._tx)):
-                steps.callback(stream.close)
+            for stream in (self._rx, self._tx):
+                if stream:
+                    steps.callback(stream.close)
             steps.callback(setattr, self, "_closed", True)
             self.silence()
 
