@@ -74,7 +74,7 @@ def read_calibration(path: Path) -> Calibration:
         version = msgspec.json.decode(text, type=dict).get("format")
         if version != FORMAT_VERSION:
             raise ConfigError(
-                f"The calibration {path} has format {str(version)[:20]}, and this hilbench reads "
+                f"The calibration {path} has format {version!r:.20}, and this hilbench reads "
                 f"{FORMAT_VERSION}. {remedy}"
             )
         return msgspec.json.decode(text, type=Calibration)

@@ -142,7 +142,8 @@ class Streams:
                 quiet_s = self._reader.waited_s = 0.0
                 if read.cause:
                     pieces.append(Gap(read.lost, read.cause))
-                pieces.append(np.ascontiguousarray(out[:, : read.size]))
+                # A short view would keep its whole buffer alive in the queues.
+                pieces.append(out if read.size == out.shape[1] else out[:, : read.size].copy())
                 tail -= read.size * self._burst_ended.is_set()
             for piece in pieces:
                 for ready in inbound.process(piece):
