@@ -71,7 +71,7 @@ def _grid(values: np.ndarray) -> float:
 
 
 def _spread(blocks: np.ndarray) -> np.ndarray:
-    """The rms of I or Q in each row, without DC and what a tone would predict from the last sample."""
+    """The rms of I or Q in each row, without DC and what the last sample predicts."""
     if blocks.shape[1] < 8:
         return np.abs(blocks).mean(axis=1)
     last, now = (part - part.mean(axis=1)[:, None] for part in (blocks[:, :-1], blocks[:, 1:]))

@@ -40,7 +40,7 @@ class StoredGap(msgspec.Struct, gc=False):
 
 class Segment(msgspec.Struct, omit_defaults=True, gc=False):
     start: Count | None = field(default=None, name="core:sample_start")
-    global_index: Count | None = field(default=None, name="core:global_index")
+    global_index: int | None = field(default=None, name="core:global_index")
     header_bytes: Count = field(default=0, name="core:header_bytes")
     frequency: Hertz | None = field(default=None, name="core:frequency")
     datetime: Any = field(default=None, name="core:datetime")

@@ -1,4 +1,4 @@
-"""Saves signal.cf32 through GNU Radio's own sinks. Run it in that folder, with GNU Radio's Python."""
+"""Saves signal.cf32 through GNU Radio's own sinks. Run it there, with GNU Radio's Python."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""One signal, saved as each tool would save it. Where the tool can be installed, it does so itself."""
+"""One signal, saved as each tool would save it. A tool that can be installed does so itself."""
 
 import functools
 import json

@@ -1,4 +1,4 @@
-"""Files that are untidy, damaged or mislabelled. `tests/bench/test_replay_files.py` has the rest."""
+"""Files that are untidy, damaged or mislabelled. tests/bench holds the cases that need replay."""
 
 import codecs
 import io
@@ -186,7 +186,14 @@ def test_text_as_people_save_it(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "text, line", [("0,1,0,2\n", 1), ("I,Q\n1,2\n3\n", 3), ("1,2\n3,four\n", 2), ("0 1 2\n", 1)]
+    "text, line",
+    [
+        ("0,1,0,2\n", 1),
+        ("I,Q\n1,2\n3\n", 3),
+        ("1,2\n3,four\n", 2),
+        ("0 1 2\n", 1),
+        ("I,Q\nn/a,1\n1,2", 2),
+    ],
 )
 def test_text_that_is_not_two_numbers_names_its_line(tmp_path, text, line):
     assert_refused(saved(tmp_path / "x.csv", text.encode()), f"Line {line} of")
@@ -255,3 +262,7 @@ def test_the_right_format_is_never_doubted(tmp_path, tool, kind):
         "8-bit": np.round(SIGNAL * 128) / 128,
     }[kind]
     assert suggest_format(open_capture(SAVERS[tool](tmp_path, samples).path)) is None
+
+
+def test_a_first_line_that_may_be_a_damaged_sample_is_not_skipped_in_silence(tmp_path):
+    assert_reads(saved(tmp_path / "x.csv", b"#REF!,0.5\n1,2\n"), [1 + 2j], "are skipped")

@@ -9,6 +9,7 @@ import msgspec
 
 from hilbench.captures.capture import Capture, Span, interleaved
 from hilbench.captures.encodings import ENCODINGS, Encoding
+from hilbench.captures.journal import MAX_COUNT
 from hilbench.captures.sigmf_model import (
     EXTENSION_VERSION,
     Annotation,
@@ -69,7 +70,7 @@ def _segments(name: str, meta: Metadata) -> list[Segment]:
         if segment.global_index is not None:
             jump = segment.global_index - segment.start - (lead or 0)
             if jump and lead is not None and not segment.gaps:
-                segment.gaps = (StoredGap(jump if jump > 0 else None, "recorded"),)
+                segment.gaps = (StoredGap(jump if 0 < jump <= MAX_COUNT else None, "recorded"),)
             lead = segment.global_index - segment.start
         elif lead is None:
             lead = origin

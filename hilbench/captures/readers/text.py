@@ -21,6 +21,7 @@ _BLOCK_BYTES = 1 << 18
 _COMMENTS = "#", "%", "//"
 _NAMES = {"i", "re", "real", "inphase"}, {"q", "im", "imag", "imaginary", "quadrature"}
 _LOOKALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
+_NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"[^\s,]+(,\d\S*)?(\s+[^\s,]+(,\d\S*)?)+")
 
 
@@ -81,7 +82,7 @@ class _Parser:
             self._started, self._delimiter = True, delimiter
         elif any(cells) and _find_columns(cells):  # a header, perhaps repeated
             self._named = _find_columns(cells)
-        elif any(cells) and (self._started or self._is_data(cells, comment)):
+        elif any(cells) and (self._started or (not comment and self._is_data(cells))):
             raise CaptureError(
                 f"Line {self._line} of {self._name} is not two numbers, I and Q: {line[:60]!r}. "
                 "Correct it, or name the columns I and Q in a header. Decimal commas need "
@@ -104,12 +105,15 @@ class _Parser:
                 return [value.real, value.imag] if re.search(r"\d", cells[0]) else None
         return None
 
-    @staticmethod
-    def _is_data(cells: list[str], comment: bool) -> bool:
+    def _is_data(self, cells: list[str]) -> bool:
         """Whether a line before the samples is too numeric to be a title."""
         filled = [cell for cell in cells if cell]
-        numeric = all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell, re.I) for cell in filled)
-        return numeric and not comment and (len(filled) > 1 or not filled[0].isdigit())
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in filled]
+        if self._named and len(cells) == self._named[0] and any(numeric):
+            return True
+        if len(filled) == 2 and sum(numeric) == 1:  # a setting, or a first sample that is damaged
+            self._capture.warn("Lines of a word and a number before the samples are skipped.")
+        return all(numeric) and (len(filled) > 1 or not filled[0].isdigit())
 
     def _no_samples(self) -> CaptureError:
         return CaptureError(

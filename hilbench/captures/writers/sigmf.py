@@ -49,7 +49,7 @@ class SigmfPair(Container):
             self.data_path.unlink()
 
     def _is_empty(self, complete: bool) -> bool:
-        """As after a ring that never triggered. The sigmf package cannot open an empty data file."""
+        """As after a ring that never triggered. The sigmf package cannot open empty data."""
         return complete and not self.about.samples
 
     def _write(self, complete: bool, segments: Iterable[Any], notes: Iterable[Any]) -> None:
