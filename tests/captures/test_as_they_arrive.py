@@ -192,6 +192,7 @@ def test_text_as_people_save_it(tmp_path, name):
         ("I,Q\n1,2\n3\n", 3),
         ("1,2\n3,four\n", 2),
         ("0 1 2\n", 1),
+        ("1,2\n#DIV/0!,3\n", 2),
         ("I,Q\nn/a,1\n1,2", 2),
     ],
 )

@@ -19,6 +19,7 @@ MAX_TITLE_LINES = 1000
 MAX_LINE_CHARACTERS = 10_000
 _BLOCK_BYTES = 1 << 18
 _COMMENTS = "#", "%", "//"
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV)[,;\t]")
 _NAMES = {"i", "re", "real", "inphase"}, {"q", "im", "imag", "imaginary", "quadrature"}
 _LOOKALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
@@ -73,7 +74,7 @@ class _Parser:
     def _row(self, line: str) -> list[float] | None:
         self._line += 1
         line = line.translate(_LOOKALIKES).strip(" ")
-        comment = line.startswith(_COMMENTS)
+        comment = line.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(line)
         if comment and self._started:
             return None
         delimiter, cells = _split(line.lstrip("#%/ ") if comment else line)
