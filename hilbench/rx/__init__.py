@@ -1,1 +1,1 @@
-"""Samples to frames."""
+"""From samples to frames."""

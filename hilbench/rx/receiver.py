@@ -1,0 +1,103 @@
+"""The streaming receiver: samples and gaps in, numbered frames out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.coding.frame_code import FrameCode
+from hilbench.coding.header import HeaderCode, format_byte
+from hilbench.core.settings import Settings
+from hilbench.core.stream import Gap
+from hilbench.rx.frames import Decisions, Marks, View, receiver_names
+from hilbench.rx.sequencer import Sequencer
+from hilbench.rx.workers import Workers
+from hilbench.sync import Candidates, Synchronizer
+from hilbench.waveforms import waveform_of
+from hilbench.waveforms.preamble import long_spectrum
+
+
+class Received(NamedTuple):
+    """What one of the receivers made of some frames. Each entry of an array is one frame."""
+
+    receiver: int  # its place in `Receiver.names`
+    numbers: np.ndarray
+    starts: np.ndarray  # stream indices
+    lost_before: np.ndarray
+    payloads: np.ndarray  # uint8 (frames, payload_bytes)
+    channel_bits: np.ndarray  # as decided before any decoding
+    crc_ok: np.ndarray | None  # None: the link has no code
+    evm: np.ndarray
+    offsets: np.ndarray  # turns per sample
+    survey: np.ndarray
+
+
+class Receiver:
+    """It knows the settings and the samples, but neither the channel nor the payload.
+
+    Its output does not depend on how the samples are cut into pieces.
+
+    Args:
+        from_zero: whether the stream is known to hold the transmission from its frame 0 on.
+        limit: how many frames to count, lost ones included.
+    """
+
+    def __init__(
+        self, settings: Settings, from_zero: bool = False, limit: int | None = None
+    ) -> None:
+        waveform = waveform_of(settings)
+        self.layout = layout = waveform.layout
+        self.names = receiver_names(settings)
+        self.code = FrameCode(waveform.channel_bits, settings.waveform.code)
+        self.sync = Synchronizer(layout, long_spectrum(layout), settings)
+        self._workers = Workers(settings)
+        self.demodulator = self._workers.first
+        self._header = HeaderCode(waveform.header_bits)
+        cycle = settings.radio.cycle_frames if settings.radio.cyclic else None
+        counting = format_byte(settings.waveform), cycle, from_zero, limit
+        self.sequencers = [Sequencer(layout.frame_samples, *counting) for _ in self.names]
+        self.position = 0  # samples so far, lost ones included
+        self.wants_view = False  # set it to have `view` filled from the next frames
+        self.view: View | None = None
+
+    def accept(self, samples: np.ndarray) -> bool:
+        """Take (antennas, n) samples for `frames` to work on. False if any is not finite."""
+        self.sync.release()
+        if accepted := self.sync.buffer.append(samples):
+            self.position += samples.shape[1]
+        return accepted
+
+    def frames(self) -> Iterator[Received]:
+        return self._decode(self.sync.candidates())
+
+    def interrupt(self, gap: Gap) -> list[Received]:
+        """Finish the frames before a gap. The end of the stream is a gap too."""
+        received = list(self._decode(self.sync.finish()))
+        self.position += gap.lost or 0
+        self.sync.resume(self.position, keep_lock=gap.cause != "retune")
+        return received
+
+    def _decode(self, found: Candidates | None) -> Iterator[Received]:
+        if found is None or not len(found.starts):
+            return
+        buffer = self.sync.buffer
+        marks = Marks(found.starts - buffer.origin + found.drifts / 2, found.offsets, found.dcs)
+        decisions, survey = self._workers.demodulate(buffer.samples, marks)
+        if self.wants_view and found.seen[-1]:
+            self.view = self.demodulator.view(buffer.samples, Marks(*(x[-1:] for x in marks)))
+            self.wants_view = False
+        for index, decided in enumerate(decisions):
+            yield self._number(index, found, decided, survey)
+
+    def _number(
+        self, index: int, found: Candidates, decided: Decisions, survey: np.ndarray
+    ) -> Received:
+        headers = self._header.decode(decided.header)
+        chosen, numbers, lost = self.sequencers[index].place(found, headers, decided.evm)
+        some = slice(None) if len(chosen) == len(survey) else chosen
+        scrambled, crc_ok = decided.bits[some], None
+        if decided.llrs is not None:
+            scrambled, crc_ok = self.code.correct(decided.llrs[some])
+        payloads = self.code.descramble(scrambled, numbers)
+        details = decided.bits[some], crc_ok, decided.evm[some], found.offsets[some], survey[some]
+        return Received(index, numbers, found.starts[some], lost, payloads, *details)
