@@ -1,0 +1,29 @@
+"""The published studies. Each is a function of a `Lab`, whose docstring's first line names it."""
+
+import pkgutil
+from collections.abc import Callable
+
+from hilbench.studies.published.lab import Findings, Lab
+
+STUDIES = {
+    "ofdm-feedback": "ofdm:feedback",
+    "ofdm-windowed": "ofdm:windowed",
+    "window-ratio": "windows:ratio_by_doppler",
+    "window-ratio-ber": "windows:ber_by_ratio",
+    "window-equalizers": "windows:linear_equalizers",
+    "window-shapes": "windows:shapes",
+    "estimation-error": "estimation:error",
+    "estimation-ber": "estimation:ber",
+    "cdma-32-users": "cdma:third_load",
+    "cdma-band-width": "cdma:band_width",
+    "cdma-64-users": "cdma:two_thirds_load",
+}
+
+
+def study(name: str) -> Callable[[Lab], Findings]:
+    found: Callable[[Lab], Findings] = pkgutil.resolve_name(f"{__name__}.{STUDIES[name]}")
+    return found
+
+
+def title(name: str) -> str:
+    return (study(name).__doc__ or name).strip().splitlines()[0].rstrip(".")

@@ -1,0 +1,69 @@
+"""Redraws published results, and checks their claims."""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from hilbench.core.files import PathLike, refuse_to_overwrite, write_atomically
+from hilbench.core.settings import resolve
+from hilbench.core.settings.fields import choose
+from hilbench.plots.curves import as_png, curves_figure
+from hilbench.studies.folder import make_folder, points_csv, versioned_json
+from hilbench.studies.published import STUDIES, study, title
+from hilbench.studies.published.claims import Claim
+from hilbench.studies.published.lab import Lab
+from hilbench.studies.sweep import OnProgress
+from hilbench.studies.workers import open_workers
+
+
+def reproduce(
+    names: str | Sequence[str] = (),
+    *,
+    quick: bool = False,
+    seed: int | str = 0,
+    workers: int | str | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    on_progress: OnProgress | None = None,
+) -> list[Claim]:
+    """Run the named studies, or all. Every claim should be `as_documented`.
+
+    Args:
+        quick: fewer blocks and points. The sampling error, and so the tolerance, is wider.
+        out: a folder for each study's figure and points, and for claims.json.
+
+    >>> claim = reproduce("window-ratio", workers=1)[1]
+    >>> claim.name, round(claim.measured, 3), claim.holds
+    ('window-ratio: reference ratio at Doppler 0.15', 0.844, True)
+    """
+    typed = ",".join([names] if isinstance(names, str) else names).split(",")
+    named = [choose("study", name, list(STUDIES)) for name in typed if name.strip()]
+    chosen = list(dict.fromkeys(named or STUDIES))
+    seed = resolve(options={"seed": seed}).seed
+    folder = None if out is None else Path(out).expanduser()
+    if folder:
+        refuse_to_overwrite(folder, force)
+
+    def report(finished: int, *_: float) -> None:
+        if on_progress:
+            on_progress(finished, len(chosen))
+
+    claims: list[Claim] = []
+    with contextlib.closing(open_workers(workers, scheduler, sys.maxsize)) as pool:
+        if folder:
+            make_folder(folder)
+        for index, name in enumerate(chosen):
+            lab = Lab(pool, quick, seed, functools.partial(report, index))
+            panels, found = study(name)(lab)
+            claims += [dataclasses.replace(claim, name=f"{name}: {claim.name}") for claim in found]
+            if folder:
+                write_atomically(folder / f"{name}.png", as_png(curves_figure(panels, title(name))))
+                if lab.points:
+                    write_atomically(folder / f"{name}.csv", points_csv(lab.points))
+                document = {"quick": quick, "seed": seed, "claims": [c.as_dict() for c in claims]}
+                write_atomically(folder / "claims.json", versioned_json(document))
+    return claims
