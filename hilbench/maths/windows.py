@@ -9,6 +9,8 @@ WINDOWS = ("designed", "hamming", "blackman", "max-sinr", "none")
 
 # Towards Doppler 0 many windows leak nothing, and rounding would choose among them.
 _LEAST_DOPPLER = 0.01
+# The same holds for wide bands. This slight cost on fast cosines picks the smoothest window.
+_TIE_BREAK = 1e-12
 
 
 def receive_window(name: str, n: int, q: int, doppler: float) -> np.ndarray:
@@ -27,12 +29,12 @@ def receive_window(name: str, n: int, q: int, doppler: float) -> np.ndarray:
     if name not in WINDOWS:
         raise unknown_name("window", name, WINDOWS)
     in_band = _in_band_energy(n, q, max(doppler, _LEAST_DOPPLER))
-    if name == "max-sinr":
-        return _normalized(strongest_eigenvectors(in_band, 1)[:, 0])
     # The best sum of 2q + 1 exponentials is real and even, so q + 1 cosines span it.
-    cosines = _cosines(n, q + 1)
+    count = n // 2 if name == "max-sinr" else q + 1
+    cosines = _cosines(n, count)
     cosines /= np.linalg.norm(cosines, axis=0)
-    return _normalized(cosines @ strongest_eigenvectors(cosines.T @ in_band @ cosines, 1)[:, 0])
+    merit = cosines.T @ in_band @ cosines - _TIE_BREAK * np.diag(np.arange(count) ** 2)
+    return _normalized(cosines @ strongest_eigenvectors(merit, 1)[:, 0])
 
 
 def cosine_window(n: int, amplitudes: list[float]) -> np.ndarray:
