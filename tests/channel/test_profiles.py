@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hilbench.channel.emulator import Emulator
+from hilbench.channel.profiles import delay_profile
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings import Settings, change
+
+SAMPLES = "tests/formats/delay-profile-1"
+
+
+def profile(**keys):
+    return delay_profile(change(Settings(), {"sample_rate": 1e6} | keys))
+
+
+@pytest.mark.parametrize("model, spread_ns", [("epa", 43), ("eva", 357), ("etu", 991)])
+def test_emulated_channels_have_the_standards_delay_spread(model, spread_ns):
+    rate, period = 30.72e6, 256
+    settings = change(Settings(), {"channel": model, "sample_rate": rate, "cyclic_prefix": 160})
+    channel = Emulator(change(settings, {"doppler": 0.4}))
+    # A smooth pulse keeps the interpolator's ringing out of the second moment.
+    pulse = np.exp(-(((np.arange(period) - 32) / 4) ** 2))
+    heard = np.hstack([channel.process(np.tile(pulse, (1, 4000))), channel.flush()])
+    power = np.mean(abs(heard.reshape(-1, period)) ** 2, axis=0)
+    spreads = [np.cov(np.arange(period), aweights=each, ddof=0) for each in (power, pulse**2)]
+    assert np.sqrt(spreads[0] - spreads[1]) / rate * 1e9 == pytest.approx(spread_ns, rel=0.04)
+    assert power.sum() == pytest.approx(np.sum(pulse**2), rel=0.04)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".toml"])
+def test_stored_profiles(request, suffix):
+    found = profile(channel=f"{request.config.rootpath / SAMPLES}{suffix}")
+    assert_allclose(found.delays, [0, 0.5, 2.3])
+    assert_allclose(found.powers / found.powers[0], [1, 10**-0.3, 0.1])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"\xef\xbb\xbfdelay_ns,power_db\r\n1500,-10\r\n0,0\r\n\r\n",
+        "Delay (µs);Power (dB)\n0;0\n1,5;-10\n".encode("cp1252"),
+        "path\tgain dB\tdelay samples\n1\t0\t0\n2\t−10\t1.5\n".encode("utf-16"),
+        b"# measured\ndelay_s power_db\n0 0\n1.5e-6 -10",
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, data):
+    (tmp_path / "paths.csv").write_bytes(data)
+    found = profile(channel=str(tmp_path / "paths.csv"))
+    assert_allclose([found.delays, found.powers], [[0, 1.5], [10 / 11, 1 / 11]])
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("", "empty"),
+        ("0,0\n1,-3", "one column of delays"),
+        ("delay_ns,power_db\n0,loud", "line 2"),
+        ("delay_ns,power_db\n0,5,-3", "more values"),
+        ("delay_ns,power_db\n-1,0", "between"),
+        ("delay_us,power_db\n0,0\n50,0", "cyclic prefix"),
+    ],
+)
+def test_bad_tables_are_refused(tmp_path, text, message):
+    (tmp_path / "paths.csv").write_text(text)
+    with pytest.raises(ConfigError, match=message):
+        profile(channel=str(tmp_path / "paths.csv"))
+
+
+def test_lists_must_agree():
+    with pytest.raises(ConfigError, match="one power for each"):
+        profile(delays_ns="0,100", powers_db="0")
+    with pytest.raises(ConfigError, match="paths are listed too"):
+        profile(channel="etu", delays_ns="0", powers_db="0")
