@@ -23,6 +23,9 @@ _COLUMNS = {
     "powerdb": ("powers_db", 1.0),
     "gaindb": ("powers_db", 1.0),
 }
+# A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
+_COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
 
 
@@ -49,7 +52,7 @@ def _read_table(text: str) -> dict[str, Any]:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"\u00a0\x1a') and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"\u00a0\x1a') and not _COMMENT.match(line)
     ]
     if not lines:
         raise ConfigError(f"It is empty. {_HEADER_HELP}")
@@ -66,7 +69,14 @@ def _read_table(text: str) -> dict[str, Any]:
         if any(row[len(headings) :]):
             raise ConfigError(f"Line {number} has more values than headings. Use decimal points.")
         for at, key, scale in columns:
-            cell = row[at].replace(",", ".") if at < len(row) else ""
+            cell = row[at] if at < len(row) else ""
+            in_ns = key == "delays_ns" and scale == 1
+            if in_ns and _THOUSANDS.fullmatch(cell) and ("," in cell or ";" in line):
+                raise ConfigError(
+                    f"The mark in {cell} on line {number} may be a decimal or a thousands mark. "
+                    "Leave thousands marks out, and write two decimals or four."
+                )
+            cell = cell.replace(",", ".")
             unit = "dB" if key == "powers_db" else ""
             table[key].append(scale * parse_number(cell, unit, f"{headings[at]} on line {number}"))
     return table
