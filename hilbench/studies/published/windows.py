@@ -1,6 +1,7 @@
 """What the receive window does for the banded OFDM equalizers, on `paper-ofdm`."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def linear_equalizers(lab: Lab) -> Findings:
     """Linear equalizers and windows, Q = 2."""
     levels = lab.pick((10, 15, 20, 25, 30, 35, 40), quick=(20, 30))
     blocks = lab.pick(8192, quick=1536)
-    variants = {
+    variants: dict[str, tuple[str, dict[str, Any]]] = {
         "ble": ("ble", {}),
         "w-ble, hamming": ("w-ble", {"window": "hamming"}),
         "w-ble, designed": ("w-ble", {}),
