@@ -3,17 +3,12 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-import msgspec
 import numpy as np
 
 from hilbench.core.stream import Gap, Piece
+from hilbench.core.summary import ListedGap
 
 MAX_LISTED_GAPS = 10_000
-
-
-class ListedGap(msgspec.Struct, frozen=True):
-    start: int  # counting the samples lost before it
-    lost: int | None
 
 
 class GapList:

@@ -41,15 +41,17 @@ class FrameCode:
         bits[:, self._places] = convolutional.encode(message, self.rate)
         return np.packbits(bits, axis=1, bitorder="little")
 
-    def correct(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The still scrambled payloads of coded frames, and whether each one's CRC holds."""
-        bits = convolutional.decode(llrs.take(self._places, axis=1), self.rate)
-        message = np.packbits(bits, axis=1, bitorder="little")
-        scrambled = np.ascontiguousarray(message[:, :-_CRC_BYTES])
-        return scrambled, (_crcs(scrambled) == message[:, -_CRC_BYTES:]).all(axis=1)
-
-    def descramble(self, scrambled: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        return scrambled ^ scrambler(numbers, self.payload_bytes)
+    def decode(
+        self, decided: np.ndarray, llrs: np.ndarray | None, numbers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The payloads, and with a code whether each one's CRC holds. A code needs `llrs`."""
+        crc_ok = None
+        if llrs is not None:
+            bits = convolutional.decode(llrs.take(self._places, axis=1), self.rate)
+            message = np.packbits(bits, axis=1, bitorder="little")
+            decided = message[:, :-_CRC_BYTES]
+            crc_ok = (_crcs(decided) == message[:, -_CRC_BYTES:]).all(axis=1)
+        return decided ^ scrambler(numbers, self.payload_bytes), crc_ok
 
 
 def _crcs(frames: np.ndarray) -> np.ndarray:

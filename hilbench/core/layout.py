@@ -114,7 +114,7 @@ def _check(waveform: WaveformSettings) -> None:
     if not n // 4 <= edge <= n // 2 - GUARD_CARRIERS:
         raise ConfigError(
             f"With {n} carriers, waveform.edge_carrier must be between {n // 4} and "
-            f"{n // 2 - GUARD_CARRIERS}, not {edge}. Try {min(n * 13 // 32, n // 2 - GUARD_CARRIERS)}."
+            f"{n // 2 - GUARD_CARRIERS}, not {edge}. Try {3 * n // 8 - 1}."
         )
     if waveform.pilots % 2 or waveform.pilots < 4:
         raise ConfigError(

@@ -51,6 +51,10 @@ def modes_of(layout: Layout, from_data: bool) -> DelayModes:
     )
 
 
+def most_modes(layout: Layout) -> int:
+    return max(len(modes_of(layout, from_data).powers) for from_data in (False, True))
+
+
 @functools.lru_cache(maxsize=1024)
 def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float) -> WienerDesign:
     """`noise` is relative to a data symbol's mean received energy."""

@@ -41,9 +41,19 @@ class ErrorTally:
     def interval(self, confidence: float = 0.95) -> tuple[float, float] | None:
         if not self.trials:
             return None
+        return ber_interval(*self._filled(), confidence)
+
+    def dispersion(self) -> float:
+        """The scatter between batches over that of independent errors; at least 1."""
+        if not 0 < self.errors < self.bits:
+            return 1.0
+        (errors, bits), rate = self._filled(), self.errors / self.bits
+        return max(float(np.sum((errors - bits * rate) ** 2)) / (self.errors * (1 - rate)), 1.0)
+
+    def _filled(self) -> tuple[np.ndarray, np.ndarray]:
         starts = np.arange(0, self.trials, self._batch_trials)
         trials = np.minimum(self.trials - starts, self._batch_trials)
-        return ber_interval(self._batches[: len(starts)], trials * self.bits_per_trial, confidence)
+        return self._batches[: len(starts)], trials * self.bits_per_trial
 
 
 def ber_interval(
@@ -80,3 +90,21 @@ def _gamma_quantile(mean: float, variance: float, z: float) -> float:
     """Wilson and Hilferty's approximation, which spares the live path an import of SciPy."""
     spread = variance / mean**2 / 9
     return float(mean * max(0.0, 1 - spread + z * math.sqrt(spread)) ** 3)
+
+
+def proportion_interval(failures: ErrorTally, lost: int) -> tuple[float, float]:
+    """Wilson's 95% interval for the share of frames that failed or were lost.
+
+    Failures that come in runs count as fewer independent trials.
+
+    >>> clean = ErrorTally(1)
+    >>> clean.add(np.zeros(1000))
+    >>> [round(end, 4) for end in proportion_interval(clean, 0)]
+    [0.0, 0.0038]
+    """
+    trials, z = float(failures.trials + lost), NormalDist().inv_cdf(0.975)
+    share = (failures.errors + lost) / trials
+    trials /= failures.dispersion()
+    half = z * math.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2)
+    middle, scale = share + z * z / (2 * trials), 1 + z * z / trials
+    return (middle - half) / scale if share else 0.0, min(1.0, (middle + half) / scale)

@@ -1,4 +1,4 @@
-"""Pseudo-random bytes that can be computed for any frame alone. They are part of the frame format."""
+"""Pseudo-random bytes that can be computed for any frame alone. Part of the frame format."""
 
 import numpy as np
 

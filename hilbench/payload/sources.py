@@ -12,7 +12,9 @@ from hilbench.payload.sequences import keyed_bytes
 class Payload:
     """A seeded sequence, or a file that is padded with zeros to whole frames and then repeats."""
 
-    def __init__(self, frame_bytes: int, seed: int, user: int = 0, file: PathLike | None = None):
+    def __init__(
+        self, frame_bytes: int, seed: int, user: int = 0, file: PathLike | None = None
+    ) -> None:
         self.frame_bytes = frame_bytes
         self._key = (seed + user * 0x2545F4914F6CDD1D) % (1 << 63)
         self._data = None if file is None else _map_file(Path(file).expanduser())

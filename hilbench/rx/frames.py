@@ -1,6 +1,7 @@
 """What passes between synchronization, a demodulator and the scorer."""
 
 import pkgutil
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,6 +20,13 @@ class Marks(NamedTuple):
     starts: np.ndarray  # float64: the first sample, by way of a path in the middle of the delays
     offsets: np.ndarray  # float64: the carrier offset, in turns per sample
     dcs: np.ndarray  # complex64 (frames, antennas): to subtract before the offset is undone
+
+
+class TruePaths(NamedTuple):
+    """The emulator's channel, for `sweep --csi true` alone."""
+
+    delays: np.ndarray  # in samples; frames are marked midway between the least and the most
+    gains: Callable[[np.ndarray], np.ndarray]  # sample indices (...) to (rx, tx, paths, ...)
 
 
 class Decisions(NamedTuple):
@@ -53,7 +61,9 @@ class View(NamedTuple):
 class Demodulator(Protocol):
     """Keeps no state between frames, so results cannot depend on how frames are grouped."""
 
-    def demodulate(self, samples: np.ndarray, marks: Marks) -> Demodulated:
+    def demodulate(
+        self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
+    ) -> Demodulated:
         """`samples` is (antennas, n), finite, and reaches a prefix beyond each frame's ends."""
 
     def measure(self, survey: np.ndarray) -> Measured:

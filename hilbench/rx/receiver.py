@@ -29,6 +29,7 @@ class Received(NamedTuple):
     crc_ok: np.ndarray | None  # None: the link has no code
     evm: np.ndarray
     offsets: np.ndarray  # turns per sample
+    drifts: np.ndarray  # samples that the frame gained through the clock offset
     survey: np.ndarray
 
 
@@ -57,8 +58,6 @@ class Receiver:
         counting = format_byte(settings.waveform), cycle, from_zero, limit
         self.sequencers = [Sequencer(layout.frame_samples, *counting) for _ in self.names]
         self.position = 0  # samples so far, lost ones included
-        self.wants_view = False  # set it to have `view` filled from the next frames
-        self.view: View | None = None
 
     def accept(self, samples: np.ndarray) -> bool:
         """Take (antennas, n) samples for `frames` to work on. False if any is not finite."""
@@ -77,15 +76,19 @@ class Receiver:
         self.sync.resume(self.position, keep_lock=gap.cause != "retune")
         return received
 
+    def view(self) -> View | None:
+        """Of the newest frame, if there is one."""
+        found = self.sync.newest
+        return found and self.demodulator.view(self.sync.buffer.samples, self._marks(found))
+
+    def _marks(self, found: Candidates) -> Marks:
+        middles = found.starts - self.sync.buffer.origin + found.drifts / 2
+        return Marks(middles, found.offsets, found.dcs)
+
     def _decode(self, found: Candidates | None) -> Iterator[Received]:
         if found is None or not len(found.starts):
             return
-        buffer = self.sync.buffer
-        marks = Marks(found.starts - buffer.origin + found.drifts / 2, found.offsets, found.dcs)
-        decisions, survey = self._workers.demodulate(buffer.samples, marks)
-        if self.wants_view and found.seen[-1]:
-            self.view = self.demodulator.view(buffer.samples, Marks(*(x[-1:] for x in marks)))
-            self.wants_view = False
+        decisions, survey = self._workers.demodulate(self.sync.buffer.samples, self._marks(found))
         for index, decided in enumerate(decisions):
             yield self._number(index, found, decided, survey)
 
@@ -95,9 +98,7 @@ class Receiver:
         headers = self._header.decode(decided.header)
         chosen, numbers, lost = self.sequencers[index].place(found, headers, decided.evm)
         some = slice(None) if len(chosen) == len(survey) else chosen
-        scrambled, crc_ok = decided.bits[some], None
-        if decided.llrs is not None:
-            scrambled, crc_ok = self.code.correct(decided.llrs[some])
-        payloads = self.code.descramble(scrambled, numbers)
-        details = decided.bits[some], crc_ok, decided.evm[some], found.offsets[some], survey[some]
-        return Received(index, numbers, found.starts[some], lost, payloads, *details)
+        bits, llrs = decided.bits[some], None if decided.llrs is None else decided.llrs[some]
+        payloads, crc_ok = self.code.decode(bits, llrs, numbers)
+        details = decided.evm[some], found.offsets[some], found.drifts[some], survey[some]
+        return Received(index, numbers, found.starts[some], lost, payloads, bits, crc_ok, *details)

@@ -57,6 +57,11 @@ class Synchronizer:
             return float(self._found[0].starts[0])
         return self.tracker.start if self.locked else self._earliest(self._cursor)
 
+    @property
+    def newest(self) -> Candidates | None:
+        """The frame that `candidates` has held back, if its preamble was there."""
+        return self._found[0] if self._found and self._found[0].seen[0] else None
+
     def release(self) -> None:
         """Let go of the samples that only frames already returned would need."""
         self.buffer.release(int(self.decided) - self._frame - self._layout.preamble_samples)

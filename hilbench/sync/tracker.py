@@ -72,7 +72,7 @@ class Tracker:
         state[tracking.COVARIANCE] = state[tracking.TIMING_BIAS] = 0
 
     def follow(self, buffer: SampleBuffer, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """(start, offset, drift) and the DCs of up to `most` frames, while their preambles are there."""
+        """(start, offset, drift) and the DCs of up to `most` frames, until one is missing."""
         marks, dcs = np.empty((most, 3)), np.empty((most, self.dcs.shape[1]), np.complex64)
         stream = buffer.samples, buffer.origin, float(buffer.end - self.reach)
         tuning = self._shape, self._gate, self._memory, self._scratch

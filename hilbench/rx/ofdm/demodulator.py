@@ -6,7 +6,15 @@ from hilbench.core.settings import Settings
 from hilbench.estimators.bank import DOPPLERS, NOISES
 from hilbench.estimators.time_model import time_model
 from hilbench.maths.lanes import complexes_from_lanes
-from hilbench.rx.frames import Decisions, Demodulated, Marks, Measured, View, receiver_names
+from hilbench.rx.frames import (
+    Decisions,
+    Demodulated,
+    Marks,
+    Measured,
+    TruePaths,
+    View,
+    receiver_names,
+)
 from hilbench.rx.ofdm.equalizer import Equalizer
 from hilbench.rx.ofdm.front import Front
 from hilbench.waveforms import waveform_of
@@ -26,7 +34,9 @@ class OfdmDemodulator:
         names = receiver_names(settings)
         self._equalizers = [Equalizer(name, settings, waveform, self.front) for name in names]
 
-    def demodulate(self, samples: np.ndarray, marks: Marks) -> Demodulated:
+    def demodulate(
+        self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
+    ) -> Demodulated:
         count, front = len(marks.starts), self.front
         result = Demodulated(
             [self._empty(count) for _ in self._equalizers], front.empty_survey(count)
@@ -46,6 +56,8 @@ class OfdmDemodulator:
                 dcs[some],
                 result.survey[some],
             )
+            if true_paths:
+                front.use_true_channel(firsts[some], true_paths)
             for equalizer, decisions in zip(self._equalizers, result.decisions, strict=True):
                 equalizer.decide(decisions, first)
         return result
@@ -60,10 +72,10 @@ class OfdmDemodulator:
         symbols = complexes_from_lanes(
             table.symbols[:1, table.header : table.header + table.payload]
         )
-        design, modes = front.designs[0], front.estimator.modes.synthesis
+        design, modes = front.designs[0], front.modes
         functions = time_model(layout, float(DOPPLERS[design // len(NOISES)])).functions
         used = front.sizes[design, 2]
-        weights = complexes_from_lanes(front.estimator.weights[:1])[..., :used]
+        weights = complexes_from_lanes(front.weights[:1])[..., :used]
         weights = weights @ functions[:used].mean(axis=1)
         modes = np.vstack([modes[:0:-1] * (-1) ** np.arange(modes.shape[1]), modes])
         response = weights @ modes.T / (front.scales[0] * np.sqrt(layout.data_energy))

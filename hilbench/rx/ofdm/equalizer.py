@@ -8,6 +8,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
 from hilbench.equalizers.band_system import BandSystem
 from hilbench.estimators.bank import Bank
+from hilbench.estimators.wiener import most_modes
 from hilbench.kernels.band_inputs import window_and_cancel_pilots
 from hilbench.kernels.basis_expansion import band_synthesis
 from hilbench.kernels.slicer import QPSK
@@ -44,8 +45,7 @@ class Equalizer:
         self._alphabets = (system.wanted * waveform.constellation.alphabet).astype(np.uint8)
         self._alphabets[middle + layout.header_carriers] = QPSK
         self._pilots = to_lanes(layout.pilots.T / np.sqrt(layout.data_energy))[0]
-        self._synthesize = band_synthesis(len(layout.pilots))
-        self._mixed = zero_complexes(2 * q + 1, len(layout.pilots))
+        self._mixed = zero_complexes(2 * q + 1, most_modes(layout))
         self.table = SymbolTable(waveform, system, everyone=self._recipe.turbo)
         self._turbo = Turbo(settings, waveform, front) if self._recipe.turbo else None
 
@@ -53,6 +53,8 @@ class Equalizer:
         """Write the frames into `out`, from its entry `first` on."""
         front, system, count = self._front, self._system, len(self._front.designs)
         spreads, taps, loadings = self._bank.tables(front.designs)
+        if front.exact:
+            loadings = loadings * (0, 1)
         self._fill_band(spreads)
         conditions = front.scales, front.noises, front.designs, taps, loadings
         pilots = front.layout.pilot_carriers, self._pilots
@@ -75,11 +77,10 @@ class Equalizer:
         self.table.decide(out, slice(first, first + count))
 
     def _fill_band(self, spreads: np.ndarray) -> None:
-        front, estimator = self._front, self._front.estimator
-        basis = spreads, estimator.modes.synthesis, front.ramps
-        self._synthesize(
-            estimator.weights, front.designs, front.sizes, *basis, self._mixed, self._system.band
-        )
+        front = self._front
+        basis = spreads, front.modes, front.ramps, self._mixed
+        synthesize = band_synthesis(front.modes.shape[1])
+        synthesize(front.weights, front.designs, front.sizes, *basis, self._system.band)
 
     def _call(self, function: Filter, count: int) -> None:
         system, inside = self._system, (slice(count), self._system.inside)

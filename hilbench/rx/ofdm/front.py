@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from hilbench.core.layout import Layout
+from hilbench.core.errors import ConfigError
+from hilbench.core.layout import BLOCKS, Layout
 from hilbench.estimators.conditions import Conditions
-from hilbench.estimators.wiener import WienerEstimator
+from hilbench.estimators.true_channel import true_weights
+from hilbench.estimators.wiener import WienerEstimator, modes_of
 from hilbench.kernels.lane_fft import block_spectra
 from hilbench.kernels.pilot_survey import FIELDS, survey_pilots
 from hilbench.maths.fft_plan import centred_plan
 from hilbench.maths.lanes import to_lanes, zero_complexes
-from hilbench.rx.frames import Marks
+from hilbench.rx.frames import Marks, TruePaths
 
 
 class Front:
@@ -58,6 +60,24 @@ class Front:
         self.designs, scales, self.noises = self.conditions.choose(survey)
         self.sizes = self.estimator.estimate(self.designs, scales)
         self.scales = scales * self.layout.data_energy**-0.5  # give data symbols unit energy
+        self.weights, self.modes = self.estimator.weights, self.estimator.modes.synthesis
+        self.exact = False
+
+    def use_true_channel(self, firsts: np.ndarray, paths: TruePaths) -> None:
+        """Replace the estimates of the frames that were just loaded."""
+        layout, delays = self.layout, paths.delays - (paths.delays.min() + paths.delays.max()) / 2
+        if delays.max() > layout.delay_span / 2:
+            raise ConfigError(
+                f"--csi true needs the channel's delays ({2 * delays.max():.1f} samples) to fit in "
+                f"waveform.delay_span ({layout.delay_span:g}). Use mobile-etu, or set design_delay_us."
+            )
+        times = np.arange(BLOCKS)[:, None] * layout.block_samples + np.arange(layout.carriers)
+        weights = [
+            true_weights(layout, design, delays, paths.gains(first + times)[0, 0] * scale)
+            for design, first, scale in zip(self.designs, firsts, self.scales, strict=True)
+        ]
+        self.weights = to_lanes(np.concatenate(weights) * np.sqrt(layout.data_energy))
+        self.modes, self.exact = modes_of(layout, from_data=True).synthesis, True
 
     @staticmethod
     def empty_survey(frames: int) -> np.ndarray:

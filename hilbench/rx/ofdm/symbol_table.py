@@ -40,7 +40,7 @@ class SymbolTable:
         despread(frames, self.count, *self._table, *inputs, self.symbols, self.precisions)
 
     def respread(self, means: np.ndarray) -> float:
-        """Soften the first frame's symbols into `means` and priors. Returns their total variance."""
+        """Soften the first frame's symbols into `means` and priors; return their total variance."""
         inputs = self.symbols, self.precisions
         respread(1, self._alphabets, *self._table, *inputs, means, self._system.prior, self._doubts)
         return float(self._doubts.sum()) * self.count

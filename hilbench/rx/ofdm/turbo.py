@@ -8,7 +8,7 @@ from hilbench.core.settings import Settings
 from hilbench.equalizers.band_system import BandSystem
 from hilbench.estimators.bank import DOPPLERS, NOISES, Bank, design_index
 from hilbench.estimators.time_model import MAX_FUNCTIONS, time_model
-from hilbench.estimators.wiener import WienerEstimator, carrier_energies
+from hilbench.estimators.wiener import WienerEstimator, carrier_energies, most_modes
 from hilbench.kernels import cancellation
 from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis
 from hilbench.maths.fft_plan import centred_plan, mirrored_plan, uncentring
@@ -49,19 +49,18 @@ class Turbo:
         self._responses = zero_complexes(1, MAX_FUNCTIONS, carriers)
         self._received, self._remainder = zero_complexes(2, n)
         self._work, self._doubts = zero_complexes(3, n), zero_reals(1)
-        modes = max(len(layout.pilots), len(self._estimator.modes.powers))
-        self._mixed = zero_complexes(2 * q + 1, modes)
+        self._mixed = zero_complexes(2 * q + 1, most_modes(layout))
 
     def refine(self, frame: int, symbols: np.ndarray, precisions: np.ndarray) -> None:
         """Improve the symbols of one of the front's frames, in place."""
-        table, front = self._table, self._front
+        table = self._table
         table.symbols[0], table.precisions[0] = symbols, precisions
         for done in range(self._passes):
             if table.respread(self._means) < _SETTLED:
                 return
             if not done:
                 self._start(frame)
-            self._pass(front.ramps[frame : frame + 1], float(front.noises[frame]))
+            self._pass()
             symbols[:], precisions[:] = table.symbols[0], table.precisions[0]
 
     def _start(self, frame: int) -> None:
@@ -69,47 +68,51 @@ class Turbo:
         self._doppler_class = int(front.designs[frame]) // len(NOISES)
         to_time = self._uncentring, self._inverse, self._work, self._received
         cancellation.to_time(front.spectra[frame], front.scales[frame], *to_time)
-        functions = int(front.sizes[front.designs[frame], 2])
-        self._adopt(
-            front.estimator.weights[one],
-            front.estimator.modes.synthesis,
-            functions,
-            front.ramps[one],
-        )
+        self._ramps, self._noise = front.ramps[one], float(front.noises[frame])
+        designs = front.designs[one]
+        self._adopt(front.weights[one], front.modes, designs, front.sizes)
 
-    def _pass(self, ramps: np.ndarray, noise: float) -> None:
-        system, estimator, modes = self._system, self._estimator, self._estimator.modes.synthesis
+    def _pass(self) -> None:
+        system = self._system
         doubt = cancellation.doubt_power(self._known, system.prior[0], self._doubts)
-        design = design_index(self._doppler_class, noise + doubt)
-        designs = np.array([design])
-        sizes = estimator.sizes(designs)
-        functions = self._functions(self._doppler_class)[: sizes[design, 2]]
-
+        designs = np.array([design_index(self._doppler_class, self._noise + doubt)])
+        if not self._front.exact:
+            self._estimate_again(designs)
         self._cancel()
-        known = self._known, functions, self._means[0], self._energies, ramps[0], modes
-        cancellation.observe_all_carriers(
-            self._remainder, *known, self._forward, self._work, estimator.observed[0]
-        )
-        estimator.estimate(designs, _UNSCALED)
-        self._adopt(estimator.weights, modes, len(functions), ramps)
-
-        self._cancel()
+        weights, modes, designs, sizes = self._channel
         spreads, _, loadings = self._bank.tables(designs)
-        basis = spreads, modes, ramps, self._mixed
-        band_synthesis(modes.shape[1])(estimator.weights, designs, sizes, *basis, system.band)
-        error, leakage = loadings[design].tolist()
-        inputs = self._remainder, noise + error, leakage, self._doubts, self._forward, self._work
+        basis = spreads, modes, self._ramps, self._mixed
+        band_synthesis(modes.shape[1])(weights, designs, sizes, *basis, system.band)
+        error, leakage = loadings[designs[0]].tolist()
+        noise = self._noise + (0 if self._front.exact else error)
+        inputs = self._remainder, noise, leakage, self._doubts, self._forward, self._work
         cancellation.load_system(*inputs, system.residual[0], system.noise[0])
         system.filter(1)
         self._table.despread(1, add_to_means=True)
 
-    def _adopt(
-        self, weights: np.ndarray, modes: np.ndarray, functions: int, ramps: np.ndarray
-    ) -> None:
-        response_synthesis(modes.shape[1])(
-            weights, functions, modes, ramps, self._mixed, self._responses
+    def _estimate_again(self, designs: np.ndarray) -> None:
+        estimator, modes = self._estimator, self._estimator.modes.synthesis
+        sizes = estimator.sizes(designs)
+        functions = self._functions(self._doppler_class)[: sizes[designs[0], 2]]
+        self._cancel()
+        known = self._known, functions, self._means[0], self._energies, self._ramps[0], modes
+        cancellation.observe_all_carriers(
+            self._remainder, *known, self._forward, self._work, estimator.observed[0]
         )
-        self._known = self._responses[0, :functions]
+        estimator.estimate(designs, _UNSCALED)
+        self._adopt(estimator.weights, modes, designs, sizes)
+
+    def _adopt(
+        self, weights: np.ndarray, modes: np.ndarray, designs: np.ndarray, sizes: np.ndarray
+    ) -> None:
+        functions = int(sizes[designs[0], 2])
+        response_synthesis(modes.shape[1])(
+            weights, functions, modes, self._ramps, self._mixed, self._responses
+        )
+        self._channel, self._known = (
+            (weights, modes, designs, sizes),
+            self._responses[0, :functions],
+        )
 
     def _cancel(self) -> None:
         functions = self._functions(self._doppler_class)[: len(self._known)]

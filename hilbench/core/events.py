@@ -1,0 +1,99 @@
+"""The records that a run emits. The log, ZMQ, the screen and reports all derive from them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+
+from hilbench.core.summary import Summary
+
+EVENTS_VERSION = 1
+
+
+class Record(msgspec.Struct, tag_field="type", tag=str.lower, gc=False):
+    run: str  # the same in all of one run's events
+    seq: int  # counts them from 0, so that a subscriber can tell what it missed
+    time_s: float  # signal time
+
+
+class Start(Record):
+    version: int
+    utc: float  # seconds since 1970
+    name: str
+    settings: dict[str, Any]
+
+
+class Frame(Record, omit_defaults=True):
+    """A frame that the main receiver decoded. `time_s` is its start."""
+
+    number: int
+    bit_errors: int | None
+    evm_db: float
+    crc_ok: bool | None = None
+
+
+class Lost(Record):
+    frames: int
+
+
+class Missing(Record, tag="gap"):
+    start: int
+    lost: int | None
+    cause: str
+
+
+class Lock(Record):
+    locked: bool
+
+
+class Notice(Record):
+    kind: str  # "slip", "repeat" or "restart"
+
+
+class Interval(msgspec.Struct):
+    """What happened since the previous status."""
+
+    frames_received: int
+    frames_lost: int
+    bits: int
+    bit_errors: int
+    compared_bit_errors: list[int]  # of each receiver in `Summary.compared`
+    compared_bits: list[int]
+    snr_db: float | None
+    evm_db: float | None
+    cfo_hz: float | None
+    doppler_hz: float | None
+
+
+class Status(Record):
+    utc: float
+    name: str
+    locked: bool
+    headroom: float | None  # the share of signal time that the receiver did not need
+    interval: Interval
+    totals: Summary  # without the list of gaps
+
+
+class View(Record):
+    """Pictures of one recent frame. Points are (I, Q); levels are in dB."""
+
+    spectrum_db: list[float]  # from minus to plus half the sample rate
+    sample_rate_hz: float
+    before: list[tuple[float, float]] = []
+    after: list[tuple[float, float]] = []
+    delay_doppler_db: list[list[float]] = []  # a row for each Doppler shift
+    delays_us: list[float] = []
+    dopplers_hz: list[float] = []
+
+
+class End(Record):
+    utc: float
+    summary: Summary
+
+
+Event = Start | Frame | Lost | Missing | Lock | Notice | Status | View | End
+Sink = Callable[[Sequence[Event]], None]
+
+
+def topic(event: Event) -> str:
+    return str(event.__struct_config__.tag)

@@ -1,0 +1,62 @@
+"""What a run measured. Unknown values are None."""
+
+import msgspec
+
+SUMMARY_VERSION = 1
+
+
+class ListedGap(msgspec.Struct, frozen=True):
+    start: int  # counting the samples lost before it
+    lost: int | None
+
+
+class Score(msgspec.Struct, kw_only=True):
+    """One receiver's counts."""
+
+    receiver: str
+    frames_expected: int = 0
+    frames_received: int = 0
+    frames_lost: int = 0
+    first_frame: int | None = None
+    bits: int = 0
+    bit_errors: int = 0
+    ber: float | None = None
+    ber_interval: tuple[float, float] | None = None
+    ber_with_losses: float | None = None
+    frame_errors: int = 0  # received with a wrong bit or a failed CRC
+    fer: float | None = None  # lost frames count as errors
+    fer_interval: tuple[float, float] | None = None
+    evm_db: float | None = None
+
+    # With a code: the errors before decoding.
+    raw_bits: int | None = None
+    raw_bit_errors: int | None = None
+    raw_ber: float | None = None
+    raw_ber_interval: tuple[float, float] | None = None
+
+
+class Summary(Score, kw_only=True):
+    """The main receiver's counts, its estimates, and what happened to the stream."""
+
+    version: int = SUMMARY_VERSION
+    complete: bool = True  # False: the run is still going, or an error or a crash ended it
+    interrupted: bool = False  # a signal ended it early, in good order
+    profile: str = ""
+    samples: int = 0
+    samples_lost: int = 0  # in gaps of known length
+    seconds: float = 0.0  # of signal
+    gaps: list[ListedGap] = []
+    slips: int = 0  # places where samples went missing or were added without notice
+    repeats: int = 0
+    restarts: int = 0
+    samples_sent: int | None = None
+    samples_clipped: int | None = None  # on their way to the transmitter
+    underruns: int | None = None
+
+    snr_db: float | None = None
+    cfo_hz: float | None = None
+    sco_ppm: float | None = None
+    doppler_hz: float | None = None
+    level_dbfs: float | None = None
+    diagnosis: list[str] = []
+    compared: list[Score] = []  # further receivers, on the same samples

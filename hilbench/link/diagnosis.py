@@ -1,0 +1,171 @@
+"""Names the stage at which a link fails, and the next thing to try."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from hilbench.coding.header import describe_format
+from hilbench.core.settings import Settings
+from hilbench.core.summary import Summary
+from hilbench.estimators.bank import DOPPLERS
+from hilbench.link.watch import Watch
+from hilbench.rx.receiver import Receiver
+
+_CLIPPED = 1e-3
+_POOR_BER = 1e-2
+_NOTABLE_LOSS = 0.01
+_DESIGN_DOPPLER = 0.8 * DOPPLERS[-1]  # one frame's Doppler scatters about the mean
+_MISFIT = 4e-3
+_LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
+_HOST_CAUSES = ("overload", "overflow")
+
+
+def diagnose(
+    summary: Summary,
+    settings: Settings,
+    receiver: Receiver,
+    watch: Watch,
+    misfit: float | None,
+    gap_causes: Counter[str],
+) -> list[str]:
+    """Plain sentences; none for a healthy link."""
+    if summary.frames_received:
+        found = list(_signal_faults(summary, settings, watch, misfit))
+        found += _quality(summary, settings, explained=bool(found))
+    else:
+        found = list(_no_frames(summary, settings, receiver, watch))
+    return [*found, *_stream_faults(summary, gap_causes)]
+
+
+def _no_frames(
+    summary: Summary, settings: Settings, receiver: Receiver, watch: Watch
+) -> Iterator[str]:
+    rate, sequencer = settings.radio.sample_rate, receiver.sequencers[0]
+    if sequencer.other_formats:
+        sent = describe_format(sequencer.other_formats.most_common(1)[0][0])
+        own = {key: getattr(settings.waveform, key) for key in sent}
+        differences = [key for key in sent if sent[key] != own[key]]
+        yield (
+            "Wrong profile: the frames were sent with "
+            f"{' and '.join(f'{key} {sent[key]}' for key in differences)}, not "
+            f"{' and '.join(own[key] for key in differences)}. Match the transmitter's --profile, "
+            "--modulation and --code."
+        )
+    elif refused := receiver.sync.acquisition.beyond_range:
+        carriers = float(np.median(refused)) * settings.waveform.carriers
+        yield (
+            f"The carrier offset, about {np.median(refused) * rate / 1e3:+.0f} kHz, is out of the "
+            "search range. Correct --frequency, or pass "
+            f"--set search_carriers={abs(carriers) + 4:.0f}."
+        )
+    elif sequencer.preambles:
+        yield (
+            "Preambles were found, but no frame number could be read. Check that --profile and the "
+            "pilot layout match the transmitter's, then the SNR, the Doppler and the delay spread."
+        )
+        yield from _clipping(watch)
+    elif summary.samples < receiver.layout.frame_samples:
+        yield (
+            f"No frames: {summary.samples:,} samples are fewer than one frame of "
+            f"{receiver.layout.frame_samples:,}. Record or run for longer."
+        )
+    elif not watch.power:
+        yield "No signal: the samples are zero. Check the transmitter and the receiver's source."
+    elif watch.dc_share > 0.99:
+        yield "No signal, only DC. Check the transmitter, the cable and the gains."
+    elif (tone := watch.tone()) and tone.share > 0.5:
+        yield (
+            f"No signal, only a tone at {tone.frequency * rate / 1e3:+.1f} kHz. Check that the "
+            "transmitter is running hilbench, on this frequency."
+        )
+    else:
+        yield (
+            f"No signal of the profile {settings.profile} was found in samples at "
+            f"{summary.level_dbfs:.0f} dBFS. Check the transmitter, the cable, --frequency and the "
+            "gains, then that --profile and the sample rate match the transmitter's."
+        )
+        yield from _clipping(watch)
+
+
+def _clipping(watch: Watch) -> Iterator[str]:
+    if watch.clipped_share > _CLIPPED:
+        yield (
+            f"Clipping: {watch.clipped_share:.1%} of the received values sit at their limit. Lower "
+            "--rx-gain-db or --tx-gain-db; if the level is low instead, raise them."
+        )
+
+
+def _signal_faults(
+    summary: Summary, settings: Settings, watch: Watch, misfit: float | None
+) -> Iterator[str]:
+    rate, waveform = settings.radio.sample_rate, settings.waveform
+    yield from _clipping(watch)
+    if (tone := watch.tone()) and tone.share > 3e-3:
+        yield (
+            f"An interfering tone at {tone.frequency * rate / 1e3:+.1f} kHz holds {tone.share:.1%} "
+            "of the power. Move --frequency away from it, or shield the bench."
+        )
+    doppler, spread = (summary.doppler_hz or 0) / settings.spacing_hz, watch.delay_spread() or 0
+    suffers = (summary.raw_ber or summary.ber or 0) > 1e-3
+    if spread > waveform.cyclic_prefix and suffers:
+        yield (
+            f"The delay spread, about {spread / rate * 1e6:.0f} µs, is beyond the cyclic prefix. "
+            f"Pass --set design_delay_us={1.2 * spread / rate * 1e6:.0f} at both ends."
+        )
+    elif doppler > _DESIGN_DOPPLER:
+        yield (
+            f"The Doppler, {doppler:.1f} carrier spacings or more, is beyond the design. Raise the "
+            "sample rate, or use fewer carriers."
+        )
+    elif (
+        suffers
+        and (misfit or 0) > _MISFIT * (1 + 2 * doppler**2)
+        and spread > waveform.delay_span / 2
+    ):
+        yield (
+            f"The delay spread, about {spread / rate * 1e6:.1f} µs, is beyond the pilot design. Use "
+            "--profile mobile-etu, or set design_delay_us, at both ends."
+        )
+
+
+def _quality(summary: Summary, settings: Settings, explained: bool) -> Iterator[str]:
+    if summary.frames_lost > _NOTABLE_LOSS * summary.frames_expected:
+        yield (
+            f"{summary.frames_lost:,} of {summary.frames_expected:,} frames were lost, so judge "
+            "the link by ber_with_losses. Look for outages, deep fades or missing samples."
+        )
+    ber, snr_db = summary.ber or 0, summary.snr_db or 0
+    needed_db = _LOW_SNR_DB[settings.waveform.modulation]
+    if ber > 0.45 and summary.frames_lost < summary.frames_received and snr_db > needed_db - 12:
+        yield (
+            "The frames are readable, but their bits are not the expected ones: the seed or the "
+            "payload is wrong. Pass the transmitter's --seed or --payload."
+        )
+    elif ber > _POOR_BER and snr_db < needed_db:
+        yield (
+            f"The SNR, {snr_db:.0f} dB, is too low for {settings.waveform.modulation}. Raise the "
+            "gains, use a smaller modulation, or add --code 1/2."
+        )
+    elif ber > _POOR_BER and not explained:
+        remedy = "a larger --q" if summary.receiver == "turbo" else "--receiver turbo"
+        yield f"The equalizer leaves {ber:.1%} of bits wrong at a good SNR. Try {remedy}."
+
+
+def _stream_faults(summary: Summary, gap_causes: Counter[str]) -> Iterator[str]:
+    if slow := sum(gap_causes[cause] for cause in _HOST_CAUSES):
+        yield (
+            f"The host is too slow: it dropped samples {slow:,} times. Lower the sample rate, set "
+            "receiver.workers, or record now and replay later."
+        )
+    others = {c: n for c, n in gap_causes.items() if c not in (*_HOST_CAUSES, "retune", "skipped")}
+    if others:
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in others.items())
+        yield f"The stream has gaps ({causes}). The frames in them count as lost."
+    if summary.slips or summary.repeats:
+        yield (
+            f"Samples went missing or were added without notice, in "
+            f"{summary.slips + summary.repeats:,} places. Check the buffers of the radio or recorder."
+        )
+    if summary.restarts:
+        yield f"The transmitter's frame numbers started again {summary.restarts:,} times."

@@ -1,0 +1,190 @@
+"""The one loop from samples to scored frames and events. Runs, replays and sweeps all use it."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import msgspec
+import numpy as np
+
+from hilbench.captures import split_non_finite
+from hilbench.core import events
+from hilbench.core.settings import Settings
+from hilbench.core.stream import Gap, Piece
+from hilbench.core.summary import Summary
+from hilbench.link.pictures import pictures
+from hilbench.link.reporter import Reporter
+from hilbench.link.totals import Totals
+from hilbench.payload import Payload
+from hilbench.rx.receiver import Received, Receiver
+
+STATUSES_PER_S = 6  # of signal
+_LONGEST_STEP = 1 << 19  # samples at a time, which bounds the memory
+_LARGEST_SAMPLE = 1e11  # larger ones would overflow, and count as not finite
+
+FrameListener = Callable[[Received, np.ndarray | None], None]
+
+
+class Link:
+    """Call `process` with each piece of the stream, then `finish`.
+
+    Args:
+        from_zero, limit: see `Receiver`.
+        scored: False when the payload is unknown.
+        on_frames: called with the frames of each receiver, and their bit errors.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        sinks: Sequence[events.Sink] = (),
+        *,
+        from_zero: bool = False,
+        limit: int | None = None,
+        scored: bool = True,
+        on_frames: Sequence[FrameListener] = (),
+    ) -> None:
+        self._settings, self._rate = settings, settings.radio.sample_rate
+        self.receiver = receiver = Receiver(settings, from_zero, limit)
+        user = settings.waveform.user if settings.waveform.kind == "cdma" else 0
+        payload = Payload(receiver.code.payload_bytes, settings.seed, user, settings.run.payload)
+        self.totals = Totals(settings, receiver, payload if scored else None)
+        self.sinks, self.on_frames = list(sinks), list(on_frames)
+        self._reporter = Reporter(self.sinks, self._rate)
+        self._status_step = max(int(self._rate / STATUSES_PER_S), 1)
+        self._status_due, self._statuses = self._status_step, 0
+        self._diagnosis: list[str] = []
+        self._not_finite = 0  # the length of a run of such samples that has yet to end
+        self._busy_s, self._started = 0.0, False
+
+    def process(self, piece: Piece) -> None:
+        began = time.perf_counter()
+        self._start()
+        if isinstance(piece, Gap):
+            self._end_not_finite()
+            self._gap(piece)
+        else:
+            self._samples(piece)
+        self._reporter.send()
+        self._busy_s += time.perf_counter() - began
+
+    def summary(self) -> Summary:
+        """The totals so far."""
+        return self.totals.summary(self.receiver.sync.decided - self.receiver.layout.frame_samples)
+
+    def finish(self, amend: Callable[[Summary], None] | None = None) -> Summary:
+        """Decode what is left. `amend` may add to the summary before it is announced."""
+        self._start()
+        self._end_not_finite()
+        receiver, layout = self.receiver, self.receiver.layout
+        self._take(receiver.interrupt(Gap(0, "end")))
+        self.totals.watch.begin()
+        whole_before = receiver.position - layout.frame_samples + layout.prefix // 2 + 4
+        summary = self.totals.conclude(self.totals.summary(whole_before))
+        summary.complete = True
+        if amend:
+            amend(summary)
+        if overdue := summary.frames_lost - self.totals.scorers[0].lost:
+            self._reporter.add(events.Lost, receiver.position, overdue)
+        self._diagnosis = summary.diagnosis
+        self._announce(summary)
+        self._reporter.add(events.End, receiver.position, time.time(), summary)
+        self._reporter.send()
+        return summary
+
+    def _start(self) -> None:
+        if not self._started:
+            self._started, settings = True, self._settings
+            details = events.EVENTS_VERSION, time.time(), settings.run.name, settings.as_table()
+            self._reporter.add(events.Start, 0, *details)
+
+    def _samples(self, samples: np.ndarray) -> None:
+        while samples.shape[1]:
+            step = min(self._status_due - self.receiver.position, _LONGEST_STEP)
+            part, samples = samples[:, :step], samples[:, step:]
+            if self._not_finite or not self._finite(part):
+                self._mixed(part)
+
+    def _finite(self, samples: np.ndarray) -> bool:
+        if not self.receiver.accept(samples):
+            return False
+        self.totals.watch.see(samples)
+        self._take(self.receiver.frames())
+        if self.receiver.position >= self._status_due:
+            self._status()
+        return True
+
+    def _mixed(self, samples: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            samples = np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, np.complex64(np.nan))
+        for run in split_non_finite([samples]):
+            if isinstance(run, Gap):
+                self._not_finite += run.lost or 0
+            else:
+                self._end_not_finite()
+                self._samples(run)
+
+    def _end_not_finite(self) -> None:
+        if self._not_finite:
+            lost, self._not_finite = self._not_finite, 0
+            self._gap(Gap(lost, "non-finite"))
+
+    def _gap(self, gap: Gap) -> None:
+        position = self.receiver.position
+        self.totals.add_gap(gap)
+        self._take(self.receiver.interrupt(gap))
+        self._reporter.add(events.Missing, position, position, gap.lost, gap.cause)
+        if self.receiver.position >= self._status_due:
+            self._status()
+
+    def _take(self, batches: Iterable[Received]) -> None:
+        receiver = self.receiver
+        for received in batches:
+            errors = self.totals.add_frames(received)
+            for listener in self.on_frames:
+                listener(received, errors)
+            if received.receiver == 0 and self.sinks:
+                self._reporter.add_frames(received, errors)
+        for sample, locked in receiver.sync.changes:
+            self._reporter.add(events.Lock, max(sample, 0), locked)
+        for sample, kind in receiver.sequencers[0].notices:
+            self.totals.notices[kind] += 1
+            self._reporter.add(events.Notice, sample, kind)
+        receiver.sync.changes.clear()
+        for sequencer in receiver.sequencers:
+            sequencer.notices.clear()
+
+    def _status(self) -> None:
+        receiver, watch = self.receiver, self.totals.watch
+        self._status_due = (receiver.position // self._status_step + 1) * self._status_step
+        self._statuses += 1
+        watch.begin()
+        if newest := receiver.sync.newest:
+            watch.see_preamble(receiver.sync.buffer, newest)
+        if not self.sinks:
+            return
+        summary = self.summary()
+        if self._statuses % STATUSES_PER_S == 0:
+            self._diagnosis = self.totals.diagnosis(summary)
+        self._announce(summary)
+        if self._settings.run.publish:
+            drawn = pictures(watch.latest_spectrum, receiver.view(), receiver.layout, self._rate)
+            self._reporter.add(events.View, receiver.position, **drawn)
+        self._reporter.send()
+
+    def _announce(self, summary: Summary) -> None:
+        totals = msgspec.structs.replace(summary, gaps=[], diagnosis=self._diagnosis)
+        headroom = round(1 - self._busy_s * self._rate / self._status_step, 3)
+        state = (
+            self._settings.run.name,
+            self.receiver.sync.locked,
+            headroom if self._busy_s else None,
+        )
+        self._reporter.add(
+            events.Status,
+            self.receiver.position,
+            time.time(),
+            *state,
+            self.totals.interval(summary),
+            totals,
+        )
+        self._busy_s = 0.0

@@ -1,0 +1,102 @@
+"""Spot checks of the raw samples: level, clipping, spectrum and the spread of delays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.core.layout import Preamble
+from hilbench.sync import Candidates, SampleBuffer
+from hilbench.waveforms.preamble import long_spectrum
+
+SNAPSHOT = 4096
+_TONE_BLOCK = 128  # bins that share a floor
+
+
+class Tone(NamedTuple):
+    frequency: float  # turns per sample
+    share: float  # of the power, DC aside
+
+
+class Watch:
+    """Looks at the first samples after each `begin`."""
+
+    def __init__(self, layout: Preamble) -> None:
+        self._layout = layout
+        self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
+        self._window = np.hanning(SNAPSHOT).astype(np.float32)
+        self._count = self._samples = self._at_rail = self._spectra = 0
+        self._energy = self._dc_energy = 0.0
+        self._spectrum = np.zeros(SNAPSHOT)
+        self.latest_spectrum = np.zeros(SNAPSHOT)
+
+        n = layout.carriers
+        taper = np.cos(np.pi / 2 * np.fft.fftfreq(n, 1 / n) / layout.edge) ** 2
+        self._reference = np.fft.fft(np.fft.ifft(long_spectrum(layout) * taper), 2 * n).conj()
+        self._delays = np.zeros(n)
+
+    def begin(self) -> None:
+        self._analyse()
+        self._filled = 0
+
+    def see(self, samples: np.ndarray) -> None:
+        if (count := min(SNAPSHOT - self._filled, samples.shape[1])) > 0:
+            self._snapshot[self._filled : self._filled + count] = samples[0, :count]
+            self._filled += count
+
+    def see_preamble(self, buffer: SampleBuffer, frame: Candidates) -> None:
+        """Correlate the known block over half a block each way, which is beyond any prefix."""
+        layout, n = self._layout, self._layout.carriers
+        first = round(frame.starts[0]) + layout.short_samples + layout.prefix - n // 2
+        samples = buffer.between(first, first + 2 * n)[0] - frame.dcs[0, 0]
+        samples = samples * np.exp(-2j * np.pi * frame.offsets[0] * np.arange(2 * n))
+        powers = np.abs(np.fft.ifft(np.fft.fft(samples) * self._reference)[:n]) ** 2
+        self._delays += powers / (powers.sum() + 1e-300)
+
+    def _analyse(self) -> None:
+        if not self._filled:
+            return
+        samples = self._snapshot[: self._filled]
+        rails = np.abs(samples.view(np.float32))
+        self._samples += len(samples)
+        self._energy += float(np.square(rails, dtype=float).sum())
+        dc = samples.mean()
+        self._dc_energy += abs(complex(dc)) ** 2 * len(samples)
+        if peak := rails.max():
+            self._at_rail += max(int(np.count_nonzero(rails > 0.9995 * peak)) - 4, 0)
+        if self._filled == SNAPSHOT:
+            spectrum = np.abs(np.fft.fftshift(np.fft.fft((samples - dc) * self._window)))
+            self.latest_spectrum = spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
+            self._spectrum += self.latest_spectrum
+            self._spectra += 1
+
+    @property
+    def power(self) -> float | None:
+        return self._energy / self._samples if self._samples else None
+
+    @property
+    def dc_share(self) -> float:
+        return self._dc_energy / self._energy if self._energy else 0.0
+
+    @property
+    def clipped_share(self) -> float:
+        """Of I and Q values, which pile up at their extreme when they clip."""
+        return self._at_rail / max(2 * self._samples, 1)
+
+    def tone(self) -> Tone | None:
+        """The strongest line that neither a pilot nor chance explains."""
+        if not self._spectrum.any():
+            return None
+        floors = np.sort(self._spectrum.reshape(-1, _TONE_BLOCK), axis=1)[:, _TONE_BLOCK * 3 // 4]
+        floors = np.maximum(floors, np.maximum(np.roll(floors, 1), np.roll(floors, -1)) / 2)
+        chance = 1 + 10 / self._spectra + 3 / self._spectra**0.5
+        lines = self._spectrum * (self._spectrum > 5 * chance * floors.repeat(_TONE_BLOCK))
+        if not lines[peak := int(lines.argmax())]:
+            return None
+        share = self._spectrum[max(peak - 2, 0) : peak + 3].sum() / self._spectrum.sum()
+        return Tone(peak / SNAPSHOT - 0.5, float(share))
+
+    def delay_spread(self) -> float | None:
+        """Samples from the first to the last path that has a few percent of the strongest's power."""
+        above = self._delays - 3 * np.median(self._delays)
+        paths = np.flatnonzero(above > 0.04 * above.max()) if above.max() > 0 else []
+        return max(float(paths[-1] - paths[0]) - 3, 0.0) if len(paths) else None
