@@ -12,6 +12,7 @@ from hilbench.core.errors import ConfigError
 Command = Callable[..., None]
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Bench = Annotated[str | None, typer.Option("--bench", metavar="FILE", help="A bench file.")]
 Format = Annotated[
     str | None,
     typer.Option("--format", metavar="TYPE", help="A SigMF datatype or a container name."),
@@ -66,6 +67,22 @@ RADIO = (
     Flag("tx_only", None, "Only transmit."),
     Flag("rx_only", None, "Only receive."),
     Flag("cyclic", None, "Let the radio repeat a short run of frames."),
+)
+LENGTH = (
+    Flag("frames", "N", "Stop after this many frames."),
+    Flag("seconds", "S", "Stop after this much signal time."),
+)
+PAYLOAD = Flag("payload", "FILE", "The bytes to send, or to score against.")
+RESULTS = (
+    Flag("receivers", "LIST", "Several receivers, side by side on the same samples."),
+    Flag("workers", "N", "Cores to demodulate on."),
+    Flag("payload_out", "FILE", "Write the decoded bytes here."),
+    Flag("out", "DIR", "The run folder."),
+    Flag("publish", "ENDPOINT", "Send events on ZMQ: a port, or tcp://HOST:PORT."),
+    Flag("realtime", None, "Pace files and the emulated radio by the clock."),
+    Flag("name", "TEXT", "What monitors and reports call this run."),
+    Flag("notes", "TEXT", "Kept with the run."),
+    FORCE,
 )
 
 

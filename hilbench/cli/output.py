@@ -4,6 +4,13 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
+from hilbench.core.errors import ConfigError
+
+
+def check_stdout_is_free(out: str, json: bool) -> None:
+    if json and out == "-":
+        raise ConfigError("The samples and --json cannot share standard output. Name a file.")
+
 
 def print_json(document: object) -> None:
     """Print structs, dataclasses and containers as JSON, with null for NaN and infinity."""

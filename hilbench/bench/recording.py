@@ -1,0 +1,56 @@
+"""Records a live run, and marks its frames and its trouble."""
+
+from collections.abc import Sequence
+
+from hilbench.bench.stored_link import StoredLink
+from hilbench.captures import Recorder, RingRecorder
+from hilbench.core import events
+from hilbench.core.settings import Settings
+
+_NOTABLE_ERRORS = 0.01  # of a frame's bits
+
+
+def open_recorder(
+    path: str, settings: Settings, link: StoredLink, channels: int
+) -> Recorder | RingRecorder:
+    keywords = {
+        "sample_rate_hz": settings.radio.sample_rate,
+        "center_frequency_hz": settings.radio.frequency,
+        "channels": channels,
+        "datatype": settings.run.record_format,
+        "link": link.as_table(),
+        "force": settings.run.force,
+    }
+    if settings.run.ring_seconds:
+        return RingRecorder(path, settings.run.ring_seconds, **keywords)
+    return Recorder(path, **keywords)  # type: ignore[arg-type]
+
+
+class TroubleMarker:
+    """A sink that annotates bursts of errors and losses, and triggers a ring on them."""
+
+    def __init__(
+        self, recorder: Recorder | RingRecorder, rate: float, frame_samples: int, frame_bits: int
+    ) -> None:
+        self._recorder, self._rate = recorder, rate
+        self._frame_samples, self._notable = frame_samples, _NOTABLE_ERRORS * frame_bits
+
+    def __call__(self, happened: Sequence[events.Event]) -> None:
+        for event in happened:
+            match event:
+                case events.Frame() if (event.bit_errors or 0) > self._notable:
+                    self._mark(event, 1, f"frame {event.number}: {event.bit_errors} bit errors")
+                case events.Frame(crc_ok=False):
+                    self._mark(event, 1, f"frame {event.number}: CRC failed")
+                case events.Lost():
+                    self._mark(event, -event.frames, f"{event.frames} frames lost")
+                case events.Lock(locked=False):
+                    self._mark(event, 1, "lock lost")
+                case events.Notice():
+                    self._mark(event, 1, event.kind)
+
+    def _mark(self, event: events.Event, frames: int, label: str) -> None:
+        sample, length = round(event.time_s * self._rate), frames * self._frame_samples
+        self._recorder.annotate(sample + min(length, 0), abs(length), label)
+        if isinstance(self._recorder, RingRecorder):
+            self._recorder.trigger(sample, label)

@@ -1,0 +1,97 @@
+"""A run's folder: `run.json`, `events.jsonl` and `summary.json`."""
+
+import contextlib
+import datetime
+import platform
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from hilbench import __version__
+from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.core.events import End, Event
+from hilbench.core.files import disk_fault, refuse_to_overwrite, write_atomically
+from hilbench.core.settings import Settings
+from hilbench.telemetry.log import EventLog
+
+RUN_VERSION = 1
+RUN, EVENTS, SUMMARY = "run.json", "events.jsonl", "summary.json"
+_CHECK_EVERY_S = 0.5
+
+
+def check_run_folder(path: Path, force: bool) -> None:
+    if path.exists() and not path.is_dir():
+        raise ConfigError(f"{path} is a file. Name a folder for --out.")
+    for name in (RUN, EVENTS, SUMMARY):
+        refuse_to_overwrite(path / name, force)
+
+
+class RunFolder:
+    """A sink of events. Without `summary.json`, the run did not reach its end."""
+
+    def __init__(self, path: Path, settings: Settings, source: str | None) -> None:
+        self.path = path
+        libraries = {
+            name: getattr(sys.modules.get(name), "__version__", None) for name in ("numpy", "numba")
+        }
+        self._about: dict[str, Any] = {
+            "format": "hilbench-run",
+            "version": RUN_VERSION,
+            "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds"),
+            "source": source,  # the recording, if this is a replay
+            "settings": settings.as_table(),
+            "radio": None,
+            "software": {"hilbench": __version__, "python": platform.python_version(), **libraries},
+        }
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            (path / SUMMARY).unlink(missing_ok=True)
+        except OSError as error:
+            raise disk_fault(path, error) from None
+        self._log = EventLog(path / EVENTS)
+        self._write(RUN, self._about)
+        self._checked_at = time.monotonic()
+
+    def describe_radio(self, report: dict[str, Any]) -> None:
+        self._about["radio"] = report
+        self._write(RUN, self._about)
+
+    def __call__(self, events: Sequence[Event]) -> None:
+        self._log(events)
+        last = events[-1]
+        if isinstance(last, End) or time.monotonic() - self._checked_at > _CHECK_EVERY_S:
+            self._check()
+        if isinstance(last, End):
+            self._write(SUMMARY, last.summary)
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _write(self, name: str, document: object) -> None:
+        text = msgspec.json.format(msgspec.json.encode(document, enc_hook=str))
+        write_atomically(self.path / name, text + b"\n")
+
+    def _check(self) -> None:
+        """If the folder was deleted, copy the log out of its open descriptor, and stop."""
+        self._checked_at, old = time.monotonic(), self.path
+        if (old / EVENTS).exists():
+            return
+        with contextlib.suppress(OSError):
+            old.mkdir(parents=True, exist_ok=True)
+        if not old.is_dir():
+            self.path = Path(tempfile.mkdtemp(prefix="hilbench-rescued-"))
+        lost, self._log = self._log, EventLog(self.path / EVENTS)
+        with contextlib.closing(lost):
+            lost.file.seek(0)
+            shutil.copyfileobj(lost.file, self._log.file)
+        self._write(RUN, self._about)
+        raise BenchFault(
+            f"The run folder {old} vanished during the run. What had been logged was saved in "
+            f"{self.path}. Check the folder and its disk."
+        )

@@ -1,0 +1,31 @@
+"""`hilbench replay`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from hilbench.cli import flags
+from hilbench.cli.link_view import live_line, print_summary
+from hilbench.cli.output import print_json
+
+
+@flags.with_flags(*flags.LINK, flags.SAMPLE_RATE, *flags.LENGTH, flags.PAYLOAD, *flags.RESULTS)
+def command(
+    options: dict[str, Any],
+    capture: Annotated[str, typer.Argument(metavar="CAPTURE")],
+    bench: flags.Bench = None,
+    format: flags.Format = None,
+    rate: flags.Rate = None,
+    chunk: Annotated[
+        int | None, typer.Option(metavar="SAMPLES", help="Samples at a time. It changes no result.")
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Receive and score a recording."""
+    from hilbench.bench.replay import replay
+
+    with live_line() as listener:
+        summary = replay(
+            capture, bench, format=format, rate=rate, chunk=chunk, on_event=listener, **options
+        )
+    (print_json if json else print_summary)(summary)

@@ -1,0 +1,110 @@
+"""A link on the terminal: a live line while it runs, and its summary afterwards."""
+
+import contextlib
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hilbench.core.events import Event, Status
+    from hilbench.core.summary import Score, Summary
+
+_REDRAW_S, _PIPED_REDRAW_S = 0.1, 1.0
+
+
+@contextlib.contextmanager
+def live_line() -> Iterator[Callable[["Event"], None]]:
+    """Yield a listener. It draws on its own thread, so a busy screen holds nothing up."""
+    import threading
+
+    from hilbench.core.events import Status
+
+    terminal, done = sys.stderr.isatty(), threading.Event()
+    latest: list[Status] = []
+
+    def listen(event: "Event") -> None:
+        if type(event) is Status:
+            latest[:] = [event]
+
+    def draw() -> None:
+        with contextlib.suppress(OSError):
+            while not done.wait(_REDRAW_S if terminal else _PIPED_REDRAW_S):
+                if latest:
+                    line = status_line(latest.pop())
+                    width = shutil.get_terminal_size().columns - 1
+                    sys.stderr.write(f"\r{line[:width]}\x1b[K" if terminal else f"{line}\n")
+                    sys.stderr.flush()
+            sys.stderr.write("\r\x1b[K" if terminal else "")
+
+    thread = threading.Thread(target=draw, name="hilbench-screen", daemon=True)
+    thread.start()
+    try:
+        yield listen
+    finally:
+        done.set()
+        thread.join(1)
+
+
+def status_line(status: "Status") -> str:
+    totals, snr_db = status.totals, status.interval.snr_db
+    parts = [f"{status.time_s:.1f} s", "locked" if status.locked else "searching"]
+    parts.append(f"{totals.frames_received:,} frames, {totals.frames_lost:,} lost")
+    if totals.ber_interval:
+        low, high = totals.ber_interval
+        rate = f"{totals.ber:.1e} [{low:.1e}, {high:.1e}]" if totals.ber else f"< {high:.1e}"
+        parts.append(f"BER {rate} {totals.bit_errors:,}/{totals.bits:.1e}")
+    return "  ".join(parts if snr_db is None else [*parts, f"SNR {snr_db:.1f} dB"])
+
+
+def rate_text(errors: int, trials: int, interval: tuple[float, float], what: str) -> str:
+    """
+    >>> rate_text(0, 1000, (0, 0.004), "bits")
+    'below 4.0e-03 (95%), no errors in 1,000 bits'
+    """
+    if not errors:
+        return f"below {interval[1]:.1e} (95%), no errors in {trials:,} {what}"
+    ends = f"{interval[0]:.1e} to {interval[1]:.1e}"
+    return f"{errors / trials:.2e} (95%: {ends}), {errors:,} errors in {trials:,} {what}"
+
+
+def print_summary(summary: "Summary") -> None:
+    rows = []
+    if summary.samples_sent and not summary.samples:
+        rows.append(("Sent", f"{summary.samples_sent:,} samples"))
+    else:
+        rows += [row for score in (summary, *summary.compared) for row in _score_rows(score)]
+        rows += _stream_rows(summary)
+    rows += [("Diagnosis", sentence) for sentence in summary.diagnosis]
+    print(*(f"{label:<12}{text}" for label, text in rows), sep="\n")
+
+
+def _score_rows(score: "Score") -> Iterator[tuple[str, str]]:
+    yield "Receiver", score.receiver
+    yield "Frames", f"{score.frames_received:,} received, {score.frames_lost:,} lost"
+    if score.ber_interval:
+        yield "BER", rate_text(score.bit_errors, score.bits, score.ber_interval, "bits")
+    if score.frames_lost and score.ber_with_losses is not None:
+        yield "With losses", f"{score.ber_with_losses:.2e}, half of each lost frame's bits wrong"
+    if score.raw_ber_interval and score.fer_interval:
+        raw = score.raw_bit_errors or 0, score.raw_bits or 0
+        yield "Raw BER", rate_text(*raw, score.raw_ber_interval, "bits")
+        frames = score.frame_errors + score.frames_lost, score.frames_expected
+        yield "FER", rate_text(*frames, score.fer_interval, "frames")
+
+
+def _stream_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
+    estimates = (
+        ("SNR {:.1f} dB", summary.snr_db),
+        ("EVM {:.1f} dB", summary.evm_db),
+        ("Doppler {:.0f} Hz", summary.doppler_hz),
+        ("carrier {:+.0f} Hz", summary.cfo_hz),
+        ("clock {:+.1f} ppm", summary.sco_ppm),
+    )
+    if known := [text.format(value) for text, value in estimates if value is not None]:
+        yield "Estimates", ", ".join(known)
+    lost = f"{summary.samples_lost:,} lost" + (
+        f" in {len(summary.gaps):,} gaps" if summary.gaps else ""
+    )
+    early = ", interrupted" if summary.interrupted else ""
+    yield "Samples", f"{summary.samples:,} in {summary.seconds:.2f} s, {lost}{early}"
