@@ -63,7 +63,7 @@ def ber_by_ratio(lab: Lab) -> Findings:
 
 def linear_equalizers(lab: Lab) -> Findings:
     """Linear equalizers and windows, Q = 2."""
-    levels = lab.pick((10, 15, 20, 25, 30, 35, 40), quick=(20, 30))
+    levels = lab.pick((10, 15, 20, 25, 30, 35, 40), quick=(30, 40))
     blocks = lab.pick(8192, quick=1536)
     variants: dict[str, tuple[str, dict[str, Any]]] = {
         "ble": ("ble", {}),
@@ -72,10 +72,10 @@ def linear_equalizers(lab: Lab) -> Findings:
         "w-ble, designed, q 1": ("w-ble", {"q": 1}),
         "full-serial": ("full-serial", {}),
     }
-    at_30, curves = {}, []
+    at_30, at_40, curves = {}, {}, []
     for label, (receiver, options) in variants.items():
         result = lab.sweep("paper-ofdm", receiver, blocks, esn0_db=levels, **options)
-        at_30[label] = result.point(receiver, esn0_db=30)
+        at_30[label], at_40[label] = (result.point(receiver, esn0_db=db) for db in (30, 40))
         panel = ber_panel(result.points, result.axes)
         curves.append(panel.curves[0]._replace(name=label))
     orders = {
@@ -91,6 +91,13 @@ def linear_equalizers(lab: Lab) -> Findings:
         ranked(f"{name}, at 30 dB", *(at_30[label] for label in order))
         for name, order in orders.items()
     ]
+    name = "w-ble beats the non-banded serial equalizer, at 40 dB"
+    claims.append(
+        ranked(name, at_40["w-ble, designed"], at_40["full-serial"]).deviates(
+            "The published W-BLE ignores the interference from outside its band, so its BER rises "
+            "again above 30 dB. The non-banded equalizer counts it; they cross near 35 dB."
+        )
+    )
     return Findings([panel._replace(curves=curves)], claims)
 
 
