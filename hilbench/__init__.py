@@ -21,7 +21,9 @@ _EXPORTS = {
     "emulate": "bench.emulate",
     "inspect": "bench.inspect",
     "replay": "bench.replay",
+    "reproduce": "studies.reproduce",
     "run": "bench.run",
+    "sweep": "studies.sweep",
     "transmit": "bench.transmit",
 }
 __all__ = [*_EXPORTS]
@@ -41,6 +43,8 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.core.errors import HilbenchError as HilbenchError
     from hilbench.core.summary import Summary as Summary
     from hilbench.equalizers.banded import banded_mmse as banded_mmse
+    from hilbench.studies.reproduce import reproduce as reproduce
+    from hilbench.studies.sweep import sweep as sweep
 
 
 def __getattr__(name: str) -> Any:
