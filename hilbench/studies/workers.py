@@ -10,7 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
@@ -126,12 +126,13 @@ class Cluster(Workers):
 
     def __init__(self, address: str) -> None:
         try:
-            from distributed import Client
+            from distributed import Client, comm
         except ImportError:
             raise ConfigError(
                 "--scheduler needs Dask. Install it with: pip install 'hilbench[cluster]'."
             ) from None
         try:
+            comm.resolve_address(address)  # a Client with a malformed address hangs at exit
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (ValueError, TypeError) as error:
             raise ConfigError(
@@ -142,7 +143,7 @@ class Cluster(Workers):
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
                 "and check the address that it prints."
             ) from None
-        self._executor = self._client.get_executor(pure=False)
+        self._held: set[Any] = set()  # Dask cancels a task whose future nobody holds
         self._threads, self._counted = self._count_threads(), time.monotonic()
         if not self._threads:
             _log.warning("The cluster has no workers yet. Waiting for `dask worker %s`.", address)
@@ -157,8 +158,19 @@ class Cluster(Workers):
         return 2 * max(self._threads, 1)
 
     def submit(self, task: Task) -> Future[Scores]:
+        future: Future[Scores] = Future()
+
+        def relay(finished: Any) -> None:
+            try:
+                future.set_result(finished.result())
+            except BaseException as error:
+                future.set_exception(error)
+            self._held.discard(finished)
+
         with self._while_connected():
-            future: Future[Scores] = self._executor.submit(run_task, task)
+            remote = self._client.submit(run_task, task, pure=False)
+        self._held.add(remote)
+        remote.add_done_callback(relay)
         return future
 
     @contextlib.contextmanager
