@@ -36,7 +36,8 @@ def periodic_stretches(
     """
     hop, count = period // 2, len(sums)
     sums[:] = 0
-    for stream in samples:
+    for antenna in range(len(samples)):
+        stream = samples[antenna]  # iterating would lose the knowledge that a row is contiguous
         for i in range(count):
             whole = half = level = pair(0.0, 0.0)
             energy, start = real(0.0), first + i * hop
