@@ -17,7 +17,7 @@ from hilbench.studies.simulators import Mode, Simulator, simulator_class
 
 MAX_CASES = 10_000
 _DEFAULT_MIN_ERRORS = 100
-_DEFAULT_BLOCKS = 10_000
+_DEFAULT_BLOCKS = 40_000
 _BLOCKS_GIVEN_MIN_ERRORS = 1_000_000
 
 

@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Simulate error curves. Any setting may be a list: 1,2,4 or 0:30:5.
 
-    Without --blocks and --min-errors, a point ends at 100 draws with errors or 10,000 blocks.
+    Without --blocks and --min-errors, a point ends at 100 draws with errors or 40,000 blocks.
     """
     from hilbench.studies.sweep import sweep
 

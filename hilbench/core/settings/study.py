@@ -6,7 +6,8 @@ from hilbench.core.settings.fields import Section, between
 
 
 class StudySettings(Section, frozen=True):
-    frames_per_draw: Annotated[int, between(1, 1024)] = 4  # of a `mobile` profile's channel
+    # Of a `mobile` profile's channel. None: 4, or 64 with --sync.
+    frames_per_draw: Annotated[int, between(1, 65_536)] | None = None
 
     # The rest applies to the `paper-*` profiles.
     active_carriers: Annotated[int, between(1, 4096)] | None = None  # None: three quarters

@@ -13,6 +13,8 @@ from hilbench.studies.simulators.base import Mode, Score, Simulator
 from hilbench.waveforms import waveform_of
 
 _BATCH_FRAMES = 64
+_DRAW_FRAMES = 4
+_SYNCED_DRAW_FRAMES = 64  # the first frames of a run fare worse, while the tracking settles
 
 
 class StreamingSimulator(Simulator):
@@ -26,7 +28,8 @@ class StreamingSimulator(Simulator):
             )
         self._settings, self._mode = settings, mode
         self.receivers = tuple(dict.fromkeys(receivers))
-        self._draw_frames = settings.study.frames_per_draw
+        usual = _SYNCED_DRAW_FRAMES if mode.sync else _DRAW_FRAMES
+        self._draw_frames = settings.study.frames_per_draw or usual
         self.batch_blocks = BLOCKS * self._draw_frames * max(_BATCH_FRAMES // self._draw_frames, 1)
         self._trial(settings, 0)  # builds the link, so that it refuses now what it would later
 
