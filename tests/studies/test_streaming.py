@@ -40,6 +40,13 @@ def test_synchronized_counts_do_not_depend_on_the_workers():
     assert one_tap.ber > 10 * windowed.details["ber_with_losses"] > 0
 
 
+def test_comparators_run_on_the_live_cdma_link():
+    names = "ble,serial-mmse,one-tap,taylor,serial-zf"
+    block, serial, *others = points(profile="mobile-cdma", receivers=names, snr_db=8, blocks=256)
+    assert serial.ber == pytest.approx(block.ber, rel=0.25)
+    assert all(serial.ber < point.ber < 0.25 for point in others)
+
+
 def test_frames_that_never_arrive_are_reported(tmp_path):
     (point,) = points(sync=True, snr_db=-30, blocks=64, out=tmp_path)
     assert (point.bits, point.ber, point.ber_interval) == (0, None, None)

@@ -10,6 +10,7 @@ import numpy as np
 from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
 from hilbench.core.settings.fields import choose
+from hilbench.equalizers import comparators
 
 Filter = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -29,6 +30,9 @@ RECIPES = {
     "w-ble": Recipe(windowed=True),
     "w-bdfe": Recipe(windowed=True, feedback=True),
     "turbo": Recipe(windowed=True, turbo=True),
+    "serial-mmse": Recipe(filter=comparators.serial_mmse),
+    "serial-zf": Recipe(filter=comparators.serial_zf),
+    "taylor": Recipe(filter=comparators.taylor),
 }
 
 
