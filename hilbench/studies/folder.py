@@ -12,7 +12,9 @@ import msgspec
 from hilbench import __version__
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, disk_fault, refuse_to_overwrite, write_atomically
-from hilbench.studies.plan import Plan
+from hilbench.core.settings import Settings
+from hilbench.core.settings.keys import flatten
+from hilbench.studies.plan import Case, Plan
 from hilbench.studies.tally import Point, Progress
 
 FORMAT_VERSION = 1
@@ -31,7 +33,7 @@ class SweepFolder:
     def __init__(self, path: PathLike, plan: Plan, force: bool) -> None:
         self.path, self._plan, self._force = Path(path).expanduser(), plan, force
         self._progress_path = self.path / "progress.json"
-        self._cases = msgspec.json.decode(msgspec.json.encode(plan.cases))
+        self._cases = msgspec.json.decode(msgspec.json.encode([*map(_describe, plan.cases)]))
         self._due = 0.0
         self.resumed = None if force else self._resume()
         if self.resumed is None:
@@ -93,6 +95,15 @@ class SweepFolder:
         for name, make in makers.items():
             if not (self.path / name).exists():
                 write_atomically(self.path / name, make())
+
+
+def _describe(case: Case) -> dict[str, Any]:
+    """Settings that are at their defaults are left out, which keeps a large sweep's file small."""
+    settings, receivers, mode = case.setup
+    defaults = dict(flatten(Settings().as_table()))
+    changed = {key: value for key, value in flatten(settings.as_table()) if value != defaults[key]}
+    setup = {"settings": changed, "receivers": receivers, **mode._asdict()}
+    return case._asdict() | {"setup": setup}
 
 
 def make_folder(path: Path) -> None:
