@@ -14,6 +14,7 @@ _EXPORTS = {
     "ConfigError": "core.errors",
     "HilbenchError": "core.errors",
     "Summary": "core.summary",
+    "WifiSummary": "bench.wifi",
     "banded_mmse": "equalizers.banded",
     "calibrate": "bench.calibration",
     "convert": "bench.convert",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.bench.replay import replay as replay
     from hilbench.bench.run import run as run
     from hilbench.bench.transmit import transmit as transmit
+    from hilbench.bench.wifi import WifiSummary as WifiSummary
     from hilbench.core.errors import BenchFault as BenchFault
     from hilbench.core.errors import CaptureError as CaptureError
     from hilbench.core.errors import ConfigError as ConfigError

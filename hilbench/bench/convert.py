@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from hilbench.bench.selection import select
 from hilbench.captures import Capture, Recorder, condition, open_capture, suggest_format
 from hilbench.captures.encodings import Encoding
 from hilbench.captures.names import exists
@@ -12,7 +13,7 @@ from hilbench.captures.writers.choice import exact_type, is_pipe
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.stream import Gap
-from hilbench.core.units import parse_number, split_list
+from hilbench.core.units import parse_number
 
 MAX_GAIN_DB = 300
 _SIGMF = (".sigmf-meta", ".sigmf-data")
@@ -61,21 +62,16 @@ def convert(
         raise ConfigError("Resampling needs the recording's sample rate. Pass --rate.")
     new_rate = source.sample_rate_hz if resample is None else _hertz(resample, "--resample")
     ratio = (new_rate or 1) / (source.sample_rate_hz or 1)
-    shift, gain = parse_number(shift_hz, "Hz", "--shift-hz"), _gain(gain_db)
-    start_s, kept = parse_number(start, "s", "--start"), parse_channels(channels)
+    chosen, gain = select(start, duration, channels, conjugate, shift_hz), _gain(gain_db)
+    shift, start_s, kept = chosen.shift_hz, chosen.start_s, chosen.channels
     centre = source.center_frequency_hz if frequency is None else _hertz(frequency, "--frequency")
     if suggestion := suggest_format(source):
         source.warn(suggestion)
-    pieces = condition(
-        source,
-        rate=new_rate,
-        shift_hz=shift,
-        channels=kept,
-        start_s=start_s,
-        duration_s=None if duration is None else parse_number(duration, "s", "--duration"),
-        conjugate=conjugate,
-        wide=source.encoding.dtype.itemsize > 2 and source.encoding.name[:4] != "cf32",
-    )
+    wide = source.encoding.dtype.itemsize > 2 and source.encoding.name[:4] != "cf32"
+    pieces = condition(source, rate=new_rate, wide=wide, **chosen._asdict())
+    link = source.link
+    if link and (start_s or duration is not None):  # it no longer holds the frames that were sent
+        link = link | {"from_zero": bool(link.get("from_zero")) and not start_s, "frames": None}
     computed = bool(shift) or ratio != 1 or gain != 1 or conjugate
     is_sigmf, width = out.suffix.lower() in _SIGMF, len(kept) if kept else source.channels
     lossless = True
@@ -85,7 +81,7 @@ def convert(
         center_frequency_hz=None if centre is None else centre - shift,
         channels=width,
         datatype=datatype or ("cf32" if computed else exact_type(out, source.encoding)),
-        link=source.link,
+        link=link,
         force=force,
     ) as recorder:
         unchanged = recorder.encoding == source.encoding and not computed
@@ -117,20 +113,6 @@ def convert(
         clipped=recorder.clipped,
         warnings=warnings,
     )
-
-
-def parse_channels(channels: Sequence[int] | str | None) -> list[int] | None:
-    """
-    >>> parse_channels("1, 0")
-    [1, 0]
-    """
-    if channels is None:
-        return None
-    items = split_list(channels, what="--channels") if isinstance(channels, str) else channels
-    numbers = [parse_number(item, what="--channels") for item in items]
-    if not all(number.is_integer() for number in numbers) or len(set(numbers)) < len(numbers):
-        raise ConfigError("--channels takes different whole numbers from 0, such as 0 or 0,1.")
-    return [int(number) for number in numbers]
 
 
 def _protect(source: Capture, out: Path) -> None:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture
 from hilbench.captures.conditioning import MAX_DOWNSAMPLING
-from hilbench.core.errors import ConfigError
+from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.profiles import live
 from hilbench.core.settings import Settings, change, resolve
+from hilbench.link.probe import probe
 from hilbench.rx.wifi import WifiReceiver
 
 EXCERPT_SAMPLES = 1 << 20
@@ -36,9 +38,15 @@ class Excerpts:
         if self._count >= EXCERPT_SAMPLES:
             self._close_stretch()
 
-    def stretches(self) -> list[np.ndarray]:
+    def stretches(self) -> Iterator[np.ndarray]:
+        """Each with a peak of 1, and with zeros for what was not finite."""
         self._close_stretch()
-        return self._kept
+        for samples in self._kept:
+            parts = np.nan_to_num(
+                np.ascontiguousarray(samples).view(np.float32), posinf=0, neginf=0
+            )
+            parts /= np.abs(parts).max() or 1
+            yield parts.view(np.complex64)
 
     def _close_stretch(self) -> None:
         if self._pending and (not self._kept or self._energy > self._strongest):
@@ -59,9 +67,6 @@ def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
     candidates, searched = list(_candidates(capture)), 0
     for samples in excerpts.stretches():
         searched = samples.shape[1]
-        if not 0 < (peak := np.abs(samples.view(np.float32)).max()) < np.inf:
-            continue
-        samples = (samples / np.float64(peak)).astype(np.complex64)
         for inverted in False, True:
             frames: dict[str, int] = {}
             for settings in candidates:
@@ -90,11 +95,11 @@ def _candidates(capture: Capture) -> Iterator[Settings]:
 
 def _stored(capture: Capture) -> dict[str, object] | None:
     try:
-        resolve(stored=capture.link)
-    except ConfigError as error:
+        resolve(stored=(settings := stored_link(capture).settings))
+    except HilbenchError as error:
         capture.warn(f"Its link settings cannot be used: {error}")
         return None
-    return capture.link
+    return settings
 
 
 def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:
@@ -105,10 +110,13 @@ def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:
         columns = np.ascontiguousarray(samples.T).view(np.float32)
         columns = np.ascontiguousarray(soxr.resample(columns, capture.sample_rate_hz, rate))
         samples = np.ascontiguousarray(columns.view(np.complex64).T)
-    if settings.waveform.kind == "wifi":
-        receiver = WifiReceiver(rate)
-        return sum(frame.fcs_ok for frame in [*receiver.process(samples), *receiver.flush()])
-    from hilbench.link.probe import probe
+    return count_frames(samples, settings)
 
+
+def count_frames(samples: np.ndarray, settings: Settings) -> int:
+    """In (channels, n) samples at the settings' sample rate."""
+    if settings.waveform.kind == "wifi":
+        receiver = WifiReceiver(settings.radio.sample_rate)
+        return sum(frame.fcs_ok for frame in [*receiver.process(samples), *receiver.flush()])
     antennas = settings.waveform.rx_antennas
     return probe(samples[:antennas], settings) if len(samples) >= antennas else 0

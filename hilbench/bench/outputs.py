@@ -53,7 +53,7 @@ class Outputs:
             if run.publish:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
             if on_event:
-                link.sinks.append(lambda events: _tell(on_event, events))
+                link.sinks.append(lambda events: tell(on_event, events))
             if run.out:
                 self.folder = RunFolder(Path(run.out).expanduser(), settings, source)
                 link.sinks.append(stack.enter_context(contextlib.closing(self.folder)))
@@ -83,6 +83,6 @@ class Outputs:
                 self.finish(mark)
 
 
-def _tell(listener: Listener, events: Sequence[Event]) -> None:
+def tell(listener: Listener, events: Sequence[Event]) -> None:
     for event in events:
         listener(event)

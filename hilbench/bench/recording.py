@@ -8,6 +8,7 @@ from hilbench.core import events
 from hilbench.core.settings import Settings
 
 _NOTABLE_ERRORS = 0.01  # of a frame's bits
+MAX_PLAIN_FRAMES = 200_000  # annotated without trouble, so that room remains for trouble
 
 
 def open_recorder(
@@ -27,13 +28,14 @@ def open_recorder(
 
 
 class TroubleMarker:
-    """A sink that annotates bursts of errors and losses, and triggers a ring on them."""
+    """A sink that annotates frames, bursts of errors and losses, and triggers a ring on trouble."""
 
     def __init__(
         self, recorder: Recorder | RingRecorder, rate: float, frame_samples: int, frame_bits: int
     ) -> None:
         self._recorder, self._rate = recorder, rate
         self._frame_samples, self._notable = frame_samples, _NOTABLE_ERRORS * frame_bits
+        self._plain_frames = 0
 
     def __call__(self, happened: Sequence[events.Event]) -> None:
         for event in happened:
@@ -42,6 +44,10 @@ class TroubleMarker:
                     self._mark(event, 1, f"frame {event.number}: {event.bit_errors} bit errors")
                 case events.Frame(crc_ok=False):
                     self._mark(event, 1, f"frame {event.number}: CRC failed")
+                case events.Frame() if self._plain_frames < MAX_PLAIN_FRAMES:
+                    self._plain_frames += not isinstance(self._recorder, RingRecorder)
+                    start = round(event.time_s * self._rate)
+                    self._recorder.annotate(start, self._frame_samples, f"frame {event.number}")
                 case events.Lost():
                     self._mark(event, -event.frames, f"{event.frames} frames lost")
                 case events.Lock(locked=False):

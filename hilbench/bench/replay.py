@@ -3,13 +3,15 @@
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Unpack
 
-from hilbench.bench.outputs import Listener, Outputs, check_outputs
+from hilbench.bench.outputs import Listener, Outputs, check_outputs, protect_inputs
+from hilbench.bench.playback import Playback, Progress
+from hilbench.bench.selection import select
 from hilbench.bench.stored_link import stored_link
-from hilbench.captures import Capture, condition, open_capture, suggest_format
-from hilbench.captures.conditioning import regroup
+from hilbench.bench.wifi_replay import replay_as_wifi
+from hilbench.captures import open_capture
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.settings import Options, resolve
@@ -32,7 +34,15 @@ def replay(
     format: str | None = None,
     rate: float | str | None = None,
     chunk: int | None = None,
+    start: float | str = 0.0,
+    duration: float | str | None = None,
+    channels: Sequence[int] | str | None = None,
+    conjugate: bool = False,
+    shift_hz: float | str = 0.0,
+    verify: bool = False,
+    pcap: PathLike | None = None,
     on_event: Listener | None = None,
+    progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Decode a recording. One that hilbench made brings its own link settings.
@@ -40,33 +50,28 @@ def replay(
     Args:
         format, rate: what the file is, where it does not say.
         chunk: samples to hand to the receiver at a time. It changes no result.
+        start, duration, channels, conjugate, shift_hz: see `docs/recordings.md`.
+        verify: check the recording's checksum first.
+        pcap: a file for the frames of the profile wifi, whose summary is a `WifiSummary`.
+        progress: called with the samples done, and their total if it is known.
     """
     source = open_capture(capture, format, rate)
     stored = stored_link(source)
     settings = resolve(bench, options, stored=stored.settings, default_channel=False)
-    run, link_rate, antennas = (
-        settings.run,
-        settings.radio.sample_rate,
-        settings.waveform.rx_antennas,
-    )
+    run, link_rate = settings.run, settings.radio.sample_rate
     check_outputs(settings, source.paths)
-    if source.channels < antennas:
-        raise ConfigError(
-            f"{settings.profile} receives on {antennas} antennas, and {source.source.name} has "
-            f"{source.channels}. Check --profile, or set rx_antennas."
-        )
+    protect_inputs(pcap, source.paths)
     paced = run.realtime or run.publish is not None
     if chunk is None:
         chunk = max(int(_PACED_CHUNK_S * link_rate), 1) if paced else DEFAULT_CHUNK
-    pieces = condition(
-        source,
-        rate=link_rate,
-        channels=range(antennas),
-        duration_s=run.seconds,
-        chunk=max(chunk, 1 << 16),
-    )
-    if chunk < 1 << 16:
-        pieces = regroup(pieces, chunk)
+    selection = select(start, duration, channels, conjugate, shift_hz)
+    playback = Playback(source, settings, selection, chunk, verify)
+    if settings.waveform.kind == "wifi":
+        return replay_as_wifi(playback, settings, source.source.name, pcap, on_event, progress)
+    if pcap is not None:
+        raise ConfigError("--pcap holds Wi-Fi frames. Pass --profile wifi, or use --payload-out.")
+    if selection.start_s:
+        stored.from_zero, stored.frames = False, None
     scored = run.payload is not None or not stored.payload_file
     link = Link(
         settings, from_zero=stored.from_zero, limit=run.frames or stored.frames, scored=scored
@@ -78,6 +83,7 @@ def replay(
         stop_on_signals() as stop,
         Outputs(link, settings, on_event, source.source.name) as outputs,
     ):
+        pieces = playback.pieces(progress, lambda: link.totals.scorers[0].frames)
         for piece in _paced(pieces, link_rate, stop) if paced else pieces:
             link.process(piece)
             if stop.is_set() or (run.frames and link.receiver.sequencers[0].counted >= run.frames):
@@ -85,7 +91,9 @@ def replay(
 
         def amend(summary: Summary) -> None:
             summary.interrupted = stop.is_set()
-            summary.diagnosis += _about_the_file(source, summary, scored)
+            playback.amend(summary, found=summary.frames_received > 0)
+            if summary.frames_received and not scored:
+                log.warning("The frames carry a file. Pass it as --payload to count bit errors.")
 
         return outputs.finish(amend)
 
@@ -96,14 +104,3 @@ def _paced(pieces: Iterable[Piece], rate: float, stop: threading.Event) -> Itera
         due += (piece.lost or 0 if isinstance(piece, Gap) else piece.shape[1]) / rate
         stop.wait(min(max(due - time.monotonic(), 0), 60))
         yield piece
-
-
-def _about_the_file(source: Capture, summary: Summary, scored: bool) -> Iterator[str]:
-    for warning in source.warnings:
-        log.warning("Warning: %s", warning)
-    if not source.complete:
-        yield "The recording is incomplete: its writer was cut short."
-    if not summary.frames_received and (suggestion := suggest_format(source)):
-        yield suggestion
-    if summary.frames_received and not scored:
-        log.warning("The frames carry a file. Pass it as --payload to count bit errors.")

@@ -8,10 +8,11 @@ import msgspec
 
 from hilbench.bench.wifi_pcap import PcapWriter
 from hilbench.captures import split_non_finite
-from hilbench.captures.gaps import GapList, ListedGap
+from hilbench.captures.gaps import GapList
 from hilbench.core.files import PathLike
 from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap, Piece
+from hilbench.core.summary import Summary
 from hilbench.core.units import to_db
 from hilbench.rx.wifi import WifiFrame, WifiReceiver
 
@@ -29,30 +30,14 @@ class ListedFrame(msgspec.Struct, frozen=True):
     evm_db: float | None
 
 
-class WifiSummary(msgspec.Struct):
-    """A link's summary, as far as it applies: nobody knows which frames or bits were sent."""
+class WifiSummary(Summary, kw_only=True):
+    """Nobody knows what was sent: a frame is expected once its header is read, and lost if it is
+    then cut short. SNR, carrier offset and EVM are means over the frames with a valid FCS.
+    """
 
-    frames_received: int = 0  # with a valid header
     frames_fcs_ok: int = 0
     outcomes: dict[str, int] = {}
-    samples: int = 0
-    gaps: list[ListedGap] = []
-    snr_db: float | None = None  # these three are means over the frames with a valid FCS
-    cfo_hz: float | None = None
-    evm_db: float | None = None
-    diagnosis: list[str] = []
     frames: list[ListedFrame] = []
-
-    frames_expected: None = None
-    frames_lost: None = None
-    first_frame: None = None
-    bits: int = 0
-    bit_errors: int = 0
-    ber: None = None
-    ber_interval: None = None
-    ber_with_losses: None = None
-    sco_ppm: None = None
-    doppler_hz: None = None
 
 
 def replay_wifi(
@@ -62,7 +47,10 @@ def replay_wifi(
     on_frame: Callable[[WifiFrame], None] | None = None,
 ) -> WifiSummary:
     """Decode the first channel of `pieces`, which are at the settings' sample rate."""
-    summary, rate = WifiSummary(), settings.radio.sample_rate
+    summary, rate = (
+        WifiSummary(receiver="wifi", profile=settings.profile),
+        settings.radio.sample_rate,
+    )
     outcomes: Counter[str] = Counter()
     noise = offset = error = 0.0
     with contextlib.ExitStack() as stack:
@@ -80,7 +68,10 @@ def replay_wifi(
                 noise += 10 ** (-(frame.snr_db or 0) / 10)
                 error += 10 ** ((frame.evm_db or 0) / 10)
                 offset += frame.cfo_hz
-    summary.outcomes, summary.frames_received = dict(outcomes), outcomes.total()
+    summary.outcomes, summary.frames_expected = dict(outcomes), outcomes.total()
+    summary.frames_lost, summary.frame_errors = outcomes["cut-short"], outcomes["bad-fcs"]
+    summary.frames_received = summary.frames_expected - summary.frames_lost
+    summary.seconds = (summary.samples + summary.samples_lost) / rate
     if good := outcomes["ok"]:
         summary.frames_fcs_ok, summary.cfo_hz = good, offset / good
         summary.snr_db, summary.evm_db = to_db(good / noise), to_db(error / good)
@@ -100,7 +91,7 @@ def _frames(
             summary.samples += piece.shape[1]
         yield from receiver.process(piece)
     yield from receiver.flush()
-    summary.gaps = gaps.listed
+    summary.gaps, summary.samples_lost = gaps.listed, gaps.lost
     summary.diagnosis += gaps.sentences()
 
 
@@ -119,13 +110,3 @@ def _diagnose(outcomes: Counter[str]) -> Iterator[str]:
         yield f"{count:,} of {total:,} frames are 802.11n or 802.11ac, which is not decoded."
     if total > MAX_LISTED:
         yield f"Only the first {MAX_LISTED:,} frames are listed. --pcap keeps them all."
-
-
-def describe_frame(frame: WifiFrame | ListedFrame, sample_rate_hz: float = 20e6) -> str:
-    """One line of a table of frames."""
-    evm = "      -" if frame.evm_db is None else f"{frame.evm_db:4.0f} dB"
-    return (
-        f"{frame.start / sample_rate_hz * 1e3:10.3f} ms  {frame.rate_mbps:2d} Mb/s  "
-        f"{frame.length:4d} bytes  EVM {evm}  offset {frame.cfo_hz / 1e3:+6.1f} kHz  "
-        + {"ok": "FCS ok", "bad-fcs": "FCS bad"}.get(frame.outcome, frame.outcome)
-    )

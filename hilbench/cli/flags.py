@@ -68,6 +68,13 @@ RADIO = (
     Flag("rx_only", None, "Only receive."),
     Flag("cyclic", None, "Let the radio repeat a short run of frames."),
 )
+SELECTION = (
+    Flag("shift_hz", "HZ", "Add this to every frequency."),
+    Flag("channels", "LIST", "Keep these channels, counted from 0."),
+    Flag("start", "S", "Skip this much time."),
+    Flag("duration", "S", "Keep this much time."),
+    Flag("conjugate", None, "Undo an inverted spectrum, or swapped I and Q."),
+)
 LENGTH = (
     Flag("frames", "N", "Stop after this many frames."),
     Flag("seconds", "S", "Stop after this much signal time."),

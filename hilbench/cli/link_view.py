@@ -13,8 +13,26 @@ if TYPE_CHECKING:
 _REDRAW_S, _PIPED_REDRAW_S = 0.1, 1.0
 
 
+class Bar:
+    """How far through a recording a replay is.
+
+    >>> bar = Bar()
+    >>> bar(3, 10)
+    >>> print(bar)
+    [###-------] 30%
+    """
+
+    share: float | None = None
+
+    def __call__(self, done: float, total: float | None) -> None:
+        self.share = min(done / total, 1) if total else None
+
+    def __str__(self) -> str:
+        return "" if self.share is None else f"[{'#' * int(10 * self.share):-<10}] {self.share:.0%}"
+
+
 @contextlib.contextmanager
-def live_line() -> Iterator[Callable[["Event"], None]]:
+def live_line(bar: Bar | None = None) -> Iterator[Callable[["Event"], None]]:
     """Yield a listener. It draws on its own thread, so a busy screen holds nothing up."""
     import threading
 
@@ -28,10 +46,13 @@ def live_line() -> Iterator[Callable[["Event"], None]]:
             latest[:] = [event]
 
     def draw() -> None:
+        shown = ""
         with contextlib.suppress(OSError):
             while not done.wait(_REDRAW_S if terminal else _PIPED_REDRAW_S):
-                if latest:
-                    line = status_line(latest.pop())
+                status = status_line(latest.pop()) if latest else None
+                if status or (bar and bar.share is not None):
+                    shown = status or shown
+                    line = f"{bar or ''}  {shown}".strip()
                     width = shutil.get_terminal_size().columns - 1
                     sys.stderr.write(f"\r{line[:width]}\x1b[K" if terminal else f"{line}\n")
                     sys.stderr.flush()

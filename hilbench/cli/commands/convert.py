@@ -14,11 +14,7 @@ from hilbench.core.errors import ConfigError
 @flags.with_flags(
     Flag("datatype", "TYPE", "The output's sample type. Default: one that loses nothing."),
     Flag("resample", "RATE", "The output's sample rate."),
-    Flag("shift_hz", "HZ", "Add this to every frequency."),
-    Flag("channels", "LIST", "Keep these channels, counted from 0."),
-    Flag("start", "S", "Skip this much time."),
-    Flag("duration", "S", "Keep this much time."),
-    Flag("conjugate", None, "Undo an inverted spectrum, or swapped I and Q."),
+    *flags.SELECTION,
     Flag("gain_db", "DB", "Scale the samples."),
     flags.FREQUENCY,
     flags.FORCE,

@@ -5,11 +5,22 @@ from typing import Annotated, Any
 import typer
 
 from hilbench.cli import flags
-from hilbench.cli.link_view import live_line, print_summary
+from hilbench.cli.link_view import Bar, live_line, print_summary
 from hilbench.cli.output import print_json
+from hilbench.cli.wifi_view import print_wifi
 
 
-@flags.with_flags(*flags.LINK, flags.SAMPLE_RATE, *flags.LENGTH, flags.PAYLOAD, *flags.RESULTS)
+@flags.with_flags(
+    *flags.LINK,
+    flags.SAMPLE_RATE,
+    *flags.LENGTH,
+    flags.PAYLOAD,
+    *flags.RESULTS,
+    *flags.SELECTION,
+    flags.FREQUENCY,
+    flags.Flag("verify", None, "Check the recording's checksum."),
+    flags.Flag("pcap", "FILE", "Write the frames of the profile wifi here."),
+)
 def command(
     options: dict[str, Any],
     capture: Annotated[str, typer.Argument(metavar="CAPTURE")],
@@ -23,9 +34,21 @@ def command(
 ) -> None:
     """Receive and score a recording."""
     from hilbench.bench.replay import replay
+    from hilbench.bench.wifi import WifiSummary
 
-    with live_line() as listener:
+    bar = Bar()
+    with live_line(bar) as listener:
         summary = replay(
-            capture, bench, format=format, rate=rate, chunk=chunk, on_event=listener, **options
+            capture,
+            bench,
+            format=format,
+            rate=rate,
+            chunk=chunk,
+            on_event=listener,
+            progress=bar,
+            **options,
         )
-    (print_json if json else print_summary)(summary)
+    if isinstance(summary, WifiSummary) and not json:
+        print_wifi(summary)
+    else:
+        (print_json if json else print_summary)(summary)
