@@ -131,7 +131,8 @@ class Link:
     def _gap(self, gap: Gap) -> None:
         position = self.receiver.position
         self.totals.add_gap(gap)
-        self._take(self.receiver.interrupt(gap))
+        if gap.lost != 0:  # a gap of no samples only reports a fault: the stream is whole
+            self._take(self.receiver.interrupt(gap))
         self._reporter.add(events.Missing, position, position, gap.lost, gap.cause)
         if self.receiver.position >= self._status_due:
             self._status()

@@ -25,7 +25,7 @@ class Watch:
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
         self._window = np.hanning(SNAPSHOT).astype(np.float32)
         self._count = self._samples = self._at_rail = self._spectra = 0
-        self._energy = self._dc_energy = 0.0
+        self._energy = self._dc_energy = self._peak = 0.0
         self._spectrum = np.zeros(SNAPSHOT)
         self.latest_spectrum = np.zeros(SNAPSHOT)
 
@@ -61,7 +61,11 @@ class Watch:
         self._energy += float(np.square(rails, dtype=float).sum())
         dc = samples.mean()
         self._dc_energy += abs(complex(dc)) ** 2 * len(samples)
-        if peak := rails.max():
+        # In a pause, noise of a few converter steps piles up at its extreme too.
+        if (peak := float(rails.max())) > 4 * self._peak:
+            self._at_rail = 0
+        self._peak = max(self._peak, peak)
+        if peak > self._peak / 4:
             self._at_rail += max(int(np.count_nonzero(rails > 0.9995 * peak)) - 4, 0)
         if self._filled == SNAPSHOT:
             spectrum = np.abs(np.fft.fftshift(np.fft.fft((samples - dc) * self._window)))

@@ -73,6 +73,8 @@ class Receiver:
         """Finish the frames before a gap. The end of the stream is a gap too."""
         received = list(self._decode(self.sync.finish()))
         self.position += gap.lost or 0
+        for sequencer in self.sequencers:
+            sequencer.after_unknown_gap |= gap.lost is None
         self.sync.resume(self.position, keep_lock=gap.cause != "retune")
         return received
 

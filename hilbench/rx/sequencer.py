@@ -48,6 +48,7 @@ class Sequencer:
         self._past_limit = False
         self.first_frame = 0 if from_zero else None
         self.counted = 0  # received and lost, up to the latest frame
+        self.after_unknown_gap = False  # then a jump in timing is no slip
         self.preambles = 0
         self.other_formats: collections.Counter[int] = collections.Counter()
         self.notices: list[Notice] = []  # until taken
@@ -73,7 +74,7 @@ class Sequencer:
         if self._in_step(found, valid, headers.number):
             self._number = self._newest = int(headers.number[-1])
             self._start, self._evm = float(found.starts[-1]), float(evm[-1])
-            self.counted += count
+            self.counted, self.after_unknown_gap = self.counted + count, False
             return Sequenced(np.arange(count), headers.number, np.zeros(count, np.int64))
 
         self.other_formats.update(headers.format[headers.valid & ~valid & found.seen].tolist())
@@ -140,7 +141,7 @@ class Sequencer:
                     self.notices.append(Notice(int(start), "repeat"))
                 self._number, self._start = number, start
                 return None
-        if not on_time or number != due:
+        if (not on_time or number != due) and not self.after_unknown_gap:
             self.notices.append(Notice(int(start), "slip"))
         return self._accept(start, number, evm, step - 1)
 
@@ -149,6 +150,6 @@ class Sequencer:
             self._past_limit = True
             return None
         self._number = self._newest = number
-        self._start, self._evm = start, evm
+        self._start, self._evm, self.after_unknown_gap = start, evm, False
         self.counted += lost + 1
         return lost

@@ -1,0 +1,56 @@
+"""A radio's fault shows in a run's results under its own name, never as bit errors alone."""
+
+import json
+
+import pytest
+
+import hilbench
+from hilbench.core import events
+from tests.devices.launch import KINDS
+
+
+def run_through(radio, fault, settings=None, **options):
+    """The summary and the gaps' causes, of a run that suffers `fault` after its 20th frame."""
+    causes = []
+
+    def listen(event):
+        if isinstance(event, events.Frame) and event.number == 20:
+            radio.tell(*fault)
+        elif isinstance(event, events.Missing):
+            causes.append(event.cause)
+
+    return hilbench.run(on_event=listen, **radio.options(settings, **options)), causes
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "fault, cause, words",
+    [
+        (("overflow", 12_345), "overflow", "dropped samples"),
+        (("underrun", 12_345), "underrun", "ran dry"),
+        (("stale",), "stale", "stale"),
+        (("disconnect", 0.2), "reconnect", "reconnect"),
+    ],
+    ids=lambda value: value[0] if isinstance(value, tuple) else "",
+)
+def test_a_passing_fault_is_named_and_the_link_goes_on(stand_in, kind, fault, cause, words):
+    summary, causes = run_through(stand_in(kind), fault, {"reconnect": True}, frames=500)
+    assert causes == [cause]
+    assert words in " ".join(summary.diagnosis)
+    assert summary.frames_expected == 500
+    if cause != "underrun":  # its pause reaches the receiver as a slip
+        assert (summary.frames_lost > 0, summary.slips) == (cause != "stale", 0)
+    assert summary.frames_received > 200
+    assert summary.frame_errors <= (cause == "underrun")  # the pause falls inside a frame
+
+
+@pytest.mark.parametrize("kind, fault", [("pluto", "disconnect"), ("soapy", "stall")])
+def test_a_dead_radio_leaves_the_log_and_a_recording_that_replays(stand_in, tmp_path, kind, fault):
+    outputs = {"out": tmp_path, "record": tmp_path / "heard.sigmf-meta"}
+    with pytest.raises(hilbench.BenchFault, match=fault):
+        run_through(stand_in(kind), (fault, 60), {"stall_seconds": 1}, **outputs)
+    logged = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
+    frames = sum(event["type"] == "frame" for event in logged)
+    replayed = hilbench.replay(outputs["record"])
+    assert replayed.frames_received >= frames > 20
+    assert replayed.bit_errors == 0
