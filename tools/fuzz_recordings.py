@@ -24,8 +24,12 @@ from typing import NamedTuple
 
 from hilbench.bench.convert import convert
 from hilbench.bench.inspect import inspect
+from hilbench.bench.replay import replay
+from hilbench.bench.transmit import transmit
 from hilbench.captures import open_capture, split_non_finite, suggest_format
 from hilbench.core.errors import HilbenchError
+from hilbench.core.settings import resolve
+from hilbench.link.probe import warm_up
 from tests.captures import saving
 
 MAX_BYTES, MAX_SECONDS = 2_000_000_000, 10
@@ -60,6 +64,8 @@ def seeds(scratch: Path) -> list[Seed]:
     found += [gather(saving.write_pair(scratch / "parts", bytes(400), info, parts, notes))] * 3
     chunks = [saving.chunk(name, bytes(range(40))) for name in (b"auxi", b"kiwi", b"data", b"LIST")]
     found += [Seed("x.wav", {"x.wav": saving.riff(saving.fmt(), *chunks, *chunks)})] * 3
+    transmit(scratch / "sent.sigmf-meta", frames=1)
+    found += [gather(scratch / "sent.sigmf-meta")] * 3
     text = "Run 1\r\nt;I;Q\r\n" + '0;"0,5";-1e-3\r\n\r\n' * 9
     return [*found, Seed("x.csv", {"x.csv": text.encode()})]
 
@@ -96,8 +102,10 @@ def use(path: Path, number: int) -> None:
     capture.verify()
     if number % 10 == 0:
         convert(path, path.with_name("out.sigmf-meta"))
-    elif number % 10 == 1:
+    elif number % 50 == 1:
         inspect(path)
+    elif number % 50 == 2:
+        replay(path)
 
 
 def run_case(number: int, seed: Seed, folder: Path) -> str:
@@ -142,6 +150,7 @@ def main() -> None:
     outcomes, slowest = Counter(read=0, refused=0, failed=0), 0.0
     with tempfile.TemporaryDirectory() as scratch:
         corpus = seeds(Path(scratch))
+        warm_up(resolve())  # compiling kernels is not a hang
         for number in range(options.first, options.first + options.cases):
             began = time.monotonic()
             outcomes[

@@ -16,6 +16,10 @@ Progress = Callable[[float, float | None], None]
 
 _SMALLEST_READ = 1 << 16
 _OCCUPIED = 0.82  # of a link's sample rate, by its carriers
+_RING = (
+    "This ring recording holds only the time around trouble. The frames between count as lost, so "
+    "take error rates from the run itself."
+)
 
 log = logging.getLogger("hilbench")
 
@@ -60,13 +64,16 @@ class Playback:
             self._pieces = regroup(self._pieces, chunk)
         self._checksum_ok = source.verify() if verify else True
         self._excerpts = Excerpts(antennas)
+        self._is_ring = False
 
     def pieces(self, progress: Progress | None, found_any: Callable[[], object]) -> Iterator[Piece]:
         """Until `found_any()`, excerpts are kept in which `amend` can look for the cause."""
         done, total = 0, self._total()
         for piece in self._pieces:
             yield piece
-            if not isinstance(piece, Gap):
+            if isinstance(piece, Gap):
+                self._is_ring |= piece.cause == "skipped"
+            else:
                 done += piece.shape[1]
                 if not found_any():
                     self._excerpts.add(piece)
@@ -81,19 +88,28 @@ class Playback:
         return max(min(seconds, self._seconds or seconds), 0) * rate
 
     def amend(self, summary: Summary, found: bool) -> None:
-        """Add to the diagnosis. A cause that lies in the file comes before the receiver's guesses."""
-        summary.diagnosis[:0] = [] if found else self._causes()
+        """Add what the file has to say to the receiver's diagnosis."""
+        stretches = () if found else self._excerpts.stretches()
+        if any(count_frames(samples.conj(), self._settings) for samples in stretches):
+            remedy = "Leave out" if self._selection.conjugate else "Pass"
+            summary.diagnosis = [f"{INVERTED} {remedy} --conjugate."]  # no guess is needed
+        elif not found:
+            summary.diagnosis += self._suspicions()
+        if self._is_ring:
+            summary.diagnosis.insert(0, _RING)
         summary.diagnosis += self._faults()
 
-    def _causes(self) -> Iterator[str]:
-        """Why no frames were found, where the file or its flags are to blame."""
-        source, rate = self._source, self._settings.radio.sample_rate
-        if any(count_frames(x.conj(), self._settings) for x in self._excerpts.stretches()):
-            yield f"{INVERTED} {'Leave out' if self._selection.conjugate else 'Pass'} --conjugate."
-        elif suggestion := suggest_format(source):
+    def _suspicions(self) -> Iterator[str]:
+        stated, rate = self._source.sample_rate_hz, self._settings.radio.sample_rate
+        if suggestion := suggest_format(self._source):
             yield suggestion
-        elif source.sample_rate_hz is None:
-            yield f"The sample rate was assumed to be {rate / 1e6:g} MS/s. If it is not, pass --rate."
+        elif stated is None:
+            yield f"The sample rate was assumed to be {rate / 1e6:g} MS/s. If not, pass --rate."
+        elif stated != rate:
+            yield (
+                f"The recording was resampled to {rate / 1e6:g} MS/s. If the link itself ran at "
+                f"{stated / 1e6:g} MS/s, pass that as --sample-rate."
+            )
 
     def _faults(self) -> Iterator[str]:
         """What is wrong with the file, whether or not it held frames. Warnings are logged."""
@@ -107,7 +123,4 @@ class Playback:
         if not source.complete:
             yield "The recording is incomplete: its writer was cut short."
         if (source.sample_rate_hz or rate) < _OCCUPIED * rate:
-            yield (
-                f"The recording's {source.sample_rate_hz:g} S/s cannot cover a link at {rate:g} S/s. "
-                "Check --rate, or pass --sample-rate if the link itself ran slower."
-            )
+            yield f"The recording's sample rate is too low to cover a link at {rate / 1e6:g} MS/s."

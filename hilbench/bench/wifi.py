@@ -36,8 +36,8 @@ class WifiSummary(Summary, kw_only=True):
     """
 
     frames_fcs_ok: int = 0
-    outcomes: dict[str, int] = {}
-    frames: list[ListedFrame] = []
+    outcomes: dict[str, int] = msgspec.field(default_factory=dict)
+    frames: list[ListedFrame] = msgspec.field(default_factory=list)
 
 
 def replay_wifi(

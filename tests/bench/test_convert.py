@@ -54,7 +54,7 @@ def test_gaps_annotations_and_settings_follow_the_samples(tmp_path):
     assert outline(capture.pieces()) == [2000, Gap(1000, "recorded"), 4000]
     assert list(capture.annotations()) == [(4000, 100, "frame")]
     assert (capture.sample_rate_hz, capture.center_frequency_hz) == (2e6, 1e9 + 1e3)
-    assert capture.link == {"seed": 4}
+    assert capture.link == {"seed": 4, "from_zero": False, "frames": None}
     assert not convert(source, tmp_path / "y.cf32").lossless
 
 
