@@ -10,6 +10,8 @@ import pytest
 
 import hilbench
 from hilbench.core import events
+from hilbench.core.settings import resolve
+from hilbench.tx import Transmitter
 from tests.devices.launch import wait_until
 
 BENCH = """
@@ -70,8 +72,10 @@ def test_a_late_receiver_20_ppm_off_scores_through_a_restart(stand_in, tmp_path,
     assert numbers[restart] < 10
     assert numbers[restart:] == list(range(numbers[restart], numbers[-1] + 1))
     assert summary.frames_received == len(numbers) >= 400
-    assert summary.frames_expected <= summary.seconds * 1.92e6 / summary.bits * len(numbers)
-    assert summary.frame_errors <= 2  # those that the retuning and the first transmitter's end cut
+    # Every frame's time is accounted for. The retuning's gap has no known length: allow 0.5 s.
+    elapsed = summary.samples / Transmitter(resolve()).frame_samples
+    assert elapsed - 3 <= summary.frames_expected <= elapsed + 200
+    assert summary.bit_errors == 0
     assert summary.cfo_hz == pytest.approx(-48e3, abs=100)
     assert summary.sco_ppm == pytest.approx(20, abs=2)
     assert radios.status(1)["rx_frequency"] == pytest.approx(2.4e9 - 48e3, abs=2000)

@@ -18,6 +18,7 @@ from hilbench.radios.base import Chain, Radio
 POLL_S = 0.1
 TICK_S = 0.02
 ECHO_S = 0.4  # allowed for the path, beyond the receiver's own queue
+DRAIN_S = 1.0  # at most, from a stop until the transmitter is muted
 QUIET_S = 1.0  # after the burst, a receiver that is silent for this long has finished
 
 
@@ -59,6 +60,7 @@ class Streams:
         self._settings, self._rig, self._outbound = settings, rig, outbound
         self._deliver, self._tally = deliver, tally
         self._halt = threading.Event()
+        self._draining = threading.Event()
         self._listening = threading.Event()
         self._burst_ended = threading.Event()
         self._reader = Worker("reader", self._read)
@@ -79,6 +81,10 @@ class Streams:
             self._watch(self._writer, step, f"{self._rig.tx_uri} has accepted")
             if not busy:
                 return
+        if self._rig.receiver is None:
+            # Muted in the radio's queue, the last frames would reach the other host as bit errors.
+            self._draining.set()
+            self._writer.join(DRAIN_S)
 
     def halt(self) -> None:
         self._halt.set()
@@ -169,7 +175,7 @@ class Streams:
 
     def _mind_cycle(self, radio: Radio) -> None:
         began, before = time.monotonic(), self._tally.sent_samples
-        while not self._halt.wait(POLL_S):
+        while not (self._draining.wait(POLL_S) or self._halt.is_set()):
             self._tally.underruns += radio.poll_underruns()  # also finds an unplugged radio
             self._writer.waited_s = 0.0
             elapsed = time.monotonic() - began
@@ -178,7 +184,7 @@ class Streams:
     def _stream(self, radio: Radio, outbound: Outbound) -> None:
         while not self._halt.is_set():
             self._writer.waited_s = None
-            block = outbound.next_block()
+            block = None if self._draining.is_set() else outbound.next_block()
             self._writer.waited_s = 0.0
             if block is None:
                 self._writer.waited_s = -self._queued_s  # the device may drain its queue first
