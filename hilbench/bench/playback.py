@@ -69,6 +69,9 @@ class Playback:
     def pieces(self, progress: Progress | None, found_any: Callable[[], object]) -> Iterator[Piece]:
         """Until `found_any()`, excerpts are kept in which `amend` can look for the cause."""
         done, total = 0, self._total()
+        # Said at once, since bytes of the wrong type are slow to search. SigMF states its type.
+        if self._source.format != "sigmf" and (suggestion := suggest_format(self._source)):
+            log.warning("Warning: %s", suggestion)
         for piece in self._pieces:
             yield piece
             if isinstance(piece, Gap):

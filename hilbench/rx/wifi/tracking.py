@@ -78,7 +78,7 @@ def refine(spectra: np.ndarray, training: Training, alphabet: Constellation) -> 
     spectra = spectra * np.exp(-1j * np.angle(common))[:, None]
 
     worth = 4.0  # of the smoothed training field, in symbols
-    channel = np.vecdot(sent, spectra, axis=0) + worth * training.channel
+    channel = np.vecdot(sent.T, spectra.T) + worth * training.channel
     channel /= np.sum(np.abs(sent) ** 2, axis=0) + worth
     errors = np.sum(np.abs(spectra - channel * sent) ** 2, axis=0)
     usual = max(float(np.median(errors)) / len(spectra), training.noise / 2)
