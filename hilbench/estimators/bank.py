@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 DOPPLERS = np.array(
-    [0.002, 0.005, 0.01, 0.02, 0.035, 0.055, 0.085, 0.12, 0.17, 0.23, 0.3, 0.4, 0.52, 0.68, 0.86,
-     1.08, 1.4]
+    [0.002, 0.005, 0.01, 0.02, 0.035, 0.055, 0.085, 0.12, 0.17, 0.23, 0.3, 0.4, 0.5, 0.6, 0.7,
+     0.79, 0.87, 0.96, 1.06, 1.2]
 )  # fmt: skip
 NOISES = 10 ** (np.arange(4, -57, -4) / 10)  # over a data symbol's mean received energy
 NOISE_EDGES = np.sqrt(NOISES[1:] * NOISES[:-1])

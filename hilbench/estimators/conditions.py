@@ -7,8 +7,9 @@ import numpy as np
 from hilbench.core.layout import Layout
 from hilbench.estimators.bank import DOPPLERS, NOISE_EDGES
 from hilbench.estimators.time_model import pilot_views
+from hilbench.estimators.wiener import modes_of
 from hilbench.kernels.classify import classify
-from hilbench.kernels.pilot_survey import CHANGE, GUARD, LEVEL, MISFIT, SLOPE
+from hilbench.kernels.pilot_survey import CHANGE, GUARD, LEVEL, MISFIT, MISFIT_MODES, SLOPE
 
 # Below this Doppler the change between blocks is the finer measure; above it, the slope in one.
 _CROSSOVER = 0.12
@@ -26,6 +27,7 @@ class Conditions:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        self._weak_share = float(modes_of(layout, from_data=False).powers[-MISFIT_MODES:].mean())
         shifts = np.outer(_GRID, np.cos(np.pi * (np.arange(32) + 0.5) / 32))
         views = np.abs(pilot_views(shifts, 1)) ** 2
         level, slope = views[..., 0].mean(axis=1), views[..., 2].mean(axis=1)
@@ -41,7 +43,7 @@ class Conditions:
     def choose(self, survey: np.ndarray) -> Choice:
         count, layout = len(survey), self._layout
         choice = Choice(np.empty(count, np.intp), np.empty(count), np.empty(count))
-        energies = layout.pilot_energy, layout.data_energy
+        energies = layout.pilot_energy, layout.data_energy, self._weak_share
         classify(survey, *energies, self._crossover, self._edges, NOISE_EDGES, *choice)
         return choice
 

@@ -55,6 +55,23 @@ def most_modes(layout: Layout) -> int:
     return max(len(modes_of(layout, from_data).powers) for from_data in (False, True))
 
 
+def pilot_model(layout: Layout, doppler: float, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of a pilot's views over the frame, and of their disturbance in one block."""
+    model = time_model(layout, doppler)
+    views = pilot_views(model.shifts, layout.reach)
+    disturbance = noise * np.eye(views.shape[1]) + model.interference
+    return model.covariance(views, views), disturbance * layout.data_energy / layout.pilot_energy
+
+
+def whitened_components(
+    covariance: np.ndarray, disturbance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Falling strengths, in a basis where the disturbance is white and the channel diagonal."""
+    whitener = np.kron(np.linalg.inv(np.linalg.cholesky(disturbance)), np.eye(BLOCKS))
+    strengths, directions = np.linalg.eigh(whitener @ covariance @ whitener.T)
+    return strengths[::-1], whitener.T @ directions[:, ::-1]
+
+
 @functools.lru_cache(maxsize=1024)
 def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float) -> WienerDesign:
     """`noise` is relative to a data symbol's mean received energy."""
@@ -62,19 +79,15 @@ def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float)
     functions = model.functions_needed(_TRUNCATION * noise)
     wanted = model.weights[:, :functions]
     if from_data:
-        views, disturbance = wanted, noise * np.eye(functions)
+        views, covariance = wanted, model.covariance(wanted, wanted)
+        disturbance = noise * np.eye(functions)
     else:
         views = pilot_views(model.shifts, layout.reach)
-        disturbance = noise * np.eye(views.shape[1]) + model.interference
-        disturbance *= layout.data_energy / layout.pilot_energy
-
-    # One change of basis makes the disturbance white and the channel's components independent.
-    whitener = np.kron(np.linalg.inv(np.linalg.cholesky(disturbance)), np.eye(BLOCKS))
-    strengths, directions = np.linalg.eigh(whitener @ model.covariance(views, views) @ whitener.T)
-    count = int(
-        np.clip(np.sum(strengths * modes.powers[0] > _WEAKEST_COMPONENT), 1, _MAX_COMPONENTS)
-    )
-    strengths, analysis = strengths[::-1][:count], whitener.T @ directions[:, ::-1][:, :count]
+        covariance, disturbance = pilot_model(layout, doppler, noise)
+    strengths, analysis = whitened_components(covariance, disturbance)
+    count = int(np.sum(strengths * modes.powers[0] > _WEAKEST_COMPONENT))
+    count = min(max(count, 1), _MAX_COMPONENTS)
+    strengths, analysis = strengths[:count], analysis[:, :count]
     synthesis = model.covariance(wanted, views) @ analysis
     shrinkage = modes.powers[:, None] / (modes.powers[:, None] * strengths + 1)
 

@@ -22,6 +22,7 @@ def classify(
     survey: np.ndarray,
     pilot_energy: float,
     data_energy: float,
+    weak_share: float,
     crossover: float,
     doppler_edges: np.ndarray,
     noise_edges: np.ndarray,
@@ -29,10 +30,15 @@ def classify(
     scales: np.ndarray,
     noises: np.ndarray,
 ) -> None:
-    """doppler_edges holds the class boundaries by slope, then by change."""
+    """doppler_edges holds the class boundaries by slope, then by change.
+
+    `weak_share` is the part of the level that a channel within the design puts into the misfit.
+    """
     for frame in range(len(survey)):
         row = survey[frame]
-        noise = max(row[GUARD] / pilot_energy, MISFIT_TRUST * row[MISFIT])
+        noise = max(
+            row[GUARD] / pilot_energy, MISFIT_TRUST * (row[MISFIT] - weak_share * row[LEVEL])
+        )
         slope = max(row[SLOPE] - noise, 0.0)
         power = max(row[LEVEL] - noise + slope, 0.1 * noise, 1e-36)
         if slope / power > crossover:

@@ -15,7 +15,7 @@ from hilbench.rx.receiver import Receiver
 _CLIPPED = 1e-3
 _POOR_BER = 1e-2
 _NOTABLE_LOSS = 0.01
-_DESIGN_DOPPLER = 0.8 * DOPPLERS[-1]  # one frame's Doppler scatters about the mean
+_DESIGN_DOPPLER = DOPPLERS[-1]
 _MISFIT = 4e-3
 _LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
 _HOST_CAUSES = ("overload", "overflow")

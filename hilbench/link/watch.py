@@ -101,6 +101,8 @@ class Watch:
 
     def delay_spread(self) -> float | None:
         """Samples from the first to the last path that has a few percent of the strongest's power."""
-        above = self._delays - 3 * np.median(self._delays)
+        above = self._delays - (2 + 12 / (self._delays.sum() + 1e-9) ** 0.5) * np.median(
+            self._delays
+        )
         paths = np.flatnonzero(above > 0.04 * above.max()) if above.max() > 0 else []
         return max(float(paths[-1] - paths[0]) - 3, 0.0) if len(paths) else None

@@ -6,6 +6,9 @@ _FAST_EVA = {"channel": "eva", "doppler": 0.256, "snr_db": 30}
 
 PROFILES: dict[str, dict[str, Any]] = {
     "mobile": _FAST_EVA,
+    "mobile-drive": {"channel": "eva", "speed_kmh": 100, "snr_db": 30}
+    | {"design_speed_kmh": 100, "design_delay_us": 3.5},
+    "mobile-etu": _FAST_EVA | {"channel": "etu", "design_delay_us": 5},
     "mobile-cdma": _FAST_EVA | {"kind": "cdma"},
     "wifi": {"kind": "wifi", "carriers": 64, "cyclic_prefix": 16, "sample_rate": 20e6},
 }

@@ -9,6 +9,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.profiles import PROFILES
 from hilbench.core.settings.bench_file import read_bench_file, read_preset
+from hilbench.core.settings.derived import DESIGN_KEYS, derived_layout
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import flatten, full_key, read_layer
 from hilbench.core.settings.model import Settings
@@ -55,13 +56,24 @@ def resolve(
             for key, value in profile.items()
             if not key.startswith("channel.") or (fades and key == "channel.model")
         }
-    return _build(_merge(profile, chosen))
+    merged = _merge(profile, chosen)
+    # What a flag's design implies replaces a stored layout; what the flags state stays.
+    stated = given if any(key in given for key in DESIGN_KEYS) else chosen
+    return _build(merged | _derived(_build(merged), stated))
 
 
 def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """A copy with some keys replaced. Keys and values are read as in a bench file."""
     current = dict(flatten(msgspec.to_builtins(settings)))
-    return _build(_merge(current, read_layer(changes)))
+    layer = read_layer(changes)
+    merged = _merge(current, layer)
+    if any(key in layer for key in DESIGN_KEYS):
+        merged |= _derived(_build(merged), layer)
+    return _build(merged)
+
+
+def _derived(settings: Settings, stated: Layer) -> Layer:
+    return read_layer(derived_layout(settings, stated))
 
 
 def _option_layer(options: Mapping[str, Any]) -> Layer:

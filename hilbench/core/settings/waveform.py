@@ -23,7 +23,7 @@ class WaveformSettings(Section, frozen=True):
     data_to_pilot_energy: Annotated[float, between(0.1, 100)] = 3.316
     delay_span: Annotated[float, between(1, 512)] = 9.0  # samples that the estimator covers
 
-    # Given these, the pilots, the prefix and the sample rate are derived instead.
+    # Given these, the carriers, pilots and prefix are derived, unless they are stated too.
     design_delay_us: Annotated[float, between(0, 1000, "us")] | None = None
     design_speed_kmh: Annotated[float, between(1, 30_000, "km/h")] | None = None
 

@@ -5,6 +5,7 @@ import numpy as np
 from hilbench.core.errors import ConfigError
 from hilbench.core.layout import BLOCKS, Layout
 from hilbench.estimators.conditions import Conditions
+from hilbench.estimators.likelihood import FAST_DESIGNS, likeliest_design
 from hilbench.estimators.true_channel import true_weights
 from hilbench.estimators.wiener import WienerEstimator, modes_of
 from hilbench.kernels.lane_fft import block_spectra
@@ -58,6 +59,10 @@ class Front:
             self.spectra, leads, *self._pilots, work, self.ramps, self.estimator.observed, survey
         )
         self.designs, scales, self.noises = self.conditions.choose(survey)
+        for frame, design in enumerate(self.designs.tolist()):
+            if design >= FAST_DESIGNS:
+                seen = self.estimator.observed[frame], scales[frame]
+                self.designs[frame] = likeliest_design(self.layout, *seen, design)
         self.sizes = self.estimator.estimate(self.designs, scales)
         self.scales = scales * self.layout.data_energy**-0.5  # give data symbols unit energy
         self.weights, self.modes = self.estimator.weights, self.estimator.modes.synthesis
