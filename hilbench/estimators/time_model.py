@@ -39,9 +39,11 @@ class TimeModel:
         # Karhunen–Loève functions of unit mean square: even and odd in turn.
         self.functions = np.zeros((MAX_FUNCTIONS, n))
         for parity, part in enumerate((tones.real, tones.imag)):
-            weighted = (np.sqrt(self.powers)[:, None] * part)[self.shifts > 0]
-            strongest = np.linalg.svd(weighted, full_matrices=False)[2][: MAX_FUNCTIONS // 2]
-            self.functions[parity::2] = strongest * np.sqrt(n)
+            # On half the block: at low Doppler, rounding would decide the weak ones' symmetry.
+            weighted = (np.sqrt(self.powers)[:, None] * part)[self.shifts > 0, n // 2 :]
+            half = np.linalg.svd(weighted, full_matrices=False)[2][: MAX_FUNCTIONS // 2]
+            whole = np.hstack([half[:, ::-1] * (-1) ** parity, half])
+            self.functions[parity::2] = whole * np.sqrt(n / 2)
         self.weights = tones @ self.functions.T / n  # of each function, in each tone
         self.energies = self.powers @ np.abs(self.weights) ** 2
 

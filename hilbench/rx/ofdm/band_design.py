@@ -10,7 +10,7 @@ from hilbench.estimators.time_model import time_model
 from hilbench.estimators.wiener import wiener_design
 from hilbench.maths.windows import cosine_window, receive_window
 
-_HARMLESS_LEAKAGE = 0.1  # over the noise: below this, a window costs more than it saves
+_HARMLESS_LEAKAGE = 0.05  # over the noise: below this, a window costs more than it saves
 _LEAST_LOADING = 2e-6  # a window's ends are nearly zero, so its noise alone is nearly singular
 
 
