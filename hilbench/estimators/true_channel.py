@@ -9,7 +9,7 @@ from hilbench.estimators.wiener import modes_of
 
 
 def true_weights(layout: Layout, design: int, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """(blocks, modes, functions), from (paths, blocks, samples) gains at delays about the middle."""
+    """(blocks, modes, functions), from gains (paths, blocks, samples) at centred delays."""
     modes = modes_of(layout, from_data=True).synthesis.astype(float)
     used = np.union1d(layout.data_carriers, layout.pilot_carriers)
     table = modes[np.abs(used)] * np.sign(used)[:, None] ** np.arange(modes.shape[1])

@@ -128,6 +128,7 @@ class WienerEstimator:
 
     def estimate(self, designs: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Fill `weights`, times `scales`. Returns the table of each design's sizes."""
-        tables = self._bank.tables(designs)[:4]
+        sizes, analyses, shrinkages, syntheses, _ = self._bank.tables(designs)
+        tables = sizes, analyses, shrinkages, syntheses
         smooth(self.observed, scales, designs, *tables, self._work, self.weights)
-        return tables[0]
+        return sizes

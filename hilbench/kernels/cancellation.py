@@ -6,7 +6,7 @@ from hilbench.kernels.jit import kernel
 from hilbench.kernels.lane_fft import transform
 from hilbench.kernels.lanes import conj, load, load_real, pair, power, real, store, total
 
-Plan = tuple[np.ndarray, np.ndarray, np.ndarray]
+Plan = tuple[np.ndarray, ...]  # the fields of an `FftPlan`
 
 
 @kernel

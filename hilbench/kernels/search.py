@@ -17,7 +17,7 @@ def copy_checked(source: np.ndarray, target: np.ndarray) -> float:
     for i in range(len(source)):
         target[i] = source[i]
         energy += source[i] * source[i]
-    return energy
+    return float(energy)
 
 
 @kernel

@@ -124,8 +124,8 @@ def _signal_faults(
         and spread > waveform.delay_span / 2
     ):
         yield (
-            f"The delay spread, about {spread / rate * 1e6:.1f} µs, is beyond the pilot design. Use "
-            "--profile mobile-etu, or set design_delay_us, at both ends."
+            f"The delay spread, about {spread / rate * 1e6:.1f} µs, is beyond the pilot design. "
+            "Use --profile mobile-etu, or set design_delay_us, at both ends."
         )
 
 
@@ -165,7 +165,7 @@ def _stream_faults(summary: Summary, gap_causes: Counter[str]) -> Iterator[str]:
     if summary.slips or summary.repeats:
         yield (
             f"Samples went missing or were added without notice, in "
-            f"{summary.slips + summary.repeats:,} places. Check the buffers of the radio or recorder."
+            f"{summary.slips + summary.repeats:,} places. Check the source's buffers."
         )
     if summary.restarts:
         yield f"The transmitter's frame numbers started again {summary.restarts:,} times."

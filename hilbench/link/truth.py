@@ -10,7 +10,7 @@ from hilbench.rx.frames import TruePaths
 
 
 def true_middle(settings: Settings) -> float:
-    """The delay that an ideal synchronizer centres on: midway between the first path and the last."""
+    """Where an ideal synchronizer centres: midway between the first path and the last."""
     delays = delay_profile(settings).delays
     return float(delays.min() + delays.max()) / 2
 

@@ -91,7 +91,7 @@ class Watch:
         if not self._spectrum.any():
             return None
         floors = np.sort(self._spectrum.reshape(-1, _TONE_BLOCK), axis=1)[:, _TONE_BLOCK * 3 // 4]
-        floors = np.maximum(floors, np.maximum(np.roll(floors, 1), np.roll(floors, -1)) / 2)
+        floors = np.max([floors, np.roll(floors, 1), np.roll(floors, -1)], axis=0)  # edge pilots
         chance = 1 + 10 / self._spectra + 3 / self._spectra**0.5
         lines = self._spectrum * (self._spectrum > 5 * chance * floors.repeat(_TONE_BLOCK))
         if not lines[peak := int(lines.argmax())]:
@@ -100,9 +100,9 @@ class Watch:
         return Tone(peak / SNAPSHOT - 0.5, float(share))
 
     def delay_spread(self) -> float | None:
-        """Samples from the first to the last path that has a few percent of the strongest's power."""
+        """Samples between the outermost paths with a few percent of the strongest's power."""
         above = self._delays - (2 + 12 / (self._delays.sum() + 1e-9) ** 0.5) * np.median(
             self._delays
         )
-        paths = np.flatnonzero(above > 0.04 * above.max()) if above.max() > 0 else []
+        paths = np.flatnonzero(above > max(0.04 * above.max(), 0))
         return max(float(paths[-1] - paths[0]) - 3, 0.0) if len(paths) else None

@@ -74,9 +74,19 @@ class Tracker:
     def follow(self, buffer: SampleBuffer, most: int) -> tuple[np.ndarray, np.ndarray]:
         """(start, offset, drift) and the DCs of up to `most` frames, until one is missing."""
         marks, dcs = np.empty((most, 3)), np.empty((most, self.dcs.shape[1]), np.complex64)
-        stream = buffer.samples, buffer.origin, float(buffer.end - self.reach)
-        tuning = self._shape, self._gate, self._memory, self._scratch
-        count = tracking.track(*stream, *tuning, self.state, self.dcs, marks, dcs)
+        count = tracking.track(
+            buffer.samples,
+            buffer.origin,
+            float(buffer.end - self.reach),
+            self._shape,
+            self._gate,
+            self._memory,
+            self._scratch,
+            self.state,
+            self.dcs,
+            marks,
+            dcs,
+        )
         return marks[:count], dcs[:count]
 
     def coast(self, frames: int) -> None:

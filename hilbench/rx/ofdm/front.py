@@ -74,7 +74,7 @@ class Front:
         if delays.max() > layout.delay_span / 2:
             raise ConfigError(
                 f"--csi true needs the channel's delays ({2 * delays.max():.1f} samples) to fit in "
-                f"waveform.delay_span ({layout.delay_span:g}). Use mobile-etu, or set design_delay_us."
+                f"waveform.delay_span ({layout.delay_span:g}). Set design_delay_us."
             )
         times = np.arange(BLOCKS)[:, None] * layout.block_samples + np.arange(layout.carriers)
         weights = [

@@ -36,8 +36,8 @@ class SymbolTable:
 
     def despread(self, frames: int, add_to_means: bool = False) -> None:
         system = self._system
-        inputs = system.output, system.gain, system.prior, add_to_means
-        despread(frames, self.count, *self._table, *inputs, self.symbols, self.precisions)
+        inputs = *self._table, system.output, system.gain, system.prior
+        despread(frames, self.count, *inputs, add_to_means, self.symbols, self.precisions)
 
     def respread(self, means: np.ndarray) -> float:
         """Soften the first frame's symbols into `means` and priors; return their total variance."""

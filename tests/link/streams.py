@@ -1,0 +1,53 @@
+"""Signals for the receiver, and a short way to receive them."""
+
+import functools
+
+import numpy as np
+
+from hilbench.channel.emulator import Emulator
+from hilbench.core.settings import resolve
+from hilbench.link.loop import Link
+from hilbench.tx import Transmitter
+
+FRAME, FRAME_BITS = 5056, 4608
+CABLE = {"channel": "awgn", "doppler": 0}
+
+
+def settings_of(**keys):
+    return resolve(options={"set": keys})
+
+
+def sent(frames, first=0, **keys):
+    return Transmitter(settings_of(**keys)).frames(first, frames)
+
+
+def faded(samples, **keys):
+    emulator = Emulator(settings_of(**keys))
+    return np.hstack([emulator.process(samples), emulator.flush()])
+
+
+@functools.lru_cache(maxsize=4)
+def signal(frames, **keys):
+    """Shared between tests: copy it before changing it."""
+    return faded(sent(frames, **keys), **keys)
+
+
+def receive(*pieces, chunk=None, events=None, from_zero=False, **keys):
+    link = Link(settings_of(**keys), [] if events is None else [events.extend], from_zero=from_zero)
+    for piece in pieces:
+        if chunk and isinstance(piece, np.ndarray):
+            for first in range(0, piece.shape[1], chunk):
+                link.process(piece[:, first : first + chunk])
+        else:
+            link.process(piece)
+    summary = link.finish()
+    assert summary.frames_expected == summary.frames_received + summary.frames_lost
+    return summary
+
+
+def counts(summary):
+    return summary.frames_received, summary.frames_lost, summary.bit_errors
+
+
+def says(summary, words):
+    return any(words in sentence for sentence in summary.diagnosis)

@@ -1,0 +1,50 @@
+"""Nothing that is reported may depend on how the stream was cut, or on the number of cores."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from hilbench.core.stream import Gap
+from tests.link.streams import FRAME, receive, signal
+
+OFFSETS = {"cfo_hz": 60e3, "sco_ppm": 40, "start_samples": 7777, "snr_db": 15}
+
+
+def same(one, other):
+    one, other = msgspec.to_builtins(one), msgspec.to_builtins(other)
+    assert one.pop("evm_db") == pytest.approx(other.pop("evm_db"))
+    assert one == other
+
+
+@pytest.mark.parametrize("chunk", [1, 1000, 4099, 1_000_000])
+def test_a_plain_stream(chunk):
+    samples = signal(12 if chunk == 1 else 150, **OFFSETS)
+    same(receive(samples, chunk=chunk), receive(samples))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_troubled_stream(seed):
+    rng, samples, pieces, at = np.random.default_rng(seed), signal(150, **OFFSETS), [], 0
+    for trouble in rng.integers(4, size=12):
+        length, skip = rng.integers(1, 14 * FRAME, 2)
+        pieces.append(samples[:, at : at + length])
+        silence = np.zeros((1, skip), np.complex64)
+        pieces += [[], [Gap(int(skip // 4), "overflow")], [silence], []][trouble]
+        at = max(at + length + [skip // 4, skip // 4, 0, -skip // 4][trouble], 0)
+    whole = receive(*pieces)
+    assert whole.frames_received > 20
+    same(receive(*pieces, chunk=int(rng.integers(100, 9000))), whole)
+
+
+def test_two_workers_give_the_counts_of_one():
+    samples = signal(150, **OFFSETS)
+    same(receive(samples, receiver="turbo", workers=2), receive(samples, receiver="turbo"))
+
+
+def test_a_compared_receiver_scores_as_it_does_alone():
+    samples = signal(150, **OFFSETS)
+    alone, beside = receive(samples, receiver="turbo"), receive(samples, compare="turbo")
+    assert (alone.bits, alone.bit_errors) == (
+        beside.compared[0].bits,
+        beside.compared[0].bit_errors,
+    )

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+import hilbench
+from hilbench.core.stream import Gap
+from tests.helpers import complex_normal
+from tests.link.streams import CABLE, FRAME, receive, says, signal
+
+TIME = np.arange(80 * FRAME)[None]
+TWO_PATHS = {"channel": "custom", "powers_db": (0, -3), "allow_overlap": True}
+
+
+@pytest.mark.parametrize(
+    ("samples", "words"),
+    [
+        (complex_normal(np.random.default_rng(0), TIME.shape), "No signal of the profile"),
+        (0 * TIME, "the samples are zero"),
+        (0 * TIME + 0.3 - 0.1j, "only DC"),
+        (np.exp(0.5j * TIME), "only a tone at +152."),
+        (np.exp(2j * np.pi / 32 * TIME), "only a tone at +60."),
+        (np.ones((1, 100)), "fewer than one frame"),
+        (np.ones((1, 0)), "fewer than one frame"),
+    ],
+)
+def test_what_is_not_a_signal_gives_no_frames(samples, words):
+    summary = receive(samples.astype(np.complex64))
+    assert (summary.frames_received, summary.ber, summary.ber_interval) == (0, None, None)
+    assert says(summary, words)
+
+
+@pytest.mark.parametrize(
+    ("channel", "words"),
+    [
+        ({"snr_db": -30}, "No signal"),
+        ({"snr_db": 8}, "SNR, 8 dB, is too low"),
+        ({"clip_dbfs": -14}, "Clipping"),
+        ({"backoff_db": 3}, "Clipping"),
+        ({"cfo_hz": 400e3}, "out of the search range"),
+        ({"channel": "etu"}, "beyond the pilot design"),
+        (TWO_PATHS | {"delays_samples": (0, 14)}, "beyond the pilot design"),
+        (TWO_PATHS | {"delays_samples": (0, 25)}, "beyond the pilot design"),
+        (TWO_PATHS | {"delays_samples": (0, 50)}, "beyond the cyclic prefix"),
+        (TWO_PATHS | {"delays_samples": (0, 100)}, "beyond the cyclic prefix"),
+        ({"doppler": 1.5}, "Doppler"),
+        ({"doppler": 2.0}, "Doppler"),
+        ({"doppler": 3.0}, "Doppler"),
+        ({"tone_db": -10, "tone_hz": -333e3}, "tone at -33"),
+        ({"receiver": "one-tap"}, "Try --receiver turbo"),
+    ],
+    ids=str,
+)
+def test_each_fault_is_named_first_and_alone(channel, words):
+    diagnosis = hilbench.run(seconds=1, set=channel).diagnosis
+    causes = [sentence for sentence in diagnosis if "frames were lost" not in sentence]
+    assert causes, diagnosis
+    assert all(words in sentence for sentence in causes), diagnosis
+
+
+@pytest.mark.parametrize(
+    ("receiver", "words"),
+    [
+        ({"seed": 1}, "seed or the payload is wrong"),
+        ({"modulation": "16qam"}, "sent with modulation qpsk, not 16qam"),
+        ({"profile": "mobile-cdma"}, "sent with kind ofdm, not cdma"),
+        ({"profile": "mobile-etu"}, "--profile"),
+        ({"profile": "mobile-drive"}, "--profile"),
+    ],
+    ids=str,
+)
+def test_a_wrong_seed_or_profile_is_named(receiver, words):
+    assert says(receive(signal(60), **receiver), words)
+
+
+def test_dropped_samples_blame_the_host():
+    samples = signal(60)
+    summary = receive(samples[:, :99_000], Gap(1000, "overload"), samples[:, 100_000:])
+    assert says(summary, "host is too slow")
+
+
+@pytest.mark.parametrize("frames", [3, 30, 300])
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {},
+        CABLE,
+        CABLE | {"snr_db": None},
+        CABLE | {"adc_bits": 12, "iq_gain_db": 0.1, "phase_noise_hz": 1, "dc_db": -20},
+        {"snr_db": 20},
+        {"channel": "epa", "doppler": 0.02},
+        {"doppler": 0.7},
+        {"doppler": 0.001},
+        {"profile": "mobile-etu"},
+    ],
+    ids=str,
+)
+def test_healthy_links_get_no_diagnosis(channel, frames):
+    assert hilbench.run(frames=frames, set=channel).diagnosis == []
