@@ -42,7 +42,7 @@ def parse(arguments):
     add("--port", type=int, default=0, help="the first radio's; by default a free one")
     add("--radios", type=int, choices=(1, 2), default=1, help="of two, the first sends")
     add("--channels", type=int, choices=(1, 2), default=1)
-    add("--serial", default="STANDIN")
+    add("--serial", help="calibrations are stored under it; by default it names the kind")
     add("--clock", choices=("wall", "patient"), default="wall", help="patient waits for the host")
     add("--queue-samples", type=int, default=1 << 19, help="a Pluto's queue is set by its driver")
     add("--master-clock", type=float, help="rates become this over a whole number")
@@ -126,7 +126,8 @@ def main(arguments):
     options = parse(arguments)
     environment = module_environment(options.kind)
     model, changed = PLUTO if options.kind == "pluto" else B210, threading.Condition()
-    boards = [Board(model, f"{options.serial}{n}", options, changed) for n in range(options.radios)]
+    serial = options.serial or f"STANDIN-{options.kind}-"
+    boards = [Board(model, f"{serial}{n}", options, changed) for n in range(options.radios)]
     cable = Cable(boards[0], boards[-1], options)
     threading.Thread(target=cable.run, daemon=True).start()
     ports = [serve(board, options.port and options.port + n) for n, board in enumerate(boards)]

@@ -12,12 +12,16 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 from hilbench.core.errors import BenchFault
 from hilbench.radios import pluto, soapy_api
 from tests.devices import build
 from tests.helpers import require_native
 
 KINDS = ("pluto", "soapy", "usrp")
+# For long tests: `usrp` runs all of the `soapy` driver's code too.
+KINDS_SOAPY_SLOW = ("pluto", pytest.param("soapy", marks=pytest.mark.slow), "usrp")
 IMPAIRMENTS = {
     "tx_dc": 0.02 - 0.01j,
     "tx_iq_gain_db": 0.6,
@@ -129,9 +133,10 @@ class StandIn(Child):
         require(kind)
         if kind != "pluto":
             _offer_modules()
+        defaults = {"clock": "patient", "serial": "STANDIN", "supervised": True}
         flags = [
             f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
-            for name, value in ({"clock": "patient", "supervised": True} | options).items()
+            for name, value in (defaults | options).items()
         ]
         super().__init__(sys.executable, "-m", "tests.devices", kind, *flags)
         self.kind, self.uris = kind, json.loads(self.greeting)

@@ -4,7 +4,7 @@ import pytest
 
 from hilbench.core.errors import BenchFault
 from hilbench.core.stream import Gap
-from tests.devices.launch import KINDS, wait_until
+from tests.devices.launch import KINDS, KINDS_SOAPY_SLOW, wait_until
 from tests.radios.pattern import (
     PERIOD,
     endless,
@@ -70,7 +70,7 @@ def test_an_underrun_is_counted(stand_in, kind):
     assert air.underruns == 1
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 @pytest.mark.parametrize(
     "fault, words", [("stall", "stalled"), ("hang", "stalled"), ("disconnect", "disconnected")]
 )
@@ -86,7 +86,7 @@ def test_a_dead_radio_is_a_bench_fault_that_keeps_the_recording(stand_in, kind, 
     wait_until(lambda: radio.status()["muted"])
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_an_unplugged_radio_is_reconnected_when_asked(stand_in, kind):
     heard, air = suffer(stand_in(kind), "disconnect", 0.3, reconnect=True)
     assert gaps(heard) == [Gap(None, "reconnect")]

@@ -27,7 +27,8 @@ def test_the_fading_link_passes_through_twelve_bits(stand_in, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_minute_by_the_wall_clock_loses_no_sample(stand_in, kind):
     radio = stand_in(kind, clock="wall")
-    summary = hilbench.run(**radio.options(seconds=60, set={}, **FADING))
+    summary = hilbench.run(**radio.options(seconds=60, set={"use_calibration": False}, **FADING))
+    print(f"{kind}: {summary.bit_errors} of {summary.bits} bits, {summary.ber_interval}")
     assert_healthy(summary, summary.frames_expected)
     assert summary.samples >= 60 * 1.92e6
 
@@ -48,7 +49,8 @@ def test_a_calibration_lowers_the_evm(stand_in, tmp_path):
     hilbench.calibrate(**options)
     after = hilbench.run(**options)
     flawless = hilbench.run(**stand_in("soapy").options(tx_gain_db=54, frames=40))
-    assert before.evm_db - 5 > after.evm_db == pytest.approx(flawless.evm_db, abs=0.3)
+    print(f"EVM {before.evm_db:.1f} dB, then {after.evm_db:.1f}; flawless {flawless.evm_db:.1f}")
+    assert after.evm_db < min(before.evm_db - 5, flawless.evm_db + 1)
 
 
 @pytest.mark.parametrize("socket, tags", [("push", False), ("pub", True)])

@@ -6,7 +6,7 @@ import pytest
 
 import hilbench
 from hilbench.core import events
-from tests.devices.launch import KINDS
+from tests.devices.launch import KINDS_SOAPY_SLOW, wait_until
 
 
 def run_through(radio, fault, settings=None, **options):
@@ -22,7 +22,7 @@ def run_through(radio, fault, settings=None, **options):
     return hilbench.run(on_event=listen, **radio.options(settings, **options)), causes
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 @pytest.mark.parametrize(
     "fault, cause, words",
     [
@@ -54,3 +54,19 @@ def test_a_dead_radio_leaves_the_log_and_a_recording_that_replays(stand_in, tmp_
     replayed = hilbench.replay(outputs["record"])
     assert replayed.frames_received >= frames > 20
     assert replayed.bit_errors == 0
+
+
+def test_an_overloaded_decoder_recovers_and_the_recording_is_whole(stand_in, tmp_path):
+    radio, record = stand_in("soapy"), tmp_path / "heard.sigmf-meta"
+
+    def dawdle(event):
+        if isinstance(event, events.Frame) and event.number == 20:
+            enough = radio.status()["sent"] + 1_500_000  # beyond the queue of 0.5 s
+            wait_until(lambda: radio.status()["sent"] > enough)
+
+    options = radio.options({"queue_seconds": 0.5}, frames=600, record=record)
+    live, replayed = hilbench.run(on_event=dawdle, **options), hilbench.replay(record)
+    assert "too slow" in " ".join(live.diagnosis)
+    assert live.samples + live.samples_lost == replayed.samples
+    assert live.frames_expected == 600 and 0 < live.frames_lost < 400 and not live.bit_errors
+    assert (replayed.frames_received, replayed.bit_errors, replayed.gaps) == (600, 0, [])

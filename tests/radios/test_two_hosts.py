@@ -40,7 +40,7 @@ def transmitting(radios, bench):
     assert process.returncode == 0 and radios.status()["silent"]
 
 
-@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+@pytest.mark.parametrize("kind", [pytest.param("pluto", marks=pytest.mark.slow), "usrp"])
 def test_a_late_receiver_20_ppm_off_scores_through_a_restart(stand_in, tmp_path, kind):
     radios, stop, numbers = stand_in(kind, radios=2, ppm=20), threading.Event(), []
     (bench := tmp_path / "link.toml").write_text(BENCH)

@@ -46,11 +46,11 @@ def _rows(found: "Calibration") -> Iterator[tuple[str, str]]:
     yield "Noise floor", f"{found.noise_floor_dbfs:.1f} dBFS"
     yield (
         "Frequency error",
-        f"{found.frequency_error_hz:+.1f} Hz, {found.frequency_error_ppm:+.3f} ppm",
+        f"{found.frequency_error_hz:+z.1f} Hz, {found.frequency_error_ppm:+z.3f} ppm",
     )
     caveat = "" if found.loop_delay_timed else ", with the host's buffering: it varies between runs"
     yield "Loop delay", f"{found.loop_delay_samples:.1f} samples{caveat}"
     for side, faults in (("TX", found.tx), ("RX", found.rx)):
         for channel, fault in enumerate(faults, 1):
-            imbalance = f"{fault.iq_gain_db:+.3f} dB, {fault.iq_phase_deg:+.2f} degrees"
-            yield f"{side}{channel}", f"DC {fault.dc_i:+.4f}{fault.dc_q:+.4f}j; IQ {imbalance}"
+            imbalance = f"{fault.iq_gain_db:+z.3f} dB, {fault.iq_phase_deg:+z.2f} degrees"
+            yield f"{side}{channel}", f"DC {fault.dc_i:+z.4f}{fault.dc_q:+z.4f}j; IQ {imbalance}"

@@ -70,5 +70,5 @@ def _radio_lines(health: "RadioHealth") -> Iterator[str]:
         yield f"{'Frequency offset':<18}not measured: it takes a cable and --cable-loss-db"
     else:
         yield f"{'Level on cable':<18}{health.cable_level_dbfs:.1f} dBFS"
-        yield f"{'Frequency offset':<18}{health.frequency_offset_hz:+.0f} Hz"
+        yield f"{'Frequency offset':<18}{health.frequency_offset_hz:+z.0f} Hz"
     yield from health.diagnosis

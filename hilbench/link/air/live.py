@@ -103,6 +103,12 @@ class Live:
         if self._retuning or not self._can_retune:
             return False
         self._retuning = True
+        total_hz = self._settings.radio.rx_offset_hz + self._tally.rx_offset_hz + offset_hz
+        log.info(
+            "Retuning onto the signal; the frames that pass meanwhile count as lost. To start "
+            "there next time, pass --set rx_offset_hz=%.0f.",
+            total_hz,
+        )
         self._tally.retunes.append(offset_hz)
         return True
 
@@ -176,7 +182,8 @@ class Live:
                     log.warning(message, name.upper(), chain.sample_rate, rate)
         if rig.sender and rig.sender.device.has_rf and rig.tuning.tx:
             lowest = rig.tuning.tx.gain_db == rig.sender.device.tx_gains_db[0]
-            if lowest and self._settings.radio.tx_gain_db is None:
+            radio = self._settings.radio
+            if lowest and radio.tx_gain_db is None and not radio.digital_loopback:
                 log.info(
                     "Transmitting at the minimum gain, %g dB, which few receivers can hear. "
                     "Raise it with --tx-gain-db, or run hilbench calibrate on a cable.",

@@ -151,6 +151,8 @@ class Streams:
                 # A short view would keep its whole buffer alive in the queues.
                 pieces.append(out if read.size == out.shape[1] else out[:, : read.size].copy())
                 tail -= read.size * self._burst_ended.is_set()
+            if self._halt.is_set():  # the transmitter may have been muted within these samples
+                return
             for piece in pieces:
                 for ready in inbound.process(piece):
                     self._deliver(ready)
