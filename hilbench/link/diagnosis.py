@@ -8,14 +8,14 @@ import numpy as np
 from hilbench.coding.header import describe_format
 from hilbench.core.settings import Settings
 from hilbench.core.summary import Summary
-from hilbench.estimators.bank import DOPPLERS
 from hilbench.link.watch import Watch
 from hilbench.rx.receiver import Receiver
 
 _CLIPPED = 1e-3
 _POOR_BER = 1e-2
 _NOTABLE_LOSS = 0.01
-_DESIGN_DOPPLER = DOPPLERS[-1]
+_NOTABLE_TONE = 3e-3
+_SATURATED_DOPPLER = 0.8  # carrier spacings
 _MISFIT = 4e-3
 _LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
 _HOST_CAUSES = ("overload", "overflow")
@@ -30,12 +30,13 @@ def diagnose(
     gap_causes: Counter[str],
 ) -> list[str]:
     """Plain sentences; none for a healthy link."""
-    if summary.frames_received:
-        found = list(_signal_faults(summary, settings, watch, misfit))
-        found += _quality(summary, settings, explained=bool(found))
-    else:
-        found = list(_no_frames(summary, settings, receiver, watch))
-    return [*found, *_stream_faults(summary, gap_causes)]
+    if not summary.frames_received:
+        return [*_no_frames(summary, settings, receiver, watch), *_gaps(gap_causes)]
+    channel = list(_beyond_the_design(summary, settings, watch, misfit or 0))
+    found = [*_clipping(watch), *_tone(watch, settings), *channel]
+    found += _quality(summary, settings, explained=bool(found))
+    # Lock hops between paths that lie far apart, which would read as missing samples.
+    return [*found, *_gaps(gap_causes), *(() if channel else _jumps(summary))]
 
 
 def _no_frames(
@@ -96,36 +97,31 @@ def _clipping(watch: Watch) -> Iterator[str]:
         )
 
 
-def _signal_faults(
-    summary: Summary, settings: Settings, watch: Watch, misfit: float | None
+def _tone(watch: Watch, settings: Settings) -> Iterator[str]:
+    if (tone := watch.tone()) and tone.share > _NOTABLE_TONE:
+        yield (
+            f"An interfering tone at {tone.frequency * settings.radio.sample_rate / 1e3:+.1f} kHz "
+            f"holds {tone.share:.1%} of the power. Move --frequency, or shield the bench."
+        )
+
+
+def _beyond_the_design(
+    summary: Summary, settings: Settings, watch: Watch, misfit: float
 ) -> Iterator[str]:
-    rate, waveform = settings.radio.sample_rate, settings.waveform
-    yield from _clipping(watch)
-    if (tone := watch.tone()) and tone.share > 3e-3:
+    if (summary.raw_ber or summary.ber or 0) < 1e-3 and not summary.frames_lost:
+        return
+    waveform, spread = settings.waveform, watch.delay_spread() or 0
+    doppler = (summary.doppler_hz or 0) / settings.spacing_hz
+    spread_us = spread / settings.radio.sample_rate * 1e6
+    remedy = f"Pass --set design_delay_us={1.2 * spread_us:.1f} at both ends."
+    if spread > waveform.cyclic_prefix:
+        yield f"The delay spread, about {spread_us:.0f} µs, is beyond the cyclic prefix. {remedy}"
+    elif spread > waveform.delay_span * (0.5 if misfit > _MISFIT else 1):
+        yield f"The delay spread, about {spread_us:.1f} µs, is beyond the pilot design. {remedy}"
+    elif doppler > _SATURATED_DOPPLER and misfit > _MISFIT:
         yield (
-            f"An interfering tone at {tone.frequency * rate / 1e3:+.1f} kHz holds {tone.share:.1%} "
-            "of the power. Move --frequency away from it, or shield the bench."
-        )
-    doppler, spread = (summary.doppler_hz or 0) / settings.spacing_hz, watch.delay_spread() or 0
-    suffers = (summary.raw_ber or summary.ber or 0) > 1e-3
-    if spread > waveform.cyclic_prefix and suffers:
-        yield (
-            f"The delay spread, about {spread / rate * 1e6:.0f} µs, is beyond the cyclic prefix. "
-            f"Pass --set design_delay_us={1.2 * spread / rate * 1e6:.0f} at both ends."
-        )
-    elif doppler > _DESIGN_DOPPLER:
-        yield (
-            f"The Doppler, {doppler:.1f} carrier spacings or more, is beyond the design. Raise the "
-            "sample rate, or use fewer carriers."
-        )
-    elif (
-        suffers
-        and (misfit or 0) > _MISFIT * (1 + 2 * doppler**2)
-        and spread > waveform.delay_span / 2
-    ):
-        yield (
-            f"The delay spread, about {spread / rate * 1e6:.1f} µs, is beyond the pilot design. "
-            "Use --profile mobile-etu, or set design_delay_us, at both ends."
+            "The Doppler is beyond the design, at more than a carrier spacing; its estimate reads "
+            "too low there. Raise the sample rate, or use fewer carriers."
         )
 
 
@@ -152,20 +148,23 @@ def _quality(summary: Summary, settings: Settings, explained: bool) -> Iterator[
         yield f"The equalizer leaves {ber:.1%} of bits wrong at a good SNR. Try {remedy}."
 
 
-def _stream_faults(summary: Summary, gap_causes: Counter[str]) -> Iterator[str]:
+def _gaps(gap_causes: Counter[str]) -> Iterator[str]:
     if slow := sum(gap_causes[cause] for cause in _HOST_CAUSES):
         yield (
-            f"The host is too slow: it dropped samples {slow:,} times. Lower the sample rate, set "
-            "receiver.workers, or record now and replay later."
+            f"The host is too slow: it dropped samples (gaps: {slow:,}). Lower the sample rate, "
+            "pass --workers, or record now and replay later."
         )
     others = {c: n for c, n in gap_causes.items() if c not in (*_HOST_CAUSES, "retune", "skipped")}
     if others:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in others.items())
         yield f"The stream has gaps ({causes}). The frames in them count as lost."
+
+
+def _jumps(summary: Summary) -> Iterator[str]:
     if summary.slips or summary.repeats:
         yield (
-            f"Samples went missing or were added without notice, in "
-            f"{summary.slips + summary.repeats:,} places. Check the source's buffers."
+            f"Places where samples went missing or were added without notice: "
+            f"{summary.slips + summary.repeats:,}. Check the buffers of the radio or recorder."
         )
     if summary.restarts:
-        yield f"The transmitter's frame numbers started again {summary.restarts:,} times."
+        yield f"Restarts of the transmitter's frame numbers: {summary.restarts:,}."

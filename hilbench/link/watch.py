@@ -1,15 +1,17 @@
 """Spot checks of the raw samples: level, clipping, spectrum and the spread of delays."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.core.layout import Preamble
+from hilbench.core.layout import Layout, Preamble
 from hilbench.sync import Candidates, SampleBuffer
 from hilbench.waveforms.preamble import long_spectrum
 
 SNAPSHOT = 4096
 _TONE_BLOCK = 128  # bins that share a floor
+_PATH_WIDTH = 3  # samples that one path covers in the correlation
 
 
 class Tone(NamedTuple):
@@ -24,7 +26,7 @@ class Watch:
         self._layout = layout
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
         self._window = np.hanning(SNAPSHOT).astype(np.float32)
-        self._count = self._samples = self._at_rail = self._spectra = 0
+        self._samples = self._at_rail = self._spectra = 0
         self._energy = self._dc_energy = self._peak = 0.0
         self._spectrum = np.zeros(SNAPSHOT)
         self.latest_spectrum = np.zeros(SNAPSHOT)
@@ -32,7 +34,9 @@ class Watch:
         n = layout.carriers
         taper = np.cos(np.pi / 2 * np.fft.fftfreq(n, 1 / n) / layout.edge) ** 2
         self._reference = np.fft.fft(np.fft.ifft(long_spectrum(layout) * taper), 2 * n).conj()
-        self._delays = np.zeros(n)
+        self._spreads: deque[float] = deque(maxlen=64)
+        pilots = layout.pilot_energy / layout.data_energy if isinstance(layout, Layout) else 0
+        self._prominence = max(1.3 * pilots, 5)  # that a line must have over its neighbours
 
     def begin(self) -> None:
         self._analyse()
@@ -50,7 +54,9 @@ class Watch:
         samples = buffer.between(first, first + 2 * n)[0] - frame.dcs[0, 0]
         samples = samples * np.exp(-2j * np.pi * frame.offsets[0] * np.arange(2 * n))
         powers = np.abs(np.fft.ifft(np.fft.fft(samples) * self._reference)[:n]) ** 2
-        self._delays += powers / (powers.sum() + 1e-300)
+        paths = np.flatnonzero(powers > max(0.03 * powers.max(), 14 * np.sort(powers)[n // 2]))
+        if len(paths):
+            self._spreads.append(max(float(paths[-1] - paths[0]) - _PATH_WIDTH, 0.0))
 
     def _analyse(self) -> None:
         if not self._filled:
@@ -92,17 +98,13 @@ class Watch:
             return None
         floors = np.sort(self._spectrum.reshape(-1, _TONE_BLOCK), axis=1)[:, _TONE_BLOCK * 3 // 4]
         floors = np.max([floors, np.roll(floors, 1), np.roll(floors, -1)], axis=0)  # edge pilots
-        chance = 1 + 10 / self._spectra + 3 / self._spectra**0.5
-        lines = self._spectrum * (self._spectrum > 5 * chance * floors.repeat(_TONE_BLOCK))
+        floors *= self._prominence * (1 + 10 / self._spectra + 3 / self._spectra**0.5)
+        lines = self._spectrum * (self._spectrum > floors.repeat(_TONE_BLOCK))
         if not lines[peak := int(lines.argmax())]:
             return None
         share = self._spectrum[max(peak - 2, 0) : peak + 3].sum() / self._spectrum.sum()
         return Tone(peak / SNAPSHOT - 0.5, float(share))
 
     def delay_spread(self) -> float | None:
-        """Samples between the outermost paths with a few percent of the strongest's power."""
-        above = self._delays - (2 + 12 / (self._delays.sum() + 1e-9) ** 0.5) * np.median(
-            self._delays
-        )
-        paths = np.flatnonzero(above > max(0.04 * above.max(), 0))
-        return max(float(paths[-1] - paths[0]) - 3, 0.0) if len(paths) else None
+        """In samples. Fades hide paths, so this is the upper quartile of recent frames."""
+        return sorted(self._spreads)[len(self._spreads) * 3 // 4] if self._spreads else None

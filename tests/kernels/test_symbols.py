@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hilbench.kernels.symbols import despread, hard_bits, respread, soft_bits
+from hilbench.maths.lanes import (
+    complexes_from_lanes,
+    reals_from_lanes,
+    to_lanes,
+    zero_complexes,
+    zero_reals,
+)
+from hilbench.modulation import constellation
+from tests.helpers import complex_normal
+
+NAMES = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "4ask"]
+COUNT = 50
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_decisions_match_a_search_over_all_points(name):
+    alphabet, symbols = constellation(name), complex_normal(np.random.default_rng(0), (16, COUNT))
+    words, errors = np.zeros((1, COUNT, alphabet.bits), np.uint16), np.zeros(1)
+    hard_bits(to_lanes(symbols), 0, alphabet.alphabet, words, errors)
+    assert_array_equal(words[0] >> np.arange(16)[:, None, None] & 1, alphabet.hard_bits(symbols))
+    assert_allclose(
+        errors, np.minimum(abs(symbols - alphabet.nearest(symbols)) ** 2, 4).mean(), 1e-5
+    )
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_soft_bits_and_means_match_the_constellation(name):
+    alphabet, rng = constellation(name), np.random.default_rng(1)
+    symbols = rng.choice(alphabet.points, (16, COUNT)) + 0.15 * complex_normal(rng, (16, COUNT))
+    lanes, precisions = to_lanes(symbols), zero_reals(1, COUNT) + np.float32(12)
+    llrs = zero_reals(1, COUNT, alphabet.bits)
+    soft_bits(lanes, precisions, 0, alphabet.alphabet, llrs)
+    fast, exact = reals_from_lanes(llrs), alphabet.soft_bits(symbols, 1 / 12)
+    assert_array_equal(fast < 0, exact < 0)
+    assert np.all(abs(fast) <= abs(exact) * 1.1 + 1e-3)  # only the nearest boundary counts
+    doubtful = abs(exact) < 0.3
+    assert_allclose(fast[doubtful], exact[doubtful], atol=0.15)
+
+    table = (
+        np.arange(COUNT + 1, dtype=np.uint32),
+        np.arange(COUNT, dtype=np.uint32),
+        np.ones(COUNT, np.float32),
+    )
+    means, priors, alphabets = (
+        zero_complexes(1, COUNT),
+        zero_reals(1, COUNT),
+        np.full(COUNT, alphabet.alphabet, np.uint8),
+    )
+    respread(1, alphabets, *table, lanes, precisions, means, priors, zero_reals(1))
+    mean, variance = alphabet.soft_symbols(fast)
+    assert_allclose(complexes_from_lanes(means), mean, atol=0.03)
+    assert_allclose(reals_from_lanes(priors), variance, atol=0.04)
+
+
+@pytest.mark.parametrize("chips", [1, 4])
+def test_despreading_removes_the_bias_afterwards(chips):
+    rng, size, prior = np.random.default_rng(2), 0.5, 0.7
+    rows = rng.permutation(8 * chips).astype(np.uint32).reshape(8, chips)
+    codes = (size * rng.choice([-1, 1], rows.shape)).astype(np.float32)
+    output, gain = complex_normal(rng, (16, rows.size)), rng.uniform(0.1, 1, (16, rows.size))
+    inputs = to_lanes(output), to_lanes(gain), to_lanes(np.full(gain.shape, prior))
+    symbols, precisions = zero_complexes(1, 8), zero_reals(1, 8)
+    firsts = np.arange(9, dtype=np.uint32) * np.uint32(chips)
+    despread(1, 8, firsts, rows.ravel(), codes.ravel(), *inputs, False, symbols, precisions)
+    mean_gain, energy = gain[:, rows].mean(axis=-1), chips * size**2
+    expected = (output[:, rows] * codes).sum(axis=-1) / (mean_gain * energy)
+    assert_allclose(complexes_from_lanes(symbols), expected, rtol=1e-4, atol=1e-5)
+    assert_allclose(1 / reals_from_lanes(precisions), (1 / mean_gain - prior) / energy, rtol=1e-4)
