@@ -53,6 +53,7 @@ class Layout(Preamble):
     payload_carriers: np.ndarray
     pilot_energy: float
     data_energy: float
+    senders: int = 1  # antennas that share the pilots
 
     @property
     def data_carriers(self) -> np.ndarray:
@@ -104,6 +105,7 @@ def frame_layout(waveform: WaveformSettings) -> Layout:
         payload_carriers=np.delete(data, header),
         pilot_energy=n * pilot_share / len(pilots),
         data_energy=n * (1 - pilot_share) / len(data),
+        senders=waveform.tx_antennas,
     )
 
 

@@ -31,7 +31,7 @@ class Conditions:
         shifts = np.outer(_GRID, np.cos(np.pi * (np.arange(32) + 0.5) / 32))
         views = np.abs(pilot_views(shifts, 1)) ** 2
         level, slope = views[..., 0].mean(axis=1), views[..., 2].mean(axis=1)
-        turn = 2 * np.pi * shifts * layout.block_samples / layout.carriers
+        turn = 2 * np.pi * shifts * layout.senders * layout.block_samples / layout.carriers
         change = (views[..., 0] * 2 * (1 - np.cos(turn))).mean(axis=1)
         self._slopes = np.maximum.accumulate(slope / (level + slope))
         self._changes = np.maximum.accumulate(change / (level + slope))

@@ -60,7 +60,10 @@ def pilot_model(layout: Layout, doppler: float, noise: float) -> tuple[np.ndarra
     model = time_model(layout, doppler)
     views = pilot_views(model.shifts, layout.reach)
     disturbance = noise * np.eye(views.shape[1]) + model.interference
-    return model.covariance(views, views), disturbance * layout.data_energy / layout.pilot_energy
+    # Senders share the power. Their codes cancel, but between blocks a whole period apart.
+    blocks = np.arange(views.shape[1] * BLOCKS) % BLOCKS
+    covariance = model.covariance(views, views) * ((blocks[:, None] - blocks) % layout.senders == 0)
+    return covariance, disturbance * layout.data_energy / layout.pilot_energy
 
 
 def whitened_components(
@@ -88,7 +91,7 @@ def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float)
     count = int(np.sum(strengths * modes.powers[0] > _WEAKEST_COMPONENT))
     count = min(max(count, 1), _MAX_COMPONENTS)
     strengths, analysis = strengths[:count], analysis[:, :count]
-    synthesis = model.covariance(wanted, views) @ analysis
+    synthesis = model.covariance(wanted, views) @ analysis / layout.senders
     shrinkage = modes.powers[:, None] / (modes.powers[:, None] * strengths + 1)
 
     reach = np.mean(modes.synthesis[np.abs(layout.data_carriers)].astype(float) ** 2, axis=0)
@@ -101,7 +104,7 @@ def wiener_design(layout: Layout, from_data: bool, doppler: float, noise: float)
         analysis.reshape(most_views, BLOCKS, -1, BLOCKS).transpose(2, 0, 1, 3),
         _padded(shrinkage, len(shrinkage), _MAX_COMPONENTS).reshape(len(shrinkage), -1, BLOCKS),
         synthesis.reshape(MAX_FUNCTIONS, BLOCKS, -1).transpose(0, 2, 1),
-        np.array(max(1 - explained, 0.0)),
+        np.array(max(1 - layout.senders * explained, 0.0)),
     )
 
 

@@ -11,6 +11,7 @@ from hilbench.core.settings import Settings
 DEMODULATORS = {
     "ofdm": "hilbench.rx.ofdm.demodulator:OfdmDemodulator",
     "cdma": "hilbench.rx.ofdm.demodulator:OfdmDemodulator",
+    "mimo": "hilbench.rx.mimo.demodulator:MimoDemodulator",
 }
 
 

@@ -14,6 +14,7 @@ from hilbench.core.settings.waveform import WaveformSettings
 WAVEFORMS = {
     "ofdm": "hilbench.waveforms.ofdm:OfdmWaveform",
     "cdma": "hilbench.waveforms.ofdm:OfdmWaveform",
+    "mimo": "hilbench.waveforms.mimo:MimoWaveform",
 }
 
 

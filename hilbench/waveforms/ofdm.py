@@ -26,6 +26,12 @@ class OfdmWaveform:
         self.symbol_energy = layout.data_energy * np.sum(self.spreading.codes[self.user] ** 2)
 
     def modulate(self, header: np.ndarray, payload: np.ndarray) -> np.ndarray:
+        return self.assemble(header, payload, self.layout.pilots, preamble(self.layout))
+
+    def assemble(
+        self, header: np.ndarray, payload: np.ndarray, pilots: np.ndarray, training: np.ndarray
+    ) -> np.ndarray:
+        """One antenna's samples, with these pilots and this preamble."""
         layout, spread, frames = self.layout, self.spreading, len(header)
         symbols = map_planes(payload, self.constellation)
         grid = np.zeros((frames, BLOCKS, layout.carriers), np.complex64)
@@ -36,11 +42,11 @@ class OfdmWaveform:
             grid[..., spread.carriers] = chips * spread.signs.astype(np.float32)
         grid[..., layout.header_carriers] = map_planes(header, constellation("qpsk"))
         grid *= np.float32(np.sqrt(layout.data_energy))
-        grid[..., layout.pilot_carriers] = layout.pilots.T
+        grid[..., layout.pilot_carriers] = pilots.T
 
         blocks = np.fft.ifft(grid, norm="ortho")
         blocks = np.concatenate([blocks[..., layout.carriers - layout.prefix :], blocks], axis=-1)
         samples = np.empty((frames, layout.frame_samples), np.complex64)
-        samples[:, : layout.preamble_samples] = preamble(layout)
+        samples[:, : layout.preamble_samples] = training
         samples[:, layout.preamble_samples :] = blocks.reshape(frames, -1)
         return samples.reshape(1, -1)

@@ -25,9 +25,10 @@ def long_spectrum(layout: Preamble) -> np.ndarray:
 
 
 @functools.cache
-def preamble(layout: Preamble) -> np.ndarray:
-    """complex64 samples of unit mean power."""
-    short = np.fft.ifft(_spectrum(layout, _SHORT, SHORT_COMB), norm="ortho")
-    long = np.fft.ifft(long_spectrum(layout), norm="ortho")
+def preamble(layout: Preamble, delay: float = 0.0) -> np.ndarray:
+    """complex64 samples of unit mean power, each part delayed cyclically."""
+    turns = np.exp(-2j * np.pi * delay * np.fft.fftfreq(layout.carriers))
+    short = np.fft.ifft(_spectrum(layout, _SHORT, SHORT_COMB) * turns, norm="ortho")
+    long = np.fft.ifft(long_spectrum(layout) * turns, norm="ortho")
     parts = short[: layout.short_samples], long[layout.carriers - layout.prefix :], long
     return np.concatenate(parts).astype(np.complex64)

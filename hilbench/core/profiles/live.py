@@ -10,5 +10,8 @@ PROFILES: dict[str, dict[str, Any]] = {
     | {"design_speed_kmh": 100, "design_delay_us": 3.5},
     "mobile-etu": _FAST_EVA | {"channel": "etu", "design_delay_us": 5},
     "mobile-cdma": _FAST_EVA | {"kind": "cdma"},
+    "mobile-mimo": _FAST_EVA
+    | {"kind": "mimo", "tx_antennas": 2, "rx_antennas": 2, "doppler": 0.15}
+    | {"receiver.name": "turbo"},
     "wifi": {"kind": "wifi", "carriers": 64, "cyclic_prefix": 16, "sample_rate": 20e6},
 }

@@ -14,6 +14,10 @@ PROFILES: dict[str, dict[str, Any]] = {
         "channel": {"model": "uniform", "taps": 5, "doppler": 0.256, "snr_db": 30},
         "receiver": {"basis": "gce"},
     },
+    "paper-mimo": {
+        "waveform": _OFDM["waveform"] | {"kind": "mimo", "tx_antennas": 2, "rx_antennas": 2},
+        "channel": _OFDM["channel"],
+    },
     "paper-cdma": {
         "waveform": _OFDM["waveform"] | {"kind": "cdma", "spreading": 96, "users": 32},
         "channel": _OFDM["channel"],

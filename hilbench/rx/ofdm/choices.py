@@ -46,12 +46,16 @@ def recipe(name: str, settings: Settings) -> Recipe:
             f"{name} decides carrier by carrier, and chips have no small alphabet to decide on. "
             "Use turbo, which feeds back despread symbols."
         )
+    check_estimator(settings)
+    return chosen
+
+
+def check_estimator(settings: Settings) -> None:
     if (settings.receiver.estimator, settings.receiver.basis) != ("lmmse", "kl"):
         raise ConfigError(
             "Live links estimate by LMMSE in a Karhunen–Loève basis. To compare other estimators "
             "and bases, sweep the profile paper-ofdm-pilots."
         )
-    return chosen
 
 
 @functools.cache

@@ -3,8 +3,6 @@
 import numpy as np
 
 from hilbench.core.settings import Settings
-from hilbench.estimators.bank import DOPPLERS, NOISES
-from hilbench.estimators.time_model import time_model
 from hilbench.maths.lanes import complexes_from_lanes
 from hilbench.rx.frames import (
     Decisions,
@@ -17,7 +15,7 @@ from hilbench.rx.frames import (
 )
 from hilbench.rx.ofdm.equalizer import Equalizer
 from hilbench.rx.ofdm.front import Front
-from hilbench.waveforms import waveform_of
+from hilbench.waveforms import Waveform, waveform_of
 from hilbench.waveforms.ofdm import OfdmWaveform
 
 _CARRIERS_AT_ONCE = 1024  # over a few frames: Python's overhead against the size of the cache
@@ -39,12 +37,10 @@ class OfdmDemodulator:
     ) -> Demodulated:
         count, front = len(marks.starts), self.front
         result = Demodulated(
-            [self._empty(count) for _ in self._equalizers], front.empty_survey(count)
+            [empty_decisions(self._waveform, self._coded, count) for _ in self._equalizers],
+            front.empty_survey(count),
         )
-        firsts, leads = front.windows(marks)
-        reach = self._waveform.layout.frame_samples - self._waveform.layout.preamble_samples
-        if count and not 0 <= firsts.min() <= firsts.max() <= samples.shape[1] - reach:
-            raise ValueError("A frame reaches beyond the samples.")
+        firsts, leads = front.windows(marks, samples.shape[1])
         stream, dcs = samples[0], np.ascontiguousarray(marks.dcs[:, 0])
         for first in range(0, count, front.capacity):
             some = slice(first, first + front.capacity)
@@ -72,20 +68,15 @@ class OfdmDemodulator:
         symbols = complexes_from_lanes(
             table.symbols[:1, table.header : table.header + table.payload]
         )
-        design, modes = front.designs[0], front.modes
-        functions = time_model(layout, float(DOPPLERS[design // len(NOISES)])).functions
-        used = front.sizes[design, 2]
-        weights = complexes_from_lanes(front.weights[:1])[..., :used]
-        weights = weights @ functions[:used].mean(axis=1)
-        modes = np.vstack([modes[:0:-1] * (-1) ** np.arange(modes.shape[1]), modes])
-        response = weights @ modes.T / (front.scales[0] * np.sqrt(layout.data_energy))
-        return View(spectrum[:, layout.payload_carriers + layout.carriers // 2], symbols, response)
+        before = spectrum[:, layout.payload_carriers + layout.carriers // 2]
+        return View(before, symbols, front.response())
 
-    def _empty(self, frames: int) -> Decisions:
-        bits = self._waveform.channel_bits
-        return Decisions(
-            np.empty((frames, self._waveform.header_bits), np.float32),
-            np.empty((frames, bits // 8), np.uint8),
-            np.empty((frames, bits), np.float32) if self._coded else None,
-            np.empty(frames),
-        )
+
+def empty_decisions(waveform: Waveform, coded: bool, frames: int) -> Decisions:
+    bits = waveform.channel_bits
+    return Decisions(
+        np.empty((frames, waveform.header_bits), np.float32),
+        np.empty((frames, bits // 8), np.uint8),
+        np.empty((frames, bits), np.float32) if coded else None,
+        np.empty(frames),
+    )

@@ -4,14 +4,16 @@ import numpy as np
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.layout import BLOCKS, Layout
+from hilbench.estimators.bank import DOPPLERS, NOISES
 from hilbench.estimators.conditions import Conditions
 from hilbench.estimators.likelihood import FAST_DESIGNS, likeliest_design
+from hilbench.estimators.time_model import time_model
 from hilbench.estimators.true_channel import true_weights
 from hilbench.estimators.wiener import WienerEstimator, modes_of
 from hilbench.kernels.lane_fft import block_spectra
 from hilbench.kernels.pilot_survey import FIELDS, survey_pilots
 from hilbench.maths.fft_plan import centred_plan
-from hilbench.maths.lanes import to_lanes, zero_complexes
+from hilbench.maths.lanes import complexes_from_lanes, to_lanes, zero_complexes
 from hilbench.rx.frames import Marks, TruePaths
 
 
@@ -34,13 +36,16 @@ class Front:
             self.estimator.modes.analysis,
         )
 
-    def windows(self, marks: Marks) -> tuple[np.ndarray, np.ndarray]:
+    def windows(self, marks: Marks, available: int) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's first FFT window, and how far ahead of its block's body that starts.
 
         Half the prefix is left on each side, since fractional delays have precursors too.
         """
         bodies = marks.starts + (self.layout.preamble_samples + self.layout.prefix)
         firsts = np.rint(bodies - self.layout.prefix / 2).astype(np.intp)
+        reach = self.layout.frame_samples - self.layout.preamble_samples
+        if len(firsts) and not 0 <= firsts.min() <= firsts.max() <= available - reach:
+            raise ValueError("A frame reaches beyond the samples.")
         return firsts, bodies - firsts
 
     def load(
@@ -83,6 +88,17 @@ class Front:
         ]
         self.weights = to_lanes(np.concatenate(weights) * np.sqrt(layout.data_energy))
         self.modes, self.exact = modes_of(layout, from_data=True).synthesis, True
+
+    def response(self) -> np.ndarray:
+        """(blocks, 2 edge + 1): the first frame's channel on each carrier, for display."""
+        layout = self.layout
+        design, modes = self.designs[0], self.modes
+        functions = time_model(layout, float(DOPPLERS[design // len(NOISES)])).functions
+        used = self.sizes[design, 2]
+        weights = complexes_from_lanes(self.weights[:1])[..., :used]
+        weights = weights @ functions[:used].mean(axis=1)
+        modes = np.vstack([modes[:0:-1] * (-1) ** np.arange(modes.shape[1]), modes])
+        return weights @ modes.T / (self.scales[0] * np.sqrt(layout.data_energy))
 
     @staticmethod
     def empty_survey(frames: int) -> np.ndarray:

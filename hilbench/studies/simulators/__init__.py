@@ -8,6 +8,7 @@ SIMULATORS = {
     "paper-ofdm": "ofdm:OfdmSimulator",
     "paper-ofdm-pilots": "ofdm_pilots:PilotSimulator",
     "paper-cdma": "cdma:CdmaSimulator",
+    "paper-mimo": "mimo:MimoSimulator",
 }
 _STREAMING = "streaming:StreamingSimulator"  # for every profile that also runs live
 

@@ -68,9 +68,9 @@ class BlockReceivers:
         seen = channel.windowed(window)
         received = np.fft.fft(samples * window, norm="ortho")[:, rows]
         prior = np.broadcast_to(self._prior[rows], received.shape)
-        row = self._noise_row(window, recipe)
+        row = self.noise_row(window, recipe)
         equalize, signal = recipe.equalize, self._prior.max()
-        if equalize is banded_mmse and _least_power(row, n) < _LEAST_NOISE_SINGLE * signal:
+        if equalize is banded_mmse and least_power(row, n) < _LEAST_NOISE_SINGLE * signal:
             equalize = comparators.double_mmse
             row[0] += _LEAST_NOISE_DOUBLE * signal
         noise = np.tile(row, (blocks, 1))
@@ -98,11 +98,11 @@ class BlockReceivers:
             constellation(self._settings.waveform.modulation),
         )
 
-    def _noise_row(self, window: np.ndarray, recipe: Recipe) -> np.ndarray:
+    def noise_row(self, window: np.ndarray, recipe: Recipe) -> np.ndarray:
         row = noise_row(window, self._q)
         # A window that is no sum of 2q + 1 exponentials has a wider C, which the cut may leave
         # indefinite.
-        row[0] -= min(0.0, _least_power(row, len(window)))
+        row[0] -= min(0.0, least_power(row, len(window)))
         row *= self._noise
         if self._settings.study.loading and not recipe.whole_matrix:
             q = 0 if recipe.equalize is comparators.one_tap else self._q
@@ -110,6 +110,6 @@ class BlockReceivers:
         return row
 
 
-def _least_power(row: np.ndarray, n: int) -> float:
+def least_power(row: np.ndarray, n: int) -> float:
     """A lower bound on the eigenvalues of the Hermitian Toeplitz matrix with this first row."""
     return float(2 * np.fft.fft(row, 4 * n).real.min() - row[0].real)

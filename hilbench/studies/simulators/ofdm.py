@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
 
 class OfdmSimulator(Simulator):
     offered: tuple[str, ...] = (*RECIPES, "mfb")
-    has_pilots = False
+    has_pilots = has_antennas = False
 
     def __init__(self, settings: Settings, receivers: tuple[str, ...], mode: Mode) -> None:
         self.settings, self.mode = settings, mode
@@ -115,7 +115,8 @@ class OfdmSimulator(Simulator):
         live_only = {
             "--sync": self.mode.sync,
             "channel coding": waveform.code != "none",
-            "second antenna": max(waveform.tx_antennas, waveform.rx_antennas) > 1,
+            "second antenna": waveform.tx_antennas * waveform.rx_antennas > 1
+            and not self.has_antennas,
             "pilots to estimate from": self.mode.csi == "estimated" and not self.has_pilots,
         }
         for what, asked in live_only.items():
