@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 
@@ -34,3 +35,9 @@ def require_native(present, remedy):
     """Skip a test whose system library or program is missing. In CI, fail it instead."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(remedy)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import WIDTH, conj, imag, load_run, pair, power, real, total
 
 HOPS = 7  # half periods in the window: with one period of lag, it fits inside the training
@@ -18,6 +18,11 @@ def copy_checked(source: np.ndarray, target: np.ndarray) -> float:
         target[i] = source[i]
         energy += source[i] * source[i]
     return float(energy)
+
+
+@helper
+def _squared(x: complex) -> float:
+    return x.real * x.real + x.imag * x.imag
 
 
 @kernel
@@ -53,21 +58,26 @@ def periodic_stretches(
             sums[i, 3] += complex(total(real(level)), total(imag(level)))
 
     found, best, deadline = 0, 0.0, -1
+    share = 1 / (HOPS * max(hop, WIDTH) * len(samples))
     for i in range(count - HOPS - 1):
-        repeat = beat = mean = 0j
-        early = late = 0.0
+        repeat = beat = early = 0j
+        energy = 0.0
         for j in range(i, i + HOPS):
-            repeat, beat, mean = repeat + sums[j, 0], beat + sums[j, 1], mean + sums[j, 3]
-            early, late = early + sums[j, 2].real, late + sums[j + 2, 2].real
-        dc = (mean.real**2 + mean.imag**2) / (HOPS * max(hop, WIDTH) * len(samples))
-        repeat, beat, strongest = repeat - dc, beat - dc, max(early, late)
-        varying, size = strongest - dc, repeat.real**2 + repeat.imag**2
-        if size <= (THRESHOLD * varying) ** 2 or varying <= _ROUNDING * strongest:
+            repeat, beat = repeat + sums[j, 0], beat + sums[j, 1]
+            energy, early = energy + sums[j, 2].real, early + sums[j, 3]
+        middle = early + sums[i + HOPS, 3] - sums[i, 3]
+        late = middle + sums[i + HOPS + 1, 3] - sums[i + 1, 3]
+        late_energy = (
+            energy + (sums[i + HOPS, 2] + sums[i + HOPS + 1, 2] - sums[i, 2] - sums[i + 1, 2]).real
+        )
+        varying = max(energy - _squared(early) * share, late_energy - _squared(late) * share)
+        repeat -= late * early.conjugate() * share
+        if _squared(repeat) <= (THRESHOLD * varying) ** 2 or varying <= _ROUNDING * energy:
             continue
-        score = (np.sqrt(size) - np.sqrt(beat.real**2 + beat.imag**2)) / varying
+        score = (abs(repeat) - abs(beat - middle * early.conjugate() * share)) / varying
         if score > THRESHOLD and i > deadline and found < len(places):
-            found, best, deadline = found + 1, 0.0, i + HOPS + 2
+            found, best, deadline = found + 1, 0.0, i
         if score > max(best, THRESHOLD) and i <= deadline:
-            best, places[found - 1] = score, first + i * hop
+            best, deadline, places[found - 1] = score, i + HOPS + 2, first + i * hop
             turns[found - 1] = np.arctan2(repeat.imag, repeat.real) / (2 * np.pi)
     return found

@@ -33,7 +33,7 @@ class Watch:
 
         n = layout.carriers
         taper = np.cos(np.pi / 2 * np.fft.fftfreq(n, 1 / n) / layout.edge) ** 2
-        self._reference = np.fft.fft(np.fft.ifft(long_spectrum(layout) * taper), 2 * n).conj()
+        self._reference = long_spectrum(layout).conj() * taper
         self._spreads: deque[float] = deque(maxlen=64)
         pilots = layout.pilot_energy / layout.data_energy if isinstance(layout, Layout) else 0
         self._prominence = max(1.3 * pilots, 5)  # that a line must have over its neighbours
@@ -48,13 +48,14 @@ class Watch:
             self._filled += count
 
     def see_preamble(self, buffer: SampleBuffer, frame: Candidates) -> None:
-        """Correlate the known block over half a block each way, which is beyond any prefix."""
+        """Correlate the known block cyclically, which shows paths half a block each way."""
         layout, n = self._layout, self._layout.carriers
-        first = round(frame.starts[0]) + layout.short_samples + layout.prefix - n // 2
-        samples = buffer.between(first, first + 2 * n)[0] - frame.dcs[0, 0]
-        samples = samples * np.exp(-2j * np.pi * frame.offsets[0] * np.arange(2 * n))
-        powers = np.abs(np.fft.ifft(np.fft.fft(samples) * self._reference)[:n]) ** 2
-        paths = np.flatnonzero(powers > max(0.03 * powers.max(), 14 * np.sort(powers)[n // 2]))
+        first = round(frame.starts[0]) + layout.short_samples + layout.prefix // 2
+        samples = buffer.between(first, first + n)[0] - frame.dcs[0, 0]
+        samples = samples * np.exp(-2j * np.pi * frame.offsets[0] * np.arange(n))
+        powers = np.abs(np.fft.ifft(np.fft.fft(samples) * self._reference)) ** 2
+        powers = np.roll(powers, (n - layout.prefix) // 2)
+        paths = np.flatnonzero(powers > max(0.03 * powers.max(), 20 * np.sort(powers)[n // 2]))
         if len(paths):
             self._spreads.append(max(float(paths[-1] - paths[0]) - _PATH_WIDTH, 0.0))
 

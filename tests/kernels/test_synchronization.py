@@ -18,8 +18,9 @@ def test_the_search_finds_the_peak_of_the_plain_metric(antennas):
 
     def metric(first):
         now, half, whole = (samples[:, first + lag :][:, : HOPS * hop] for lag in (0, hop, period))
-        dc, energy = abs(now.sum()) ** 2 / now.size, max(np.vdot(x, x).real for x in (now, whole))
-        return (abs(np.vdot(now, whole) - dc) - abs(np.vdot(now, half) - dc)) / (energy - dc)
+        now, half, whole = (x - x.mean() for x in (now, half, whole))
+        energy = max(np.vdot(x, x).real for x in (now, whole))
+        return (abs(np.vdot(now, whole)) - abs(np.vdot(now, half))) / energy
 
     scores = [metric(first) for first in range(0, 100 * hop, hop)]
     assert max(scores) > THRESHOLD
