@@ -18,6 +18,16 @@ PROFILES: dict[str, dict[str, Any]] = {
         "waveform": _OFDM["waveform"] | {"kind": "mimo", "tx_antennas": 2, "rx_antennas": 2},
         "channel": _OFDM["channel"],
     },
+    "paper-sc-fdma": {
+        "waveform": {"kind": "sc-fdma", "carriers": 512, "modulation": "bpsk"},
+        "channel": {"model": "uniform", "taps": 20, "snr_db": 10},
+        "receiver": {"name": "mmse-dfe", "iterations": 4},
+    },
+    "paper-zp": {
+        "waveform": {"kind": "zp", "padding": 4, "frame_blocks": 200, "modulation": "bpsk"},
+        "channel": {"model": "notch", "snr_db": 10},
+        "receiver": {"name": "mmse-dfe"},
+    },
     "paper-cdma": {
         "waveform": _OFDM["waveform"] | {"kind": "cdma", "spreading": 96, "users": 32},
         "channel": _OFDM["channel"],

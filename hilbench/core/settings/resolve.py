@@ -13,6 +13,7 @@ from hilbench.core.settings.derived import DESIGN_KEYS, derived_layout
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import flatten, full_key, read_layer
 from hilbench.core.settings.model import Settings
+from hilbench.core.settings.precoder_file import with_precoder_read
 
 Layer = dict[str, Any]
 
@@ -38,6 +39,7 @@ def resolve(
     20.0
     """
     given = _merge(read_bench_file(bench) if bench else {}, _option_layer(options or {}))
+    given = with_precoder_read(given)
     kept = read_layer(stored or {})
     name = choose("profile", _merge(kept, given).get("profile", "mobile"), list(PROFILES))
     if kept.get("profile", name) != name:

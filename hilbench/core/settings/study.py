@@ -16,3 +16,4 @@ class StudySettings(Section, frozen=True):
     basis_variant: Literal["plain", "o", "ow"] = "o"  # orthonormal; orthonormal and windowed
     basis_functions: Annotated[int, between(1, 16)] = 5
     basis_oversampling: Annotated[int, between(1, 16)] = 2  # of `gce`
+    order_bound: Annotated[int, between(0, 256)] | None = None  # that paper-zp's estimates assume

@@ -32,5 +32,11 @@ class WaveformSettings(Section, frozen=True):
     user: Annotated[int, between(0, 4095)] = 0  # the one who is received
     user_powers_db: tuple[Annotated[float, between(-60, 60, "dB")], ...] = ()
 
+    block_symbols: Annotated[int, between(2, 256)] = 32  # of a zero-padded block
+    padding: Annotated[int, between(0, 256)] = 8  # zeros after each
+    frame_blocks: Annotated[int, between(2, 65_536)] = 64
+    precoder: str = "identity"  # a name; a file's matrix becomes "custom"
+    precoder_matrix: tuple[Annotated[float, between(-1e30, 1e30)], ...] = ()  # by rows: re, im
+
     tx_antennas: Annotated[int, between(1, 4)] = 1
     rx_antennas: Annotated[int, between(1, 4)] = 1

@@ -8,6 +8,8 @@ SIMULATORS = {
     "paper-ofdm": "ofdm:OfdmSimulator",
     "paper-ofdm-pilots": "ofdm_pilots:PilotSimulator",
     "paper-cdma": "cdma:CdmaSimulator",
+    "paper-sc-fdma": "sc_fdma:ScFdmaSimulator",
+    "paper-zp": "zp:ZpSimulator",
     "paper-mimo": "mimo:MimoSimulator",
 }
 _STREAMING = "streaming:StreamingSimulator"  # for every profile that also runs live

@@ -1,0 +1,131 @@
+"""Equalizers for precoded blocks: y(i) = H0 F s(i) + H1 F s(i-1) + n(i), with white noise.
+
+F is (P, M), and the channel's order is at most P. Each function designs a `BlockFilter`.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hilbench.equalizers.feedback import Equalized, feed_back
+from hilbench.maths.convolution import convolution_matrix
+
+_FLOOR = 1e-12  # of the channel's amplitude: keeps zero forcing finite where it has no solution
+_SPARE_BLOCKS = 2  # beyond the fewest that a stack needs: they lower its noise
+SERIAL_TAPS = 32
+
+
+class BlockFilter(NamedTuple):
+    """The unbiased statistic of a block is `forward` y minus `feedback` [s(i), s(i-1)]."""
+
+    forward: np.ndarray  # (M, whole blocks of samples)
+    feedback: np.ndarray | None  # (M, M + past symbols). Row k uses only columns beyond k
+    variance: np.ndarray  # (M,)
+    behind: int = 0  # blocks of samples before the block's own
+
+    def apply(self, received: np.ndarray, points: np.ndarray) -> Equalized:
+        """(blocks, P) samples, with silence on both sides, to (blocks, M) symbols."""
+        size, (count, width) = received.shape[1], self.forward.shape
+        if width > size:
+            before = self.behind * size
+            stream = np.pad(received.ravel(), (before, width - size - before))
+            received = np.ascontiguousarray(sliding_window_view(stream, width)[::size])
+        symbols = received @ self.forward.T
+        if self.feedback is not None:
+            # Blocks are decided from their last symbol, so in one stream the taps are periodic.
+            memory, rows = self.feedback.shape[1] - 1, np.arange(count)[::-1, None]
+            padded = np.hstack([self.feedback, np.zeros((count, count))])
+            taps = padded[rows, rows + 1 + np.arange(memory)]
+            stream = symbols[:, ::-1].reshape(1, -1)
+            stream = feed_back(stream, taps[None], np.zeros((1, memory)), points)
+            symbols = stream.reshape(-1, count)[:, ::-1]
+        return Equalized(symbols, self.variance)
+
+
+Design = Callable[[np.ndarray, np.ndarray, float], BlockFilter]  # of taps, F and noise
+
+
+def block_responses(taps: np.ndarray, precoder: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """H0 F and H1 F."""
+    size = len(precoder)
+    whole = np.zeros((2 * size, precoder.shape[1]), complex)
+    whole[: size + len(taps) - 1] = convolution_matrix(taps, size) @ precoder
+    return whole[:size], whole[size:]
+
+
+def one_block(
+    taps: np.ndarray, precoder: np.ndarray, noise: float, *, mmse: bool, decide: bool
+) -> BlockFilter:
+    """From the block's own samples, less the last block's tail if that reaches them."""
+    own, tail = block_responses(taps, precoder)
+    past = tail if tail.any() else tail[:, :0]
+    return _filter(own, past, own.shape[1], noise, mmse, decide)
+
+
+def two_blocks(taps: np.ndarray, precoder: np.ndarray, noise: float) -> BlockFilter:
+    """The MMSE-IBI-DFE: it also collects the block's tail, from under the next block."""
+    own, tail = block_responses(taps, precoder)
+    nothing = np.zeros_like(own)
+    unknown = np.block([[nothing, own], [own, tail]])
+    return _filter(unknown, np.vstack([tail, nothing]), own.shape[1], noise, True, True)
+
+
+def stacked_zf(taps: np.ndarray, precoder: np.ndarray, noise: float) -> BlockFilter:
+    """Linear zero forcing over enough blocks for their padding to add up to the channel's order."""
+    (size, count), order = precoder.shape, len(taps) - 1
+    blocks = -(-order // (size - count)) + _SPARE_BLOCKS
+    channel = convolution_matrix(taps, blocks * size)[order : blocks * size]
+    inverse = np.linalg.pinv(channel @ np.kron(np.eye(blocks), precoder))
+    rows = np.pad(inverse, ((0, 0), (order, 0))).reshape(blocks, count, -1)
+    gains = np.sum(abs(rows) ** 2, axis=-1)
+    best = int(gains.sum(axis=1).argmin())
+    return BlockFilter(rows[best], None, noise * gains[best], best)
+
+
+def serial_dfe(taps: np.ndarray, noise: float) -> BlockFilter:
+    """The finite-length MMSE-DFE of an unpadded stream, whose blocks are single samples."""
+    order = len(taps) - 1
+    newest_first = convolution_matrix(taps, SERIAL_TAPS + order)[order:][:SERIAL_TAPS, ::-1]
+    unknown, past = np.split(newest_first, [SERIAL_TAPS], axis=1)
+    return _filter(unknown, past, 1, noise, True, True)
+
+
+def _filter(
+    unknown: np.ndarray, past: np.ndarray, wanted: int, noise: float, mmse: bool, decide: bool
+) -> BlockFilter:
+    """For the last `wanted` of x in y = `unknown` x + `past` (decided symbols) + n.
+
+    The QR factors give G = Rᴴ R without forming G, whose condition is the square.
+    """
+    rows, count = unknown.shape
+    load = max(np.sqrt(noise) * mmse, _FLOOR * abs(unknown).max(), 1e-30)
+    q, r = np.linalg.qr(np.vstack([unknown, load * np.eye(count)]))
+    if decide:
+        inverse = 1 / r.diagonal()[-wanted:, None]
+        forward = inverse * q[:rows, -wanted:].conj().T
+        within = np.triu(inverse * r[-wanted:, -wanted:], 1)
+    else:
+        inverse = q[rows:][-wanted:] / load if mmse else np.linalg.inv(r)[-wanted:]
+        forward, within = inverse @ q[:rows].conj().T, np.zeros((wanted, wanted))
+    error = noise * np.sum(abs(inverse) ** 2, axis=1)
+    gain = np.maximum(1 - error * mmse, _FLOOR)
+    feedback = np.hstack([within, forward @ past]) / gain[:, None]
+    variance = np.maximum(error / gain, _FLOOR)
+    return BlockFilter(forward / gain[:, None], feedback if feedback.any() else None, variance)
+
+
+PADDED: dict[str, Design] = {
+    "zf": functools.partial(one_block, mmse=False, decide=False),
+    "zf-dfe": functools.partial(one_block, mmse=False, decide=True),
+    "mmse": functools.partial(one_block, mmse=True, decide=False),
+    "mmse-dfe": functools.partial(one_block, mmse=True, decide=True),
+}
+UNDERPADDED: dict[str, Design] = {
+    "stacked-zf": stacked_zf,
+    "hybrid": PADDED["mmse"],
+    "zf-ibi-dfe": PADDED["zf-dfe"],
+    "mmse-ibi-dfe": two_blocks,
+}

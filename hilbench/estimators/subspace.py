@@ -1,0 +1,54 @@
+"""Blind channel estimates from precoded blocks, up to a complex scale.
+
+Padding keeps the received blocks in a subspace. Each direction u outside it gives uᴴ H F = 0,
+which is linear in the taps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hilbench.core.errors import ConfigError
+
+_SPARE_BLOCKS = 1  # beyond the fewest that leave a direction free
+
+
+class Blind(NamedTuple):
+    taps: np.ndarray  # of unit energy
+    noise: float  # per sample; 0 if there are no more blocks than the least
+
+
+def stack_depth(padding: int, order: int) -> int:
+    """How many blocks are looked at together: one, unless they interfere."""
+    return 1 if padding >= max(order, 1) else order // padding + 1 + _SPARE_BLOCKS
+
+
+def check_blind(blocks: int, symbols: int, padding: int, order: int) -> None:
+    if not padding:
+        raise ConfigError("A blind estimate needs padding. Set waveform.padding to at least 1.")
+    depth = stack_depth(padding, order)
+    if blocks < (least := depth * symbols + depth - 1):
+        raise ConfigError(
+            f"Too few blocks for a blind estimate: {blocks}, where {symbols} symbols a block and "
+            f"a padding of {padding} need at least {least}. Raise waveform.frame_blocks at both "
+            f"ends, best to {2 * least} or more, or set estimator=ls."
+        )
+
+
+def blind_taps(received: np.ndarray, precoder: np.ndarray, order: int) -> Blind:
+    """From (blocks, P) samples and the (P, M) precoder. `order` may exceed the channel's."""
+    size, symbols = precoder.shape
+    check_blind(len(received), symbols, size - symbols, order)
+    depth = stack_depth(size - symbols, order)
+    dropped = order if depth > 1 else 0  # the samples that an earlier block reaches
+    stacks = sliding_window_view(received.ravel(), depth * size)[::size, dropped:].copy()
+    powers, directions = np.linalg.eigh(stacks.T @ stacks.conj())
+    free = depth * (size - symbols) - dropped
+    outside = np.zeros((free, depth * size + order), complex)
+    outside[:, dropped : depth * size] = directions[:, :free].conj().T
+    hankels = sliding_window_view(outside, depth * size, axis=1).transpose(1, 0, 2)
+    equations = (hankels.reshape(-1, size) @ precoder).reshape(order + 1, -1)
+    taps = np.linalg.eigh(equations.conj() @ equations.T)[1][:, 0]
+    spare = len(stacks) - depth * symbols
+    return Blind(taps, max(float(powers[:free].mean()), 0.0) / spare if spare else 0.0)
