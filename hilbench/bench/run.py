@@ -76,6 +76,8 @@ def run_settings(
             if outputs.folder:
                 outputs.folder.describe_radio(air.report)
             _receive(air, link, settings, limit, stop or signalled)
+        if outputs.folder:  # again, for what retuning and reconnecting changed
+            outputs.folder.describe_radio(air.report)
 
         def amend(summary: Summary) -> None:
             summary.interrupted = signalled.is_set()

@@ -1,6 +1,7 @@
 """A transmitter and a receiver in separate processes, which share nothing but a bench file."""
 
 import contextlib
+import json
 import subprocess
 import sys
 import threading
@@ -53,7 +54,7 @@ def test_a_late_receiver_20_ppm_off_scores_through_a_restart(stand_in, tmp_path,
         target = len(numbers) + count
         wait_until(lambda: len(numbers) >= target or receiving.done(), 200)
 
-    options = {"radio": radios.uris[1], "rx_only": True, "rx_gain_db": 40}
+    options = {"radio": radios.uris[1], "rx_only": True, "rx_gain_db": 40, "out": tmp_path}
     with ThreadPoolExecutor(1) as pool:
         try:
             with transmitting(radios, bench):
@@ -79,3 +80,5 @@ def test_a_late_receiver_20_ppm_off_scores_through_a_restart(stand_in, tmp_path,
     assert summary.cfo_hz == pytest.approx(-48e3, abs=100)
     assert summary.sco_ppm == pytest.approx(20, abs=2)
     assert radios.status(1)["rx_frequency"] == pytest.approx(2.4e9 - 48e3, abs=2000)
+    logged = json.loads((tmp_path / "run.json").read_text())["radio"]["rx"]
+    assert logged["frequency"] == pytest.approx(radios.status(1)["rx_frequency"])
