@@ -1,0 +1,82 @@
+"""The sample rate that this machine sustains, for each profile and receiver."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+
+import msgspec
+import numpy as np
+
+from hilbench.channel.emulator import Emulator
+from hilbench.core.profiles import live
+from hilbench.core.settings import Settings, resolve
+from hilbench.core.summary import Summary
+from hilbench.core.units import split_list
+from hilbench.link.loop import Link
+from hilbench.tx import Transmitter
+
+_OFDM_RECEIVERS = ("one-tap", "w-ble", "w-bdfe", "turbo")
+_SAMPLES, _ROUNDS, _LONGEST_S = 3_000_000, 5, 2.0
+
+
+class Speed(msgspec.Struct):
+    profile: str
+    receiver: str
+    samples_per_s: float  # the median, by the clock
+    slowest_samples_per_s: float
+    bits: int
+    bit_errors: int  # to show that it really decoded
+    frames_lost: int
+
+
+def faded_frames(settings: Settings, samples: int) -> np.ndarray:
+    """About this many samples, through the settings' channel."""
+    transmitter, emulator = Transmitter(settings), Emulator(settings)
+    blocks = transmitter.stream(max(samples // transmitter.frame_samples, 1))
+    return np.hstack([*map(emulator.process, blocks), emulator.flush()])
+
+
+def time_reception(
+    settings: Settings, samples: np.ndarray, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Summary]:
+    """Seconds from samples in memory to scored bits, synchronization included."""
+    link, began = Link(settings, from_zero=True), clock()
+    link.process(samples)
+    summary = link.finish()
+    return clock() - began, summary
+
+
+def benchmark(
+    profiles: Sequence[str] | str | None = None,
+    receivers: Sequence[str] | str | None = None,
+    *,
+    workers: int = 1,
+    on_result: Callable[[Speed], None] | None = None,
+) -> list[Speed]:
+    """Time receivers on each profile's own channel. By default: all profiles, the main receivers."""
+    results = []
+    for profile in _names(profiles) or [name for name in live.PROFILES if name != "wifi"]:
+        link = resolve(options={"profile": profile})
+        usual = _OFDM_RECEIVERS if link.waveform.kind == "ofdm" else (link.receiver.name,)
+        samples = faded_frames(link, _SAMPLES)
+        for name in _names(receivers) or usual:
+            options = {"profile": profile, "receiver": name, "workers": workers}
+            results.append(_speed(resolve(options=options), samples))
+            if on_result:
+                on_result(results[-1])
+    return results
+
+
+def _names(given: Sequence[str] | str | None) -> Sequence[str]:
+    return (
+        [str(x) for x in split_list(given, "", "names")] if isinstance(given, str) else given or []
+    )
+
+
+def _speed(settings: Settings, samples: np.ndarray) -> Speed:
+    summary, times = time_reception(settings, samples)[1], []  # the first run compiles and designs
+    while len(times) < _ROUNDS and sum(times) < _LONGEST_S:
+        times.append(time_reception(settings, samples)[0])
+    rates = [samples.shape[1] / seconds for seconds in (statistics.median(times), max(times))]
+    counts = summary.bits, summary.bit_errors, summary.frames_lost
+    return Speed(settings.profile, summary.receiver, rates[0], rates[1], *counts)
