@@ -52,6 +52,7 @@ def block_band_turbo(
     constellation: Constellation,
     iterations: int = 1,
     bit_level: bool = False,
+    double: bool = False,
 ) -> Estimates:
     """Estimate the unit-energy x of r = B x + w, in time linear in n.
 
@@ -64,12 +65,14 @@ def block_band_turbo(
         received: (blocks, n, rx).
         noise: (2q+1,): the first row of each antenna's Hermitian Toeplitz covariance.
         bit_level: give I and Q a variance each. Only for square constellations.
+        double: work in float64, a block at a time, for noise that float32 would round away.
     """
-    system = _system(band, received, band.shape[:3])
+    system = _system(band, received, band.shape[:3], double)
+    split = _one_lane if double else to_lanes
     system.alphabets[system.inside] = constellation.alphabet
-    system.noise[:] = to_lanes(noise[None] + 0j)
+    system.noise[:] = split(noise[None] + 0j)
     results = []
-    for lanes, observed in zip(_band_lanes(band), to_lanes(received + 0j), strict=True):
+    for lanes, observed in zip(split(band + 0j), split(received + 0j), strict=True):
         system.band[system.inside], system.received[system.inside] = lanes, observed
         (system.equalize_rails if bit_level else system.equalize)(iterations)
         results.append(_estimates(system))
@@ -91,7 +94,7 @@ def block_band_dfe(
     inside, powers = system.inside, to_lanes(np.full((1, system.rx), noise_power))[0]
     system.alphabets[inside] = data * constellation.alphabet
     results = []
-    for lanes, *estimates in zip(_band_lanes(band), *map(to_lanes, linear), strict=True):
+    for lanes, *estimates in zip(to_lanes(band + 0j), *map(to_lanes, linear), strict=True):
         system.band[inside] = lanes
         system.symbols[inside], system.precisions[inside] = estimates
         system.feed_back(system.band, powers)
@@ -99,24 +102,25 @@ def block_band_dfe(
     return _joined(results, len(band))
 
 
-def _system(band: np.ndarray, vectors: np.ndarray, shape: tuple[int, ...]) -> BlockBandSystem:
+def _system(
+    band: np.ndarray, vectors: np.ndarray, shape: tuple[int, ...], double: bool = False
+) -> BlockBandSystem:
     if band.ndim != 5 or band.shape[3] % 2 == 0:
         raise ValueError(f"band must have shape (blocks, n, rx, 2q+1, tx), not {band.shape}.")
     if vectors.shape != shape:
         raise ValueError(f"This band needs vectors of shape {shape}, not {vectors.shape}.")
     _, n, rx, width, tx = band.shape
-    return BlockBandSystem(n, width // 2, rx, tx)
+    return BlockBandSystem(n, width // 2, rx, tx, double)
 
 
-def _band_lanes(band: np.ndarray) -> np.ndarray:
-    """Columns outside B have no prior and no mean, so their entries do no harm."""
-    return to_lanes(band.astype(np.complex64, copy=False))
+def _one_lane(blocks: np.ndarray) -> np.ndarray:
+    return np.stack([blocks.real, blocks.imag], axis=-1)[..., None]
 
 
 def _estimates(system: BlockBandSystem) -> Estimates:
     return Estimates(
-        complexes_from_lanes(system.symbols[None, system.inside]),
-        reals_from_lanes(system.precisions[None, system.inside]).copy(),
+        complexes_from_lanes(system.symbols[None, system.inside].astype(np.float32)),
+        reals_from_lanes(system.precisions[None, system.inside].astype(np.float32)),
     )
 
 

@@ -1,11 +1,14 @@
-"""The MIMO equalizers on sixteen blocks that are already in SIMD lanes."""
+"""The MIMO equalizers on blocks that are already in lanes: sixteen, or one in float64."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from hilbench.kernels import block_band as kernels
-from hilbench.maths.lanes import WIDTH, zero_complexes, zero_reals
+from hilbench.maths.lanes import zero_complexes, zero_reals
+
+Zeros = Callable[..., np.ndarray]
 
 
 class BlockBandSystem:
@@ -24,16 +27,17 @@ class BlockBandSystem:
         symbols, precisions: (carriers, tx): unbiased estimates, and their inverse variances.
     """
 
-    def __init__(self, n: int, q: int, rx: int, tx: int) -> None:
+    def __init__(self, n: int, q: int, rx: int, tx: int, double: bool = False) -> None:
+        self._zeros: Zeros = (lambda *shape: np.zeros((*shape, 1))) if double else zero_reals
         self.q, self.rx, self.tx = q, rx, tx
         self.inside = slice(2 * q, 2 * q + n)
         carriers, width = n + 4 * q, 2 * q + 1
-        self.band = zero_complexes(carriers, rx, width, tx)
-        self.received = zero_complexes(carriers, rx)
-        self.noise = zero_complexes(rx, width)
-        self.known = zero_complexes(carriers, tx)
+        self.band = self._zeros(carriers, rx, width, tx, 2)
+        self.received = self._zeros(carriers, rx, 2)
+        self.noise = self._zeros(rx, width, 2)
+        self.known = self._zeros(carriers, tx, 2)
         self.alphabets = np.zeros(carriers, np.uint8)
-        self._whole = _Solver(carriers, (q, rx, tx), (2,))
+        self._whole = _Solver(self._zeros, carriers, (q, rx, tx), (2,))
         self.symbols, self.precisions = self._whole.symbols, self._whole.precisions
 
     def equalize(self, iterations: int = 1) -> None:
@@ -62,7 +66,8 @@ class BlockBandSystem:
     def feed_back(self, band: np.ndarray, noise_powers: np.ndarray) -> None:
         """Turn linear estimates into the DFE's, deciding from the last carrier to the first.
 
-        `band` is the unwindowed one, and `noise_powers` (rx, WIDTH) its white noise.
+        `band` is the unwindowed one, and `noise_powers` (rx, lanes) its white noise. Single
+        precision only.
         """
         (gram, adjoint), q, inside = self._gram, self.q, self.inside
         for d in range(2 * q + 1):
@@ -72,44 +77,50 @@ class BlockBandSystem:
         adjoint[self.alphabets == 0] = 0
         gram.prior[:] = 1 / noise_powers
         gram.factor(adjoint)
-        estimates = self._whole.flat(self.symbols), self.precisions.reshape(-1, WIDTH)
+        estimates = self._whole.flat(self.symbols), _flat(self.precisions)
         kernels.feed_back(q, self.alphabets, gram.lower, *estimates, gram.solved)
 
     @functools.cached_property
     def _rails(self) -> tuple["_Solver", np.ndarray]:
         carriers, q = len(self.alphabets), self.q
-        band = zero_reals(carriers, self.rx, 2, 2 * q + 1, self.tx, 2)
-        return _Solver(carriers, (q, 2 * self.rx, 2 * self.tx), ()), band
+        band = self._zeros(carriers, self.rx, 2, 2 * q + 1, self.tx, 2)
+        return _Solver(self._zeros, carriers, (q, 2 * self.rx, 2 * self.tx), ()), band
 
     @functools.cached_property
     def _gram(self) -> tuple["_Solver", np.ndarray]:
         """I + B^H C^-1 B has the form of A, with the adjoint for a band and C^-1 for a prior."""
         carriers, q = len(self.alphabets), self.q
-        gram = _Solver(carriers, (q, self.tx, self.rx), (2,))
+        gram = _Solver(self._zeros, carriers, (q, self.tx, self.rx), (2,))
         gram.noise[:, 0, 0] = 1
         return gram, zero_complexes(carriers, self.tx, 2 * q + 1, self.rx)
+
+
+def _flat(reals: np.ndarray) -> np.ndarray:
+    return reals.reshape(-1, reals.shape[-1])
 
 
 class _Solver:
     """The arrays of `kernels.block_band`. `planes` is (2,) for a complex system, () for a real."""
 
-    def __init__(self, carriers: int, shape: kernels.Shape, planes: tuple[int, ...]) -> None:
+    def __init__(
+        self, zeros: Zeros, carriers: int, shape: kernels.Shape, planes: tuple[int, ...]
+    ) -> None:
         self._shape, self._planes = shape, planes
         q, height, breadth = shape
         depth = (2 * q + 1) * height
-        self.noise = zero_reals(height, depth, *planes)
-        self.symbols, self.means = zero_reals(2, carriers, breadth, *planes)
-        self.precisions, self.prior = zero_reals(2, carriers, breadth)
-        self.lower = zero_reals(carriers * height * depth, *planes)
-        self.solved = zero_reals(carriers * height, *planes)
-        self._inverse = zero_reals(depth << (depth - 1).bit_length(), *planes)
-        self._work = zero_reals(depth + (2 * q + 1) * breadth, *planes)
+        self.noise = zeros(height, depth, *planes)
+        self.symbols, self.means = zeros(2, carriers, breadth, *planes)
+        self.precisions, self.prior = zeros(2, carriers, breadth)
+        self.lower = zeros(carriers * height * depth, *planes)
+        self.solved = zeros(carriers * height, *planes)
+        self._inverse = zeros(depth << (depth - 1).bit_length(), *planes)
+        self._work = zeros(depth + (2 * q + 1) * breadth, *planes)
 
     def flat(self, array: np.ndarray) -> np.ndarray:
-        return array.reshape(-1, *self._planes, WIDTH)
+        return array.reshape(-1, *self._planes, array.shape[-1])
 
     def factor(self, band: np.ndarray) -> None:
-        inputs = self.flat(band), self.prior.reshape(-1, WIDTH), self.flat(self.noise)
+        inputs = self.flat(band), _flat(self.prior), self.flat(self.noise)
         kernels.factor(self._shape, *inputs, self.lower, self._work)
 
     def iterate(
@@ -122,7 +133,7 @@ class _Solver:
     ) -> None:
         self.symbols[:] = self.precisions[:] = 0
         self.prior[:] = np.where(alphabets, np.float32(energy), 0)[:, None, None]
-        precisions, prior = (reals.reshape(-1, WIDTH) for reals in (self.precisions, self.prior))
+        precisions, prior = _flat(self.precisions), _flat(self.prior)
         beliefs = self.flat(self.symbols), precisions, self.flat(self.means), prior
         system = self._shape, alphabets, self.flat(band), self.flat(received), self.lower
         for _ in range(iterations):

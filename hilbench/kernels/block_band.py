@@ -1,7 +1,7 @@
-"""MMSE filtering of a band whose entries are small blocks, sixteen systems at a time.
+"""MMSE filtering of a band whose entries are small blocks: a system in each lane.
 
 A shape is (q, height, breadth): each carrier has `height` rows and `breadth` columns, and there
-are 2q empty carriers at each end. Arrays are flat, and real or complex (see `either_lanes`).
+are 2q empty carriers at each end. Arrays are flat, and of any kind in `either_lanes`.
 With depth = (2q + 1) height and A = B V B^H + C = L D L^H:
 
     band[row, entry]             B[row, (the row's carrier - q) breadth + entry]
@@ -14,7 +14,16 @@ Shapes are not compiled in, so one compilation serves every antenna count and ha
 
 import numpy as np
 
-from hilbench.kernels.either_lanes import dot, fetch, fitting, soften, times_conj
+from hilbench.kernels.either_lanes import (
+    at_least,
+    dot,
+    fetch,
+    fetch_real,
+    fitting,
+    put,
+    soften,
+    times_conj,
+)
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import larger, load, load_real, pair, real, store
 from hilbench.kernels.slicer import UNUSED, nearest
@@ -41,11 +50,11 @@ def factor(
     for carrier in range(2 * q, len(prior) // breadth - 2 * q):
         for r in range(height):
             row = carrier * height + r
-            pivot, farthest = real(fetch(noise, r * depth)), 2 * q * height + r
+            pivot, farthest = fetch_real(noise, r * depth), 2 * q * height + r
             for e in range(span):
                 entry = fetch(band, row * span + e)
-                weighted = entry * load_real(prior, (carrier - q) * breadth + e)
-                store(work, depth + e, weighted)
+                weighted = entry * fetch(prior, (carrier - q) * breadth + e)
+                put(work, (depth + e, weighted))
                 pivot += dot(weighted, entry)
             for back in range(farthest, 0, -1):
                 above, shift = row - back, (2 * q - (farthest - back) // height) * breadth
@@ -55,11 +64,11 @@ def factor(
                     entry += times_conj(fetch(work, depth + e), shared)
                 for d in range(farthest - back, 0, -1):
                     entry -= times_conj(fetch(work, back + d), fetch(lower, above * depth + d))
-                scaled = entry * real(fetch(lower, above * depth))
-                store(work, back, entry)
-                store(lower, row * depth + back, scaled)
+                scaled = entry * fetch_real(lower, above * depth)
+                put(work, (back, entry))
+                put(lower, (row * depth + back, scaled))
                 pivot -= dot(entry, scaled)
-            store(lower, row * depth, fitting(lower, 1.0 / larger(pivot, SMALLEST_PIVOT)))
+            put(lower, (row * depth, fitting(lower, 1.0 / at_least(pivot, SMALLEST_PIVOT))))
 
 
 @helper
@@ -80,7 +89,7 @@ def _cancel_and_substitute(
             x -= fetch(band, row * span + e) * fetch(means, first + e)
         for back in range(2 * q * height + row % height, 0, -1):
             x -= fetch(lower, row * depth + back) * fetch(solved, row - back)
-        store(solved, row, x)
+        put(solved, (row, x))
 
 
 @helper
@@ -88,7 +97,7 @@ def _invert_row(
     row: int, reach: int, depth: int, lower: np.ndarray, solved: np.ndarray, inverse: np.ndarray
 ) -> None:
     """Back substitution, and Takahashi's recurrence for the band of the inverse."""
-    ring, diagonal = len(inverse) // depth - 1, real(fetch(lower, row * depth))
+    ring, diagonal = len(inverse) // depth - 1, fetch_real(lower, row * depth)
     x, column = fetch(solved, row) * diagonal, row * depth
     for a in range(1, reach + 1):
         entry, slot = fitting(inverse, 0.0), ((row + a) & ring) * depth - a
@@ -97,12 +106,12 @@ def _invert_row(
             entry -= fetch(lower, column + b * (depth + 1)) * known
         for b in range(a, reach + 1):
             entry -= times_conj(fetch(lower, column + b * (depth + 1)), fetch(inverse, slot + b))
-        store(inverse, (row & ring) * depth + a, entry)
+        put(inverse, ((row & ring) * depth + a, entry))
         below = fetch(lower, column + a * (depth + 1))
         diagonal -= dot(entry, below)
         x -= times_conj(fetch(solved, row + a), below)
-    store(inverse, (row & ring) * depth, fitting(inverse, diagonal))
-    store(solved, row, x)
+    put(inverse, ((row & ring) * depth, fitting(inverse, diagonal)))
+    put(solved, (row, x))
 
 
 @kernel
@@ -127,7 +136,7 @@ def turbo_pass(
     ring = len(inverse) // depth - 1
     _cancel_and_substitute(shape, band, received, means, lower, solved)
     for i in range(len(inverse)):
-        store(inverse, i, fitting(inverse, 0.0))
+        put(inverse, (i, fitting(inverse, 0.0)))
     for carrier in range(len(alphabets) - 2 * q - 1, q - 1, -1):
         top, alphabet = carrier * height, alphabets[carrier + q]
         for r in range(height - 1, -1, -1):
@@ -135,25 +144,25 @@ def turbo_pass(
         if alphabet == UNUSED:
             continue
         for t in range(breadth):  # the columns whose first entry is in the row `top`
-            output, gain = fitting(band, 0.0), real(0.0)
+            output, gain = fitting(band, 0.0), fitting(prior, 0.0)
             for a in range(depth - 1, -1, -1):
                 entry = fetch(band, (top + a) * span + (2 * q - a // height) * breadth + t)
-                store(work, a, entry)
+                put(work, (a, entry))
                 output += times_conj(fetch(solved, top + a), entry)
                 slot, cross = ((top + a) & ring) * depth - a, fitting(band, 0.0)
                 for b in range(a + 1, depth):
                     cross += times_conj(fetch(work, b), fetch(inverse, slot + b))
-                gain += dot(cross * 2.0 + entry * real(fetch(inverse, slot + a)), entry)
+                gain += dot(cross * 2.0 + entry * fetch_real(inverse, slot + a), entry)
 
-            at, gain = (carrier + q) * breadth + t, larger(gain, SMALLEST_GAIN)
-            added = gain / larger(1.0 - gain * load_real(prior, at), gain * SMALLEST_VARIANCE)
-            precision, old = load_real(precisions, at) + added, fetch(symbols, at)
-            x = old + (fetch(means, at) + output / gain - old) * (added / precision)
+            at, gain = (carrier + q) * breadth + t, at_least(gain, SMALLEST_GAIN)
+            added = gain / at_least(1.0 - gain * fetch(prior, at), gain * SMALLEST_VARIANCE)
+            precision, old = fetch(precisions, at) + added, fetch(symbols, at)
+            x = old + (fetch(means, at) + output * (1.0 / gain) - old) * (added / precision)
             mean, variance = soften(x, (precision, alphabet))
-            store(symbols, at, x)
-            store(precisions, at, precision)
-            store(means, at, mean)
-            store(prior, at, variance)
+            put(symbols, (at, x))
+            put(precisions, (at, precision))
+            put(means, (at, mean))
+            put(prior, (at, variance))
 
 
 @kernel

@@ -57,11 +57,13 @@ def dense_turbo(matrix, received, covariance, iterations, bit_level):
 
 
 @pytest.mark.parametrize("bit_level", [False, True])
-@pytest.mark.parametrize("iterations", [1, 3])
+@pytest.mark.parametrize("iterations, double", [(1, False), (3, False), (3, True)])
 @pytest.mark.parametrize("n, q, rx, tx", SHAPES)
-def test_turbo_matches_dense(n, q, rx, tx, iterations, bit_level):
+def test_turbo_matches_dense(n, q, rx, tx, iterations, double, bit_level):
     band, matrix, _, received, row = draw(n, q, rx, tx)
-    found = block_band_turbo(band, received.reshape(-1, n, rx), row, QPSK, iterations, bit_level)
+    found = block_band_turbo(
+        band, received.reshape(-1, n, rx), row, QPSK, iterations, bit_level, double
+    )
     covariance = np.kron(to_toeplitz(row, n), np.eye(rx))
     llrs = dense_turbo(matrix, received, covariance, iterations, bit_level)
     assert found.symbols.dtype == np.complex64
@@ -72,6 +74,15 @@ def test_turbo_matches_dense(n, q, rx, tx, iterations, bit_level):
         assert_allclose(each.mean(axis=-1), found.precisions, rtol=2e-2)
     else:
         assert_allclose(scaled, llrs, rtol=2e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("bit_level", [False, True])
+def test_double_precision_bears_spare_antennas_with_hardly_any_noise(bit_level):
+    band, matrix, _, received, row = draw(12, 2, 4, 2, power=1e-9, blocks=2)
+    found = block_band_turbo(band, received.reshape(-1, 12, 4), row, QPSK, 1, bit_level, True)
+    covariance, unit = np.kron(to_toeplitz(row, 12), np.eye(4)), np.ones((2, 24))
+    expected, _ = unbiased(matrix, received, covariance, 0 * unit, unit)
+    assert_allclose(found.symbols.reshape(2, -1), expected, atol=1e-5)
 
 
 def test_the_first_iteration_is_the_same_at_bit_and_symbol_level():

@@ -20,7 +20,8 @@ from hilbench.studies.simulators.ofdm import OfdmSimulator
 
 _WHOLE_MATRIX = "full-block"
 _CHANNEL, _NOISE = range(2)
-_LEAST_NOISE = 1e-6  # of the signal: less drowns in single precision's rounding
+# Noise below these shares of the signal drowns in rounding. A window tapers the noise too.
+_LEAST_NOISE_SINGLE, _LEAST_NOISE_DOUBLE = 1e-5, 1e-13
 
 
 class MimoSimulator(OfdmSimulator):
@@ -71,19 +72,21 @@ class MimoSimulator(OfdmSimulator):
         window = self.bank.window if chosen.windowed else np.ones(n)
         like = block_receivers.RECIPES["ble" if chosen.banded else "one-tap"]
         row = self.bank.noise_row(window, like)[: 2 * q + 1]
-        row[0] += max(_LEAST_NOISE - block_receivers.least_power(row, n), 0)
+        double = block_receivers.least_power(row, n) < _LEAST_NOISE_SINGLE
+        row[0] += _LEAST_NOISE_DOUBLE
         received = np.fft.fft(samples * window, norm="ortho")[..., active].mT
         band = self._band(links.windowed(window), q)[:, active]
         iterations = receiver.iterations if chosen.turbo else 1
-        found = block_band_turbo(band, received, row, self.points, iterations, chosen.bit_level)
+        system = band, received, row, self.points
+        found = block_band_turbo(*system, iterations, chosen.bit_level, double)
         if not chosen.feedback:
             return found.symbols
         margin = q * chosen.windowed  # the window has gathered the rows just beyond the edges
         rows = slice(max(active.start - margin, 0), min(active.stop + margin, n))
         pad = (0, 0), (active.start - rows.start, rows.stop - active.stop), (0, 0)
         linear, data = Estimates(*(np.pad(field, pad) for field in found)), self.prior[rows] > 0
-        band = self._band(links, q)[:, rows]
-        return block_band_dfe(band, linear, data, row[0].real, self.points).symbols[:, data]
+        band, power = self._band(links, q)[:, rows], max(row[0].real, _LEAST_NOISE_SINGLE)
+        return block_band_dfe(band, linear, data, power, self.points).symbols[:, data]
 
     def _band(self, links: BlockChannel, q: int) -> np.ndarray:
         band = links.band(q)
