@@ -109,7 +109,14 @@ def frame_layout(waveform: WaveformSettings) -> Layout:
     )
 
 
-def _check(waveform: WaveformSettings) -> None:
+def preamble_layout(waveform: WaveformSettings, body_samples: int) -> Preamble:
+    """For a waveform that lays out the samples after the preamble by itself."""
+    _check_preamble(waveform)
+    shape = waveform.carriers, waveform.cyclic_prefix, waveform.edge_carrier
+    return Preamble(*shape, Preamble(*shape, 0).preamble_samples + body_samples)
+
+
+def _check_preamble(waveform: WaveformSettings) -> None:
     n, edge = waveform.carriers, waveform.edge_carrier
     if n < 128 or n & (n - 1):
         raise ConfigError(f"A live link needs 128, 256, 512, … or 4096 carriers, not {n}.")
@@ -118,15 +125,20 @@ def _check(waveform: WaveformSettings) -> None:
             f"With {n} carriers, waveform.edge_carrier must be between {n // 4} and "
             f"{n // 2 - GUARD_CARRIERS}, not {edge}. Try {3 * n // 8 - 1}."
         )
-    if waveform.pilots % 2 or waveform.pilots < 4:
-        raise ConfigError(
-            f"waveform.pilots must be even and at least 4, not {waveform.pilots}: "
-            "pilots come in pairs around DC."
-        )
     if not waveform.delay_span <= waveform.cyclic_prefix <= n // 2:
         raise ConfigError(
             f"waveform.cyclic_prefix ({waveform.cyclic_prefix}) must be at least "
             f"waveform.delay_span ({waveform.delay_span:g}) and at most half the carriers."
+        )
+
+
+def _check(waveform: WaveformSettings) -> None:
+    _check_preamble(waveform)
+    n, edge = waveform.carriers, waveform.edge_carrier
+    if waveform.pilots % 2 or waveform.pilots < 4:
+        raise ConfigError(
+            f"waveform.pilots must be even and at least 4, not {waveform.pilots}: "
+            "pilots come in pairs around DC."
         )
     resolved = n * (waveform.pilots - 1) / (2 * edge)
     if waveform.delay_span > resolved:

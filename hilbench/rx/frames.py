@@ -12,6 +12,8 @@ DEMODULATORS = {
     "ofdm": "hilbench.rx.ofdm.demodulator:OfdmDemodulator",
     "cdma": "hilbench.rx.ofdm.demodulator:OfdmDemodulator",
     "mimo": "hilbench.rx.mimo.demodulator:MimoDemodulator",
+    "sc-fdma": "hilbench.rx.sc_fdma.demodulator:ScFdmaDemodulator",
+    "zp": "hilbench.rx.zp.demodulator:ZpDemodulator",
 }
 
 

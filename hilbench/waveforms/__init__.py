@@ -15,6 +15,8 @@ WAVEFORMS = {
     "ofdm": "hilbench.waveforms.ofdm:OfdmWaveform",
     "cdma": "hilbench.waveforms.ofdm:OfdmWaveform",
     "mimo": "hilbench.waveforms.mimo:MimoWaveform",
+    "sc-fdma": "hilbench.waveforms.sc_fdma:ScFdmaWaveform",
+    "zp": "hilbench.waveforms.zp:ZpWaveform",
 }
 
 

@@ -1,0 +1,1 @@
+"""The live SC-FDMA receiver."""

@@ -1,0 +1,1 @@
+"""The live receiver of zero-padded blocks."""

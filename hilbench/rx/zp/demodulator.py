@@ -1,0 +1,137 @@
+"""Frames of zero-padded blocks whose place is known, to symbols."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings import Settings
+from hilbench.core.settings.fields import choose
+from hilbench.equalizers.feedback import Equalized
+from hilbench.equalizers.precoded import PADDED, UNDERPADDED, Design
+from hilbench.estimators.padded_blocks import echoes, fit_gains, fit_taps
+from hilbench.estimators.subspace import blind_taps, check_blind
+from hilbench.rx.frames import Measured, TruePaths, receiver_names
+from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator
+from hilbench.waveforms import waveform_of
+from hilbench.waveforms.zp import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse
+
+_DRIFT_TERMS = 3  # follows what is left of the carrier offset, the clock offset and slow fading
+_LEAST_NOISE = 1e-9  # of the received power
+
+
+class Channel(NamedTuple):
+    taps: np.ndarray  # (blocks, padding + 1)
+    noise: float
+    copies: np.ndarray | None = None  # `echoes` of the decisions that the taps were fitted to
+
+
+class ZpDemodulator(SymbolDemodulator):
+    survey_fields = 4
+
+    def __init__(self, settings: Settings) -> None:
+        waveform = waveform_of(settings)
+        assert isinstance(waveform, ZpWaveform)
+        self._waveform, self._order = waveform, settings.waveform.padding
+        self._designs = [_design(name) for name in receiver_names(settings)]
+        super().__init__(settings, waveform.map, len(self._designs))
+        self._blind = settings.receiver.estimator == "blind"
+        self._passes = settings.receiver.iterations
+        if self._blind:
+            check_blind(waveform.blocks, settings.waveform.block_symbols, self._order, self._order)
+        self._training = echoes(waveform.training, self._order)
+        self._stride = OVERSAMPLING * len(waveform.precoder)
+        self._delays = OVERSAMPLING * (np.arange(self._order + 1) - self._order / 2)  # of the taps
+
+    def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome:
+        waveform = self._waveform
+        # The middle of the paths falls on the middle tap.
+        peak = frame.start + waveform.first_symbol + self._delays[0]
+        first = round(peak)
+        samples = frame.cut(first - PULSE_REACH, waveform.blocks * self._stride + 2 * PULSE_REACH)[
+            0
+        ]
+        shape = pulse(np.arange(-PULSE_REACH, PULSE_REACH + 1) + first - peak)
+        filtered = np.correlate(samples.real, shape) + 1j * np.correlate(samples.imag, shape)
+        power = float(np.vdot(samples, samples).real) / len(samples)
+        scale = np.sqrt(power * waveform.symbol_energy) + 1e-30
+        received = filtered[::OVERSAMPLING].reshape(waveform.blocks, -1) / scale
+
+        channel = self._first_estimate(received)
+        for _ in range(self._passes - 1):
+            channel = self._refined(received, channel)
+        taps, noise = channel.taps * scale, channel.noise * scale**2
+        motion = float(np.mean(abs(np.diff(taps, axis=0)) ** 2)), float(np.mean(abs(taps) ** 2))
+        if true_paths:
+            channel = channel._replace(taps=self._true_taps(first, true_paths) / scale)
+        equalized = [self._equalize(design, received, channel) for design in self._designs]
+        return Outcome(equalized, (power, noise, *motion), received[:, : -self._order], taps)
+
+    def measure(self, survey: np.ndarray) -> Measured:
+        power, noise, change, level = survey.tolist()
+        turns = np.sqrt(2 * change / (level + 1e-60)) / (2 * np.pi * self._stride)
+        doppler = float(turns) * self._waveform.layout.carriers
+        return Measured(max(power - noise, 1e-30), noise, doppler, None)
+
+    def response(self, channel: np.ndarray) -> np.ndarray:
+        layout = self._waveform.layout
+        rows = np.arange(0, len(channel) - 0.5, layout.block_samples / self._stride).round()
+        frequencies = np.arange(-layout.edge, layout.edge + 1) / layout.carriers
+        # Taps a symbol apart tell nothing beyond half the symbol rate.
+        seen = abs(frequencies) <= 0.5 / OVERSAMPLING
+        tones = np.exp(-2j * np.pi * np.outer(self._delays, frequencies)) * seen
+        return channel[rows.astype(int)] @ tones
+
+    def _first_estimate(self, received: np.ndarray) -> Channel:
+        """The taps from the training, or blindly; their scale and its drift from the pilots."""
+        waveform = self._waveform
+        if self._blind:
+            taps, noise = blind_taps(received, waveform.precoder, self._order)
+        else:
+            fitted, noise = fit_taps(received[waveform.training_blocks], self._training, 1)
+            taps = fitted[0]
+        noise = max(noise, _LEAST_NOISE)
+        linear = PADDED["mmse"](taps, waveform.precoder, noise)
+        places = waveform.pilots % len(linear.forward)
+        ratios = np.sum(linear.forward[places] * received, axis=1) / waveform.pilot_values
+        gains = fit_gains(ratios, linear.variance[places], _DRIFT_TERMS)
+        return Channel(np.outer(gains, taps), noise)
+
+    def _refined(self, received: np.ndarray, channel: Channel) -> Channel:
+        """Fit the taps again, to the receiver's own decisions on the whole frame."""
+        found = self._equalize(PADDED["mmse-dfe"], received, channel)
+        decided = self._waveform.map.alphabet.nearest(found.symbols.astype(np.complex64))
+        copies = echoes(decided @ self._waveform.precoder.T, self._order)
+        taps, noise = fit_taps(received, copies, _DRIFT_TERMS)
+        return Channel(taps, max(noise, _LEAST_NOISE), copies)
+
+    def _equalize(self, design: Design, received: np.ndarray, channel: Channel) -> Equalized:
+        """One filter serves the frame: each block is first made to look like the mean channel."""
+        mean = channel.taps.mean(axis=0)
+        gains = channel.taps @ mean.conj() / (np.vdot(mean, mean).real + 1e-60)
+        gains = np.where(abs(gains) < 1e-3, 1e-3, gains)[:, None]
+        if channel.copies is not None:
+            received = (
+                received - (channel.copies @ (channel.taps - gains * mean)[..., None])[..., 0]
+            )
+        waveform = self._waveform
+        block_filter = design(mean, waveform.precoder, channel.noise)
+        symbols, variance = block_filter.apply(received / gains, waveform.map.alphabet.points)
+        return Equalized(symbols, variance / abs(gains) ** 2)
+
+    def _true_taps(self, first: int, paths: TruePaths) -> np.ndarray:
+        waveform = self._waveform
+        gains = paths.gains(first + (np.arange(waveform.blocks) + 0.5) * self._stride)[0, 0]
+        delays = paths.delays - (paths.delays.min() + paths.delays.max()) / 2
+        shapes = pulse(self._delays - delays[:, None], matched=True)
+        return gains.T @ shapes * np.sqrt(waveform.symbol_energy)
+
+
+def _design(typed: str) -> Design:
+    name = choose("receiver", typed, [*PADDED, *UNDERPADDED, "serial-dfe"])
+    if name not in PADDED:
+        raise ConfigError(
+            f"{name} is for too little padding, and mobile-zp has enough. Choose from "
+            f"{', '.join(PADDED)}, or sweep paper-zp."
+        )
+    return PADDED[name]

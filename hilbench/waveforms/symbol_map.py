@@ -1,0 +1,44 @@
+"""Which of a frame's symbols are known, which carry the header, and which the payload."""
+
+import numpy as np
+
+from hilbench.core.errors import ConfigError
+from hilbench.modulation import Constellation
+from hilbench.payload import fixed_bits
+
+_KNOWN = 21
+
+
+class SymbolMap:
+    """Header bits and known symbols use two opposite points of the payload's constellation.
+
+    Decision feedback and widely linear filters then need not tell them from the payload.
+    """
+
+    def __init__(
+        self, alphabet: Constellation, count: int, known: np.ndarray, least_header: int
+    ) -> None:
+        self.alphabet, self.count, self.known = alphabet, count, known
+        free = np.delete(np.arange(count), known)
+        payload = (len(free) - least_header) // 8 * 8
+        if payload < 64:
+            raise ConfigError(
+                f"A frame of {count} symbols leaves no room for a payload. Raise "
+                "waveform.frame_blocks or waveform.block_symbols."
+            )
+        spare = len(free) - payload
+        chosen = ((np.arange(spare) + 0.5) * len(free) / spare).astype(int)
+        self.header, self.payload = free[chosen], np.delete(free, chosen)
+        self.channel_bits = payload * alphabet.bits
+        self.point = alphabet.points[abs(abs(alphabet.points) - 1).argmin()]
+        self.known_values = self.point * (1 - 2 * fixed_bits(_KNOWN, len(known)).astype(np.int8))
+        self.energy = float(payload + (count - payload) * abs(self.point) ** 2)  # of a frame
+
+    def symbols(self, header: np.ndarray, payload: np.ndarray) -> np.ndarray:
+        """Bits (frames, any) to complex64 (frames, count)."""
+        symbols = np.empty((len(header), self.count), np.complex64)
+        symbols[:, self.known] = self.known_values
+        symbols[:, self.header] = np.where(header, -self.point, self.point)
+        bits = payload.reshape(len(header), -1, self.alphabet.bits)
+        symbols[:, self.payload] = self.alphabet.map(bits)
+        return symbols
