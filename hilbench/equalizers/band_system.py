@@ -34,11 +34,12 @@ class BandSystem:
             zero_complexes(rows),
             zero_complexes(RING, width),
         )
+        inputs = self.band, self.residual, self.prior, self.noise, self.wanted
+        self.arrays = (*inputs, self.output, self.gain, *self._scratch)  # as the kernel takes them
 
     def filter(self, groups: int) -> None:
         """Fill `output` and `gain` of the first `groups` groups."""
-        inputs = self.band, self.residual, self.prior, self.noise, self.wanted
-        band_mmse(self.q)(groups, *inputs, self.output, self.gain, *self._scratch)
+        band_mmse(self.q)(groups, *self.arrays)
 
     def feed_back(self, groups: int, noise_power: np.ndarray, alphabets: np.ndarray) -> None:
         """Turn `output` and `gain` into the DFE's, with a feedback filter made from `band`."""

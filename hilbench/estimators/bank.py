@@ -13,10 +13,6 @@ NOISE_EDGES = np.sqrt(NOISES[1:] * NOISES[:-1])
 DESIGNS = len(DOPPLERS) * len(NOISES)
 
 
-def design_index(doppler_class: int, noise: float) -> int:
-    return doppler_class * len(NOISES) + int(np.count_nonzero(noise < NOISE_EDGES))
-
-
 class Bank:
     """Stacks the arrays that `design(doppler, noise)` returns, for kernels to index by frame."""
 

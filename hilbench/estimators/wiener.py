@@ -126,9 +126,6 @@ class WienerEstimator:
         self._work = zero_complexes(2 * _MAX_COMPONENTS // BLOCKS)
         self._bank = Bank(functools.partial(wiener_design, layout, from_data))
 
-    def sizes(self, designs: np.ndarray) -> np.ndarray:
-        return self._bank.tables(designs)[0]
-
     def estimate(self, designs: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Fill `weights`, times `scales`. Returns the table of each design's sizes."""
         sizes, analyses, shrinkages, syntheses, _ = self._bank.tables(designs)

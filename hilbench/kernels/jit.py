@@ -21,11 +21,14 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "re
 _KERNEL_IMPORT = re.compile(rb"^from hilbench\.kernels\.(\w+) import", re.MULTILINE)
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the machine code on disk."""
+def kernel(function: Function, variant: str = "") -> Function:
+    """Compile on first use, without the GIL, and keep the machine code on disk.
+
+    Closures are told apart by the numbers and strings that they hold, and by `variant`.
+    """
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
-        compiled._cache = _open_cache(function)
+        compiled._cache = _open_cache(function, variant)
     return cast(Function, compiled)
 
 
@@ -40,7 +43,8 @@ class _Cache(caching.FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         sources = _digest(Path(self._py_func.__code__.co_filename))
-        return *super()._index_key(signature, codegen), sources, numba.config.BOUNDSCHECK
+        # numba's own key hashes the closure, which differs in each process if it holds kernels.
+        return signature, codegen.magic_tuple(), sources, numba.config.BOUNDSCHECK
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -57,7 +61,7 @@ class _Cache(caching.FunctionCache):
             super().save_overload(signature, data)
 
 
-def _open_cache(function: Callable[..., Any]) -> _Cache:
+def _open_cache(function: Callable[..., Any], variant: str) -> _Cache:
     try:
         cache = _Cache(function)
     except RuntimeError:  # a read-only install and a read-only home
@@ -66,7 +70,7 @@ def _open_cache(function: Callable[..., Any]) -> _Cache:
     # One index for each variant: processes that compile different variants at once would
     # otherwise give them the same file.
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    variant = repr([cell for cell in cells if isinstance(cell, int | str)])
+    variant += repr([cell for cell in cells if isinstance(cell, int | str)])
     variant += f"{numba.config.CPU_NAME}{numba.config.BOUNDSCHECK}"
     cache._cache_file = caching.IndexDataCacheFile(
         cache.cache_path,

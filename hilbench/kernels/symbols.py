@@ -101,18 +101,17 @@ def respread(
     precisions: np.ndarray,
     means: np.ndarray,
     priors: np.ndarray,
-    doubts: np.ndarray,
-) -> None:
+) -> float:
     """Replace symbols by their means, and give each data carrier its mean and variance.
 
-    doubts[frame] becomes the variance of each block's symbols, averaged.
+    Returns the sum of all the symbols' variances.
     """
+    doubt = real(0.0)
     for frame in range(frames):
         mean, prior, source = means[frame], priors[frame], symbols[frame]
         for row in rows:
             store(mean, row, pair(0.0, 0.0))
             store(prior, row, real(0.0))
-        doubt = real(0.0)
         for s in range(len(alphabets)):
             precision = load_real(precisions, frame * symbols.shape[1] + s)
             x, variance = soft_symbol(load(source, s), precision, alphabets[s])
@@ -121,4 +120,4 @@ def respread(
             for i in range(firsts[s], firsts[s + 1]):
                 store(mean, rows[i], load(mean, rows[i]) + x * chips[i])
                 store(prior, rows[i], load_real(prior, rows[i]) + variance * (chips[i] * chips[i]))
-        store(doubts, frame, doubt * (1 / len(alphabets)))
+    return float(total(doubt))

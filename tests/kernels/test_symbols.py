@@ -51,7 +51,7 @@ def test_soft_bits_and_means_match_the_constellation(name):
         zero_reals(1, COUNT),
         np.full(COUNT, alphabet.alphabet, np.uint8),
     )
-    respread(1, alphabets, *table, lanes, precisions, means, priors, zero_reals(1))
+    respread(1, alphabets, *table, lanes, precisions, means, priors)
     mean, variance = alphabet.soft_symbols(fast)
     assert_allclose(complexes_from_lanes(means), mean, atol=0.03)
     assert_allclose(reals_from_lanes(priors), variance, atol=0.04)

@@ -72,8 +72,7 @@ class Equalizer:
             system.feed_back(count, np.repeat(powers[:, None], WIDTH, axis=1), self._alphabets)
         self.table.despread(count)
         if self._turbo:
-            for frame in range(count):
-                self._turbo.refine(frame, self.table.symbols[frame], self.table.precisions[frame])
+            self._turbo.refine(self.table.symbols, self.table.precisions)
         self.table.decide(out, slice(first, first + count))
 
     def _fill_band(self, spreads: np.ndarray) -> None:

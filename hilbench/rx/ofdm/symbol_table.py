@@ -5,7 +5,7 @@ import numpy as np
 from hilbench.core.layout import BLOCKS
 from hilbench.equalizers.band_system import BandSystem
 from hilbench.kernels.slicer import QPSK
-from hilbench.kernels.symbols import despread, hard_bits, respread, soft_bits
+from hilbench.kernels.symbols import despread, hard_bits, soft_bits
 from hilbench.maths.lanes import zero_complexes, zero_reals
 from hilbench.rx.frames import Decisions
 from hilbench.waveforms.ofdm import OfdmWaveform
@@ -20,7 +20,7 @@ class SymbolTable:
         lengths = [1] * len(header) + [spread.codes.shape[1]] * len(spread.carriers) * len(users)
         carriers = np.concatenate([header, *[spread.carriers.ravel()] * len(users)])
         chips = [np.ones(len(header)), *((spread.signs * spread.codes[u]).ravel() for u in users)]
-        self._table = (
+        self.table = (
             np.cumsum([0, *lengths]).astype(np.uint32),
             (carriers + len(system.wanted) // 2).astype(np.uint32),
             np.concatenate(chips).astype(np.float32),
@@ -28,22 +28,15 @@ class SymbolTable:
         self._system, self._constellation = system, waveform.constellation
         self.count, self.header = len(lengths), len(header)
         self.payload = len(spread.carriers)
-        self._alphabets = np.full(self.count, waveform.constellation.alphabet, np.uint8)
-        self._alphabets[: self.header] = QPSK
+        self.alphabets = np.full(self.count, waveform.constellation.alphabet, np.uint8)
+        self.alphabets[: self.header] = QPSK
         self.symbols = zero_complexes(len(system.band), self.count)
         self.precisions = zero_reals(len(system.band), self.count)
-        self._doubts = zero_reals(1)
 
-    def despread(self, frames: int, add_to_means: bool = False) -> None:
+    def despread(self, frames: int) -> None:
         system = self._system
-        inputs = *self._table, system.output, system.gain, system.prior
-        despread(frames, self.count, *inputs, add_to_means, self.symbols, self.precisions)
-
-    def respread(self, means: np.ndarray) -> float:
-        """Soften the first frame's symbols into `means` and priors; return their total variance."""
-        inputs = self.symbols, self.precisions
-        respread(1, self._alphabets, *self._table, *inputs, means, self._system.prior, self._doubts)
-        return float(self._doubts.sum()) * self.count
+        inputs = *self.table, system.output, system.gain, system.prior
+        despread(frames, self.count, *inputs, False, self.symbols, self.precisions)
 
     def decide(self, out: Decisions, frames: slice) -> None:
         """Write the symbols that were despread last into these frames of `out`."""
