@@ -14,6 +14,7 @@ from hilbench.equalizers.feedback import Equalized, feed_back
 from hilbench.maths.convolution import convolution_matrix
 
 _FLOOR = 1e-12  # of the channel's amplitude: keeps zero forcing finite where it has no solution
+_SAFE_LOAD = 1e-9
 _SPARE_BLOCKS = 2  # beyond the fewest that a stack needs: they lower its noise
 SERIAL_TAPS = 32
 
@@ -96,25 +97,32 @@ def serial_dfe(taps: np.ndarray, noise: float) -> BlockFilter:
 def _filter(
     unknown: np.ndarray, past: np.ndarray, wanted: int, noise: float, mmse: bool, decide: bool
 ) -> BlockFilter:
-    """For the last `wanted` of x in y = `unknown` x + `past` (decided symbols) + n.
-
-    The QR factors give G = Rᴴ R without forming G, whose condition is the square.
-    """
-    rows, count = unknown.shape
-    load = max(np.sqrt(noise) * mmse, _FLOOR * abs(unknown).max(), 1e-30)
-    q, r = np.linalg.qr(np.vstack([unknown, load * np.eye(count)]))
+    """For the last `wanted` of x in y = `unknown` x + `past` (decided symbols) + n."""
+    root = _root(unknown, noise * mmse)
+    inverse = np.linalg.inv(root)
+    whitened = (unknown @ inverse).conj().T
     if decide:
-        inverse = 1 / r.diagonal()[-wanted:, None]
-        forward = inverse * q[:rows, -wanted:].conj().T
-        within = np.triu(inverse * r[-wanted:, -wanted:], 1)
+        inverse = 1 / root.diagonal()[-wanted:, None]
+        forward = inverse * whitened[-wanted:]
+        within = np.triu(inverse * root[-wanted:, -wanted:], 1)
     else:
-        inverse = q[rows:][-wanted:] / load if mmse else np.linalg.inv(r)[-wanted:]
-        forward, within = inverse @ q[:rows].conj().T, np.zeros((wanted, wanted))
+        inverse, within = inverse[-wanted:], np.zeros((wanted, wanted))
+        forward = inverse @ whitened
     error = noise * np.sum(abs(inverse) ** 2, axis=1)
     gain = np.maximum(1 - error * mmse, _FLOOR)
     feedback = np.hstack([within, forward @ past]) / gain[:, None]
     variance = np.maximum(error / gain, _FLOOR)
     return BlockFilter(forward / gain[:, None], feedback if feedback.any() else None, variance)
+
+
+def _root(matrix: np.ndarray, load: float) -> np.ndarray:
+    """The upper triangular R with Rᴴ R = Aᴴ A + load I."""
+    size, identity = abs(matrix).max(), np.eye(matrix.shape[1])
+    if load > _SAFE_LOAD * size**2:
+        return np.linalg.cholesky(matrix.conj().T @ matrix + load * identity, upper=True)
+    # Slower, but it does not square the condition number.
+    amplitude = max(np.sqrt(load), _FLOOR * size, 1e-30)
+    return np.linalg.qr(np.vstack([matrix, amplitude * identity]), mode="r")
 
 
 PADDED: dict[str, Design] = {

@@ -69,6 +69,12 @@ class TrainingEstimator:
         change = (np.mean(abs(np.diff(weights, axis=1)) ** 2) - 2 * noise) * count / carriers
         return Trained(response, noise + float(error), power, noise, float(change))
 
+    def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        """How much of a known disturbance, (training blocks, carriers), each antenna shows."""
+        distinct = shape - shape @ self._basis @ self._basis.T
+        energy = np.vdot(distinct, distinct).real + 1e-3
+        return observed.reshape(len(observed), -1) @ distinct.conj().ravel() / energy
+
     def doppler(self, change: float, power: float) -> float:
         """In turns between training blocks, from means of what `estimate` reports."""
         return float(np.interp(change / power, self._changes, self._steps))

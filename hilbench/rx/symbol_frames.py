@@ -23,13 +23,18 @@ class Frame(NamedTuple):
     dcs: np.ndarray
 
     def cut(self, first: int, count: int) -> np.ndarray:
-        """(antennas, count) samples from the stream's index `first`, less DC and carrier offset."""
+        """(antennas + 1, count) samples from the index `first`, less DC and carrier offset.
+
+        The last row is what a DC of 1 becomes. These waveforms have energy at DC themselves, which
+        the synchronizer's estimate mistakes for some, so each receiver fits what is left.
+        """
         if not 0 <= first <= self.stream.shape[1] - count:
             raise ValueError("A frame reaches beyond the samples.")
         step = -2j * np.pi * self.offset
         coarse, fine = np.arange(0, count, _STRIDE), np.arange(_STRIDE)
         turning = np.outer(np.exp(step * coarse), np.exp(step * fine)).ravel()[:count]
-        return (self.stream[:, first : first + count] - self.dcs[:, None]) * turning
+        centred = self.stream[:, first : first + count] - self.dcs[:, None]
+        return np.vstack([centred * turning, turning])
 
 
 class Outcome(NamedTuple):

@@ -15,6 +15,6 @@ PROFILES: dict[str, dict[str, Any]] = {
     | {"receiver.name": "turbo"},
     "mobile-sc-fdma": _FAST_EVA
     | {"kind": "sc-fdma", "doppler": 0.02, "receiver": "mmse-dfe", "iterations": 4},
-    "mobile-zp": _FAST_EVA | {"kind": "zp", "doppler": 0, "receiver": "mmse-dfe", "iterations": 2},
+    "mobile-zp": _FAST_EVA | {"kind": "zp", "doppler": 0, "receiver": "mmse-dfe", "iterations": 4},
     "wifi": {"kind": "wifi", "carriers": 64, "cyclic_prefix": 16, "sample_rate": 20e6},
 }

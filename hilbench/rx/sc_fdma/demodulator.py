@@ -64,7 +64,10 @@ class ScFdmaDemodulator(SymbolDemodulator):
         spectra = np.fft.fft(blocks, norm="ortho")
         used = spectra.take(carriers, axis=-1) * np.exp(2j * np.pi * carriers * (body - first) / n)
 
-        trained = self._estimator.estimate(used[:, TRAINING_BLOCKS] * waveform.training.conj())
+        observed = used[:, TRAINING_BLOCKS] * waveform.training.conj()
+        dcs = self._estimator.intrusion(observed[:-1], observed[-1])[:, None, None]
+        used = used[:-1] - dcs * used[-1]
+        trained = self._estimator.estimate(observed[:-1] - dcs * observed[-1])
         response, data = trained.response, used[:, DATA_BLOCKS]
         if true_paths:
             response = self._true_response(first, true_paths)
@@ -73,7 +76,7 @@ class ScFdmaDemodulator(SymbolDemodulator):
             equalize(recipe, seen, waveform.map.alphabet, self._memory, self._passes)
             for recipe in self._recipes
         ]
-        guard = float(np.mean(abs(spectra.take(self._guard, axis=-1)) ** 2))
+        guard = float(np.mean(abs(spectra[:-1].take(self._guard, axis=-1)) ** 2))
         survey = trained.power, guard, trained.change, trained.residue
         return Outcome(equalized, survey, np.fft.ifft(data[0]), response[0])
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
@@ -11,12 +12,15 @@ from hilbench.equalizers.feedback import Equalized
 from hilbench.equalizers.precoded import PADDED, UNDERPADDED, Design
 from hilbench.estimators.padded_blocks import echoes, fit_gains, fit_taps
 from hilbench.estimators.subspace import blind_taps, check_blind
+from hilbench.maths.convolution import convolution_matrix
 from hilbench.rx.frames import Measured, TruePaths, receiver_names
 from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator
 from hilbench.waveforms import waveform_of
 from hilbench.waveforms.zp import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse
 
 _DRIFT_TERMS = 3  # follows what is left of the carrier offset, the clock offset and slow fading
+_SETTLED = 1.3  # a pass that changes the noise estimate by less is the last
+_OVERLAP = 2 * PULSE_REACH
 _LEAST_NOISE = 1e-9  # of the received power
 
 
@@ -48,18 +52,21 @@ class ZpDemodulator(SymbolDemodulator):
         # The middle of the paths falls on the middle tap.
         peak = frame.start + waveform.first_symbol + self._delays[0]
         first = round(peak)
-        samples = frame.cut(first - PULSE_REACH, waveform.blocks * self._stride + 2 * PULSE_REACH)[
-            0
-        ]
+        samples, tone = frame.cut(first - PULSE_REACH, waveform.blocks * self._stride + _OVERLAP)
         shape = pulse(np.arange(-PULSE_REACH, PULSE_REACH + 1) + first - peak)
-        filtered = np.correlate(samples.real, shape) + 1j * np.correlate(samples.imag, shape)
         power = float(np.vdot(samples, samples).real) / len(samples)
         scale = np.sqrt(power * waveform.symbol_energy) + 1e-30
-        received = filtered[::OVERSAMPLING].reshape(waveform.blocks, -1) / scale
+        matched_filter = convolution_matrix(shape / scale, self._stride)[:, ::OVERSAMPLING]
+        windows = sliding_window_view(samples, len(matched_filter))[:: self._stride]
+        received = np.ascontiguousarray(windows) @ matched_filter
+        tone = tone[:-_OVERLAP:OVERSAMPLING].reshape(received.shape)
 
         channel = self._first_estimate(received)
         for _ in range(self._passes - 1):
-            channel = self._refined(received, channel)
+            before = channel.noise
+            received, channel = self._refined(received, channel, tone)
+            if 1 / _SETTLED < channel.noise / before < _SETTLED:
+                break
         taps, noise = channel.taps * scale, channel.noise * scale**2
         motion = float(np.mean(abs(np.diff(taps, axis=0)) ** 2)), float(np.mean(abs(taps) ** 2))
         if true_paths:
@@ -97,13 +104,17 @@ class ZpDemodulator(SymbolDemodulator):
         gains = fit_gains(ratios, linear.variance[places], _DRIFT_TERMS)
         return Channel(np.outer(gains, taps), noise)
 
-    def _refined(self, received: np.ndarray, channel: Channel) -> Channel:
-        """Fit the taps again, to the receiver's own decisions on the whole frame."""
+    def _refined(
+        self, received: np.ndarray, channel: Channel, tone: np.ndarray
+    ) -> tuple[np.ndarray, Channel]:
+        """Fit DC and the taps again, to the receiver's own decisions on the whole frame."""
         found = self._equalize(PADDED["mmse-dfe"], received, channel)
         decided = self._waveform.map.alphabet.nearest(found.symbols.astype(np.complex64))
         copies = echoes(decided @ self._waveform.precoder.T, self._order)
+        left = received - (copies @ channel.taps[..., None])[..., 0]
+        received = received - tone * (np.vdot(tone, left) / tone.size)
         taps, noise = fit_taps(received, copies, _DRIFT_TERMS)
-        return Channel(taps, max(noise, _LEAST_NOISE), copies)
+        return received, Channel(taps, max(noise, _LEAST_NOISE), copies)
 
     def _equalize(self, design: Design, received: np.ndarray, channel: Channel) -> Equalized:
         """One filter serves the frame: each block is first made to look like the mean channel."""
