@@ -16,6 +16,7 @@ _EXPORTS = {
     "Summary": "core.summary",
     "WifiSummary": "bench.wifi",
     "banded_mmse": "equalizers.banded",
+    "benchmark": "bench.benchmark",
     "calibrate": "bench.calibration",
     "convert": "bench.convert",
     "doctor": "bench.doctor",
@@ -30,6 +31,7 @@ _EXPORTS = {
 __all__ = [*_EXPORTS]
 
 if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checkers
+    from hilbench.bench.benchmark import benchmark as benchmark
     from hilbench.bench.calibration import calibrate as calibrate
     from hilbench.bench.convert import convert as convert
     from hilbench.bench.doctor import doctor as doctor

@@ -53,7 +53,7 @@ def benchmark(
     workers: int = 1,
     on_result: Callable[[Speed], None] | None = None,
 ) -> list[Speed]:
-    """Time receivers on each profile's own channel. By default: all profiles, the main receivers."""
+    """Time receivers on each profile's own channel. By default: all, with the main receivers."""
     results = []
     for profile in _names(profiles) or [name for name in live.PROFILES if name != "wifi"]:
         link = resolve(options={"profile": profile})

@@ -10,7 +10,6 @@ from hilbench.bench.stored_link import link_to_store
 from hilbench.bench.transmit import frames_wanted
 from hilbench.core.files import PathLike
 from hilbench.core.settings import Options, Settings, change, resolve
-from hilbench.core.stream import Gap
 from hilbench.core.summary import Summary
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.loop import Link
@@ -90,18 +89,16 @@ def run_settings(
 def _receive(
     air: Air, link: Link, settings: Settings, limit: int | None, stop: threading.Event
 ) -> None:
-    radio, receiver, retuning_hz = settings.radio, link.receiver, 0.0
+    radio, receiver = settings.radio, link.receiver
     endless, samples = radio.rx_only or radio.cyclic, (limit or 0) * receiver.layout.frame_samples
     if settings.run.seconds is not None:
         samples = round(settings.run.seconds * radio.sample_rate)
     for piece in air.pieces():
         link.process(piece)
-        if isinstance(piece, Gap) and piece.cause == "retune":
-            link.totals.retuned_hz += retuning_hz
         offset_hz = receiver.sync.tracker.offset * radio.sample_rate
         far_off = receiver.sync.locked and abs(offset_hz) > _RETUNE_BEYOND * settings.spacing_hz
         if far_off and not air.virtual and air.retune(offset_hz):
-            retuning_hz = offset_hz
+            link.retuning_hz = offset_hz
         elapsed = air.sent_samples if radio.tx_only else receiver.position
         if stop.is_set() or (
             endless and limit and elapsed >= samples and _counted(link, settings, limit)

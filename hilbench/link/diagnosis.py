@@ -129,7 +129,7 @@ def _quality(summary: Summary, settings: Settings, explained: bool) -> Iterator[
     if summary.frames_lost > _NOTABLE_LOSS * summary.frames_expected:
         yield (
             f"{summary.frames_lost:,} of {summary.frames_expected:,} frames were lost, so judge "
-            "the link by ber_with_losses. Look for outages, deep fades or missing samples."
+            "the link by ber_with_losses. Look for gaps in the stream, outages or deep fades."
         )
     ber, snr_db = summary.ber or 0, summary.snr_db or 0
     needed_db = _LOW_SNR_DB[settings.waveform.modulation]
@@ -153,6 +153,11 @@ def _gaps(gap_causes: Counter[str]) -> Iterator[str]:
         yield (
             f"The host is too slow: it dropped samples (gaps: {slow:,}). Lower the sample rate, "
             "pass --workers, or record now and replay later."
+        )
+    if gap_causes["retune"]:
+        yield (
+            "The receiver was retuned to a large carrier offset, and the frames sent meanwhile "
+            "count as lost. Set radio.rx_offset_hz to the offset, to start in tune."
         )
     others = {c: n for c, n in gap_causes.items() if c not in (*_HOST_CAUSES, "retune", "skipped")}
     if others:

@@ -52,6 +52,7 @@ class Link:
         self._reporter = Reporter(self.sinks, self._rate)
         self._status_step = max(int(self._rate / STATUSES_PER_S), 1)
         self._status_due, self._statuses = self._status_step, 0
+        self.retuning_hz: float | None = None  # how far the radio moves at the next "retune" gap
         self._diagnosis: list[str] = []
         self._not_finite = 0  # the length of a run of such samples that has yet to end
         self._busy_s, self._started = 0.0, False
@@ -133,6 +134,9 @@ class Link:
         self.totals.add_gap(gap)
         if gap.lost != 0:  # a gap of no samples only reports a fault: the stream is whole
             self._take(self.receiver.interrupt(gap))
+        if gap.cause == "retune":  # a recording does not say how far: by the offset, nearly
+            offset_hz = self.receiver.sync.tracker.offset * self._rate
+            self.totals.retuned_hz += self.retuning_hz or offset_hz
         self._reporter.add(events.Missing, position, position, gap.lost, gap.cause)
         if self.receiver.position >= self._status_due:
             self._status()

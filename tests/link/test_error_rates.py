@@ -74,6 +74,16 @@ def test_turbo_and_a_code_help_every_modulation(modulation, profile):
     assert coded.ber < coded.raw_ber / 3
 
 
+def test_the_comparators_rank_on_the_live_cdma_link():
+    names = "full-block,full-serial,ble,serial-mmse,one-tap,taylor,serial-zf"
+    summary = hilbench.run(
+        profile="mobile-cdma", frames=12, snr_db=12, doppler=0.4, receivers=names
+    )
+    evm = {score.receiver: score.evm_db for score in (summary, *summary.compared)}
+    assert evm["full-block"] < evm["full-serial"] < evm["serial-mmse"] < evm["one-tap"]
+    assert evm["full-block"] < evm["ble"] < min(evm["taylor"], evm["serial-zf"])
+
+
 def test_each_cdma_user_is_received_alone(tmp_path):
     path = tmp_path / "users.sigmf-meta"
     users = {"users": 4, "user_powers_db": [0, -10, 0, 0]}

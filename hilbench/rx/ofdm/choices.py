@@ -21,6 +21,7 @@ class Recipe(NamedTuple):
     feedback: bool = False
     turbo: bool = False
     filter: Filter | None = None  # in place of the built-in band equalizer
+    whole: bool = False  # the filter takes the whole matrix
 
 
 RECIPES = {
@@ -33,6 +34,8 @@ RECIPES = {
     "serial-mmse": Recipe(filter=comparators.serial_mmse),
     "serial-zf": Recipe(filter=comparators.serial_zf),
     "taylor": Recipe(filter=comparators.taylor),
+    "full-serial": Recipe(filter=comparators.full_serial_mmse, whole=True),
+    "full-block": Recipe(filter=comparators.full_block_mmse, whole=True),
 }
 
 

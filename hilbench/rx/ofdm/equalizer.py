@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
 from hilbench.equalizers.band_system import BandSystem
 from hilbench.estimators.bank import Bank
@@ -14,15 +13,14 @@ from hilbench.kernels.basis_expansion import band_synthesis
 from hilbench.kernels.slicer import QPSK
 from hilbench.maths.lanes import (
     WIDTH,
-    complexes_from_lanes,
-    reals_from_lanes,
     to_lanes,
     zero_complexes,
 )
 from hilbench.rx.frames import Decisions
 from hilbench.rx.ofdm.band_design import band_design
-from hilbench.rx.ofdm.choices import Filter, recipe
+from hilbench.rx.ofdm.choices import recipe
 from hilbench.rx.ofdm.front import Front
+from hilbench.rx.ofdm.plain_filters import filter_band, filter_whole_matrix
 from hilbench.rx.ofdm.symbol_table import SymbolTable
 from hilbench.rx.ofdm.turbo import Turbo
 from hilbench.waveforms.ofdm import OfdmWaveform
@@ -61,8 +59,10 @@ class Equalizer:
         window_and_cancel_pilots(
             front.spectra, *conditions, *pilots, system.band, system.residual, system.noise
         )
-        if self._recipe.filter:
-            self._call(self._recipe.filter, count)
+        if self._recipe.filter and self._recipe.whole:
+            filter_whole_matrix(self._recipe.filter, system, front, loadings[front.designs, 0])
+        elif self._recipe.filter:
+            filter_band(self._recipe.filter, self._name, system, count)
         else:
             system.filter(count)
         if self._recipe.feedback:
@@ -80,17 +80,3 @@ class Equalizer:
         basis = spreads, front.modes, front.ramps, self._mixed
         synthesize = band_synthesis(front.modes.shape[1])
         synthesize(front.weights, front.designs, front.sizes, *basis, self._system.band)
-
-    def _call(self, function: Filter, count: int) -> None:
-        system, inside = self._system, (slice(count), self._system.inside)
-        band, residual = (complexes_from_lanes(x[inside]) for x in (system.band, system.residual))
-        noise = np.ascontiguousarray(complexes_from_lanes(system.noise[:count]).real)
-        result = function(band, residual, reals_from_lanes(system.prior[inside]), noise)
-        parts = result if isinstance(result, tuple) else ()
-        if [np.shape(part) for part in parts] != [residual.shape] * 2:
-            raise ConfigError(
-                f"The equalizer {self._name} must return (output, gain), each of the residual's "
-                f"shape {residual.shape}."
-            )
-        system.output[inside] = to_lanes(np.nan_to_num(parts[0]) + 0j)
-        system.gain[inside] = to_lanes(np.nan_to_num(np.real(parts[1])))

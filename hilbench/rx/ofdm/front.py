@@ -89,16 +89,23 @@ class Front:
         self.weights = to_lanes(np.concatenate(weights) * np.sqrt(layout.data_energy))
         self.modes, self.exact = modes_of(layout, from_data=True).synthesis, True
 
+    def expansion(self, frame: int) -> tuple[np.ndarray, np.ndarray]:
+        """Time functions (functions, n), and their weights (blocks, functions, 2 edge + 1)."""
+        design = self.designs[frame]
+        model, used = (
+            time_model(self.layout, float(DOPPLERS[design // len(NOISES)])),
+            self.sizes[design, 2],
+        )
+        weights = complexes_from_lanes(self.weights[frame : frame + 1])[..., :used]
+        modes = np.vstack([self.modes[:0:-1] * (-1) ** np.arange(self.modes.shape[1]), self.modes])
+        return model.functions[:used], (modes @ weights).mT
+
     def response(self) -> np.ndarray:
         """(blocks, 2 edge + 1): the first frame's channel on each carrier, for display."""
-        layout = self.layout
-        design, modes = self.designs[0], self.modes
-        functions = time_model(layout, float(DOPPLERS[design // len(NOISES)])).functions
-        used = self.sizes[design, 2]
-        weights = complexes_from_lanes(self.weights[:1])[..., :used]
-        weights = weights @ functions[:used].mean(axis=1)
-        modes = np.vstack([modes[:0:-1] * (-1) ** np.arange(modes.shape[1]), modes])
-        return weights @ modes.T / (self.scales[0] * np.sqrt(layout.data_energy))
+        functions, weights = self.expansion(0)
+        return (
+            functions.mean(axis=1) @ weights / (self.scales[0] * np.sqrt(self.layout.data_energy))
+        )
 
     @staticmethod
     def empty_survey(frames: int) -> np.ndarray:

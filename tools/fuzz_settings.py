@@ -1,0 +1,81 @@
+"""Feeds damaged bench files and delay profiles to the link. Each must build or give a clear error.
+
+Run it from the project's root: python -m tools.fuzz_settings --cases 100000
+"""
+
+import json
+import random
+from pathlib import Path
+
+from hilbench.channel.emulator import Emulator
+from hilbench.core.profiles import PROFILES
+from hilbench.core.settings import resolve
+from hilbench.core.settings.keys import setting_types
+from hilbench.link.loop import Link
+from hilbench.tx import Transmitter
+from tools.fuzzing import FORMATS, Seed, fuzz
+
+_VALUES = [
+    0,
+    1,
+    2,
+    3,
+    4,
+    12,
+    16,
+    33,
+    64,
+    128,
+    256,
+    4096,
+    -1,
+    0.5,
+    1e-9,
+    1e300,
+    "nan",
+    "1:9:2",
+    "2 GHz",
+]
+_VALUES += [
+    True,
+    "",
+    "none",
+    [],
+    [0, 5],
+    [[1]],
+    *PROFILES,
+    "cdma",
+    "mimo",
+    "zp",
+    "64qam",
+    "3/4",
+    "etu",
+]
+
+
+def seeds(scratch: Path) -> list[Seed]:
+    found = [
+        FORMATS / name for name in ("bench-1.toml", "delay-profile-1.csv", "delay-profile-1.toml")
+    ]
+    corpus = [Seed(path.name, {path.name: path.read_bytes()}) for path in found] * 1000
+    rng, keys = random.Random(0), [key for key in setting_types() if not key.startswith("run.")]
+    for _ in range(20_000):  # well-formed files with odd values reach past the parser
+        table = {key: rng.choice(_VALUES) for key in rng.sample(keys, rng.choice([1, 1, 2]))}
+        table.setdefault("profile", rng.choice([name for name in PROFILES if "mobile" in name]))
+        text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        corpus.append(Seed("bench.toml", {"bench.toml": text.encode()}, intact_share=0.8))
+    return corpus
+
+
+def use(path: Path, number: int) -> None:
+    settings = (
+        resolve(path) if path.name.startswith("bench") else resolve(options={"channel": path})
+    )
+    Emulator(settings)
+    if number % 4 == 0:
+        Transmitter(settings).frames(0, 1)
+        Link(settings)
+
+
+if __name__ == "__main__":
+    fuzz(__doc__, seeds, use)
