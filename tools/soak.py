@@ -135,12 +135,8 @@ def soak(samples: float, seed: int, folder: Path) -> list[str]:
         test.end()
         summary = outputs.finish(lambda _: None)
 
-    print(
-        f"{summary.samples:,} samples processed + {summary.samples_lost:,} lost, of {test.samples:,}"
-    )
-    print(
-        f"{summary.frames_received:,} frames received + {summary.frames_lost:,} lost, of {test.frames:,}"
-    )
+    print(f"{summary.samples:,} samples + {summary.samples_lost:,} lost, of {test.samples:,}")
+    print(f"{summary.frames_received:,} frames + {summary.frames_lost:,} lost, of {test.frames:,}")
     print(
         f"{summary.bit_errors:,} errors in {summary.bits:,} bits; {crowd.messages:,} messages read"
     )

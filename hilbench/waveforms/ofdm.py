@@ -35,7 +35,7 @@ class OfdmWaveform:
         layout, spread, frames = self.layout, self.spreading, len(header)
         symbols = map_planes(payload, self.constellation)
         grid = np.zeros((frames, BLOCKS, layout.carriers), np.complex64)
-        if spread.codes.size == 1:
+        if spread.codes.size == 1 and spread.signs.min() > 0:
             grid[..., spread.carriers[:, 0]] = symbols[0]
         else:
             chips = np.tensordot(symbols, spread.codes.astype(np.complex64), (0, 0))

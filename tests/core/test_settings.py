@@ -63,11 +63,12 @@ def test_files_as_people_save_them(saved, tmp_path):
         ("rx_antennas = 5", "between 1 and 4"),
         ("doppler = 0.1\nspeed_kmh = 3", "Give only one"),
         ("frequency = 2.4 GHz", "line 1"),
+        ("design_delay_us = 40\ndesign_speed_kmh = 500", "exceed their spacing"),
         ("format = 2", "Upgrade hilbench"),
         ("a = " + "[" * 5000, "nests too deeply"),
         ("#" * 2_000_000, "larger than"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_file_names_its_fault(text, words, tmp_path):
     (tmp_path / "b.toml").write_text(text)
@@ -87,7 +88,7 @@ def test_narrow_carriers_give_a_car_a_high_doppler():
     assert settings.doppler_hz / settings.spacing_hz >= 0.2
 
 
-@given(st.floats(0, 40), st.floats(20, 1000))
+@given(st.floats(0, 40), st.floats(20, 400))
 def test_a_derived_layout_covers_its_delay_and_speed(delay_us, speed_kmh):
     settings = resolve(
         options={"set": {"design_delay_us": delay_us, "design_speed_kmh": speed_kmh}}

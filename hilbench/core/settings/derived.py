@@ -40,6 +40,12 @@ def derived_layout(settings: Settings, stated: Mapping[str, Any]) -> dict[str, A
     carriers = max(256, 2 ** math.ceil(math.log2(pilots * _LEAST_CARRIERS_PER_PILOT * 16 / 13)))
     if waveform.design_speed_kmh is not None:
         fitting = _MOST_DOPPLER * rate / settings.doppler_at(waveform.design_speed_kmh)
+        if carriers * _MOST_DOPPLER > fitting:
+            raise ConfigError(
+                f"The pilots need {carriers} carriers, and at {waveform.design_speed_kmh:g} km/h "
+                "the Doppler would exceed their spacing. Lower the design's speed or delay, or "
+                "the frequency; for short delays, raise the sample rate."
+            )
         carriers = max(carriers, min(2 ** math.floor(math.log2(fitting)), 4096))
     if pilots > 256:
         raise ConfigError(

@@ -1,0 +1,107 @@
+"""Latency, start-up time, and how time and memory scale with the length of a run.
+
+    python tools/responsiveness.py
+
+Exits with 1 if a figure misses its target.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import hilbench
+from hilbench.bench.benchmark import faded_frames
+from hilbench.core import events
+from hilbench.core.settings import resolve
+from hilbench.link.loop import Link
+from hilbench.link.probe import warm_up
+
+RATE, FRAME, BUFFER = 1_920_000, 5056, 9600
+RUN = [sys.executable, "-m", "hilbench", "run", "--force"]
+Row = tuple[str, float, float | None]  # what, measured, at most
+
+_REPLAY = """
+import resource, sys, time, hilbench
+hilbench.replay(sys.argv[1], frames=300)
+began = time.process_time()
+samples = hilbench.replay(sys.argv[1]).samples
+print((time.process_time() - began) / samples, resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def latency(seconds: int = 10) -> Iterator[Row]:
+    """From each frame's last sample to its event, with samples arriving 5 ms at a time."""
+    settings, delays = resolve(), []
+    samples = faded_frames(settings, seconds * RATE)
+    warm_up(settings)
+
+    def note(happened: list[events.Event]) -> None:
+        now = time.monotonic() - began
+        delays.extend(
+            now - e.time_s - FRAME / RATE for e in happened if isinstance(e, events.Frame)
+        )
+
+    link, began = Link(settings, [note]), time.monotonic()
+    for first in range(0, samples.shape[1], BUFFER):
+        time.sleep(max(began + (first + BUFFER) / RATE - time.monotonic(), 0))
+        link.process(samples[:, first : first + BUFFER])
+    link.finish()
+    for name, percent, most in (
+        ("median", 50, None),
+        ("99th percentile", 99, 20),
+        ("worst", 100, None),
+    ):
+        yield f"Latency in ms, {name}", 1e3 * np.percentile(delays, percent), most
+
+
+def one_frame(folder: Path, *flags: str, **environment: str) -> float:
+    began = time.monotonic()
+    command = [*RUN, "--frames", "1", "--out", folder / "run", *flags]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
+    assert not environment or b"Compiling" in done.stderr
+    return time.monotonic() - began
+
+
+def start_up(folder: Path) -> Iterator[Row]:
+    yield (
+        "One frame with a warm cache, s",
+        statistics.median(one_frame(folder) for _ in range(5)),
+        2,
+    )
+    for receiver in ("w-ble", "turbo"):
+        cold = one_frame(folder, "--receiver", receiver, NUMBA_CACHE_DIR=str(folder / receiver))
+        yield f"The first run ever with {receiver}, s", cold, 45
+
+
+def scaling(folder: Path) -> Iterator[Row]:
+    paths = [folder / f"{frames}.cf32" for frames in (4000, 40_000)]
+    for path in paths:
+        hilbench.run(frames=int(path.stem), record=path)
+    commands = [[sys.executable, "-c", _REPLAY, path] for path in paths]
+    runs = [[subprocess.check_output(command).split() for command in commands] for _ in range(5)]
+    short, long = np.median(np.array(runs, float), axis=0)
+    yield "Time per sample at ten times the input, relative", long[0] / short[0], 1.1
+    yield "Peak memory at ten times the input, relative", long[1] / short[1], 1.1
+    yield "Peak memory, MB", long[1], 500
+
+
+def main() -> int:
+    missed = False
+    with tempfile.TemporaryDirectory() as name:
+        for rows in (scaling(Path(name)), latency(), start_up(Path(name))):
+            for what, measured, most in rows:
+                missed |= (over := most is not None and measured > most)
+                target = "" if most is None else f", at most {most}{', MISSED' if over else ''}"
+                print(f"{what}: {measured:.2f}{target}", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
