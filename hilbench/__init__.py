@@ -22,6 +22,7 @@ _EXPORTS = {
     "doctor": "bench.doctor",
     "emulate": "bench.emulate",
     "inspect": "bench.inspect",
+    "regress": "bench.regression.regress",
     "replay": "bench.replay",
     "reproduce": "studies.reproduce",
     "run": "bench.run",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.bench.doctor import doctor as doctor
     from hilbench.bench.emulate import emulate as emulate
     from hilbench.bench.inspect import inspect as inspect
+    from hilbench.bench.regression.regress import regress as regress
     from hilbench.bench.replay import replay as replay
     from hilbench.bench.run import run as run
     from hilbench.bench.transmit import transmit as transmit

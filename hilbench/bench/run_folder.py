@@ -11,17 +11,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from hilbench import __version__
+from hilbench.core.documents import write_document
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event
-from hilbench.core.files import disk_fault, refuse_to_overwrite, write_atomically
+from hilbench.core.files import disk_fault, refuse_to_overwrite
 from hilbench.core.settings import Settings
-from hilbench.telemetry.log import EventLog
+from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY, EventLog
 
-RUN_VERSION = 1
-RUN, EVENTS, SUMMARY = "run.json", "events.jsonl", "summary.json"
 _CHECK_EVERY_S = 0.5
 
 
@@ -30,6 +27,21 @@ def check_run_folder(path: Path, force: bool) -> None:
         raise ConfigError(f"{path} is a file. Name a folder for --out.")
     for name in (RUN, EVENTS, SUMMARY):
         refuse_to_overwrite(path / name, force)
+
+
+def new_run_folder() -> Path | None:
+    """Creating it settles the name, even between runs that start in the same second."""
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    for count in range(1, 1000):
+        folder = Path("runs", stamp if count == 1 else f"{stamp}-{count}")
+        try:
+            folder.mkdir(parents=True)
+            return folder
+        except FileExistsError:
+            continue
+        except OSError:
+            break
+    return None
 
 
 class RunFolder:
@@ -74,8 +86,7 @@ class RunFolder:
         self._log.close()
 
     def _write(self, name: str, document: object) -> None:
-        text = msgspec.json.format(msgspec.json.encode(document, enc_hook=str))
-        write_atomically(self.path / name, text + b"\n")
+        write_document(self.path / name, document)
 
     def _check(self) -> None:
         """If the folder was deleted, copy the log out of its open descriptor, and stop."""

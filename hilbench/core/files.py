@@ -45,6 +45,19 @@ def refuse_to_overwrite(path: Path, force: bool) -> None:
         raise ConfigError(f"{path} exists already. Choose another name, or pass --force.")
 
 
+def prepare_output(path: PathLike, force: bool) -> Path:
+    """Check that a file may be written there, and make its folder."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise ConfigError(f"{path} is a folder. Name a file.")
+    refuse_to_overwrite(path, force)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise disk_fault(path, error) from None
+    return path
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` in one step, so that a crash leaves the old contents or the new."""
     draft = path.with_name(f".{path.name}.partial")

@@ -10,6 +10,8 @@ from hilbench.core.errors import CaptureError
 from hilbench.core.events import Event
 from hilbench.core.files import disk_fault
 
+RUN_VERSION = 1
+RUN, EVENTS, SUMMARY = "run.json", "events.jsonl", "summary.json"  # the files of a run folder
 MAX_LINE_BYTES = 4 << 20
 
 

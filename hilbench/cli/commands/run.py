@@ -2,8 +2,6 @@
 
 import contextlib
 import sys
-import time
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -33,10 +31,16 @@ def command(
     Without --frames or --seconds it runs until Ctrl-C. Without --out it logs to runs/.
     """
     from hilbench.bench.run import run_settings
+    from hilbench.bench.run_folder import new_run_folder
     from hilbench.core.settings import change, resolve
 
     settings = resolve(bench, options)
-    made_up = None if settings.run.out else _new_folder()
+    made_up = None if settings.run.out else new_run_folder()
+    if not (settings.run.out or made_up):
+        print(
+            "Warning: cannot write to runs/ here, so nothing is logged. Pass --out.",
+            file=sys.stderr,
+        )
     try:
         if made_up:
             settings = change(settings, {"run.out": made_up})
@@ -53,19 +57,3 @@ def command(
         print_summary(summary)
         if settings.run.out:
             print(f"{'Log':<12}{settings.run.out}")
-
-
-def _new_folder() -> Path | None:
-    """Creating it settles the name, even between runs that start in the same second."""
-    stamp = time.strftime("%Y%m%d-%H%M%S")
-    for count in range(1, 1000):
-        folder = Path("runs", stamp if count == 1 else f"{stamp}-{count}")
-        try:
-            folder.mkdir(parents=True)
-            return folder
-        except FileExistsError:
-            continue
-        except OSError:
-            break
-    print("Warning: cannot write to runs/ here, so nothing is logged. Pass --out.", file=sys.stderr)
-    return None

@@ -1,6 +1,6 @@
 """Layers of settings: profile, preset, a recording's own, bench file, then flags."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -28,17 +28,19 @@ def resolve(
     *,
     stored: Mapping[str, Any] | None = None,
     default_channel: bool | None = None,
+    layers: Sequence[Layer] = (),
 ) -> Settings:
     """Settings from a bench file and flags. An option that is None counts as not given.
 
     Args:
         stored: settings kept with a recording. They give way to another profile.
         default_channel: whether the profile's channel applies. None: on the emulated radio only.
+        layers: checked settings that rank above the bench file and below the flags.
 
     >>> resolve(options={"snr_db": "20 dB", "set": {"cyclic_prefix": 40}}).channel.snr_db
     20.0
     """
-    given = _merge(read_bench_file(bench) if bench else {}, _option_layer(options or {}))
+    given = _merge(read_bench_file(bench) if bench else {}, *layers, _option_layer(options or {}))
     given = with_precoder_read(given)
     kept = read_layer(stored or {})
     name = choose("profile", _merge(kept, given).get("profile", "mobile"), list(PROFILES))

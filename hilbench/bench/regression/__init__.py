@@ -1,0 +1,1 @@
+"""Suites of cases, each judged against limits or a baseline."""

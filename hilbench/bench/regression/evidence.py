@@ -1,0 +1,70 @@
+"""What the frames of a run say about its BER, frame loss and EVM."""
+
+import copy
+from array import array
+from statistics import NormalDist
+
+import numpy as np
+
+from hilbench.metrics.interval import ErrorTally
+
+_BATCHES = 16
+_FADING_SPREAD_DB = 1.5  # between the quartiles of the frames' EVM; a cable shows about 0.2
+_FRAME_WEIGHT = 10  # an `ErrorTally` allows for an unseen burst of ten errors: here, of one frame
+
+
+class Evidence:
+    """Takes frames in the order of their numbers, lost ones included."""
+
+    def __init__(self, frame_bits: int) -> None:
+        self.received = ErrorTally(frame_bits)
+        self._with_losses, self._losses = ErrorTally(frame_bits), ErrorTally(_FRAME_WEIGHT)
+        self._waiting = array("q")  # bit errors; -1 for a lost frame
+        self._evms_db = array("f")
+        self.frames = self.lost = 0
+
+    def add_frame(self, bit_errors: int, evm_db: float) -> None:
+        self._waiting.append(bit_errors)
+        self._evms_db.append(evm_db)
+        self.frames += 1
+
+    def add_lost(self, frames: int) -> None:
+        self._waiting.extend([-1] * frames)
+        self.lost += frames
+
+    def tallies(self, overdue: int) -> tuple[ErrorTally, ErrorTally]:
+        """Bit errors with half of each lost frame wrong, and losses.
+
+        `overdue` frames have not come, and count as lost although they still may.
+        """
+        errors, self._waiting = np.array(self._waiting, np.int64), array("q")
+        half = self.received.bits_per_trial // 2
+        self.received.add(errors[errors >= 0])
+        self._with_losses.add(np.where(errors < 0, half, errors))
+        self._losses.add((errors < 0) * _FRAME_WEIGHT)
+        with_losses, losses = copy.deepcopy((self._with_losses, self._losses))
+        with_losses.add(np.full(overdue, half))
+        losses.add(np.full(overdue, _FRAME_WEIGHT))
+        return with_losses, losses
+
+    def evm_db(self, confidence: float) -> tuple[float, tuple[float, float] | None]:
+        """The mean, and an interval from the scatter between batches of frames."""
+        powers = 10 ** (np.array(self._evms_db, float) / 10)
+        mean_db = float(10 * np.log10(powers.mean()))
+        if len(powers) < _BATCHES:
+            return mean_db, None
+        means = np.array([batch.mean() for batch in np.array_split(powers, _BATCHES)])
+        z = NormalDist().inv_cdf((1 + confidence) / 2)
+        student = z * (1 + (z * z + 1) / (4 * (_BATCHES - 1)))
+        half = float(student * means.std(ddof=1) / _BATCHES**0.5 / powers.mean())
+        half_db = 10 / np.log(10) * half + 0.05  # events round the EVM to a tenth of a decibel
+        return mean_db, (float(mean_db - half_db), float(mean_db + half_db))
+
+    def fades(self) -> int | None:
+        """How often the EVM swung from its best quarter to its worst. None: the link is steady."""
+        evms = np.array(self._evms_db)
+        good, bad = np.percentile(evms, [25, 75])
+        if bad - good < _FADING_SPREAD_DB:
+            return None
+        extremes = evms[(evms <= good) | (evms >= bad)] >= bad
+        return int(np.count_nonzero(extremes[1:] > extremes[:-1]))

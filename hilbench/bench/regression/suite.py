@@ -1,0 +1,151 @@
+"""A suite's TOML file, expanded into cases whose settings are whole and checked."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hilbench.bench.regression.limits import Effort, Limits, Tolerance, plain_keys, read_section
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import PathLike
+from hilbench.core.settings import Settings, resolve
+from hilbench.core.settings.bench_file import read_toml
+from hilbench.core.settings.fields import unit_of
+from hilbench.core.settings.keys import flatten, full_key, read_layer, setting_types
+from hilbench.core.units import split_list
+
+SUITE_VERSION = 1
+MAX_CASES = 1000
+
+_SHARED = ("name", "notes", "settings", "limits", *Effort.__struct_fields__)
+_SUITE_KEYS = (*_SHARED, "bench", "baseline", "tolerance", "case")
+_CASE_KEYS = (*_SHARED, "matrix")
+_RESERVED = {
+    "run.frames": "Give `seconds`, beside the name",
+    "run.seconds": "Move it out of the settings, beside the name",
+    "run.out": "Pass --out",
+    "run.record": "A failing case's samples are kept in its folder",
+    "run.payload_out": "Replay a kept recording for its bytes",
+    "radio.tx_only": "A case must receive",
+}
+
+
+class Case(NamedTuple):
+    name: str
+    notes: str
+    settings: Settings
+    limits: Limits
+    effort: Effort
+
+
+class Suite(NamedTuple):
+    name: str
+    notes: str
+    baseline: Path | None
+    tolerance: Tolerance
+    cases: list[Case]
+
+
+def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
+    """`options` override every case's settings. Files are named relative to the suite's own."""
+    path, document = Path(path).expanduser(), read_toml(path, "suite", SUITE_VERSION)
+    try:
+        table = plain_keys(document, _SUITE_KEYS, "key")
+        bench, baseline = (
+            path.parent / Path(_text(table, key)).expanduser() if _text(table, key) else None
+            for key in ("bench", "baseline")
+        )
+        listed = table.get("case")
+        if not listed or not isinstance(listed, list):
+            raise ConfigError("It has no cases. Start each with the line [[case]].")
+        expanded = (
+            case
+            for number, own in enumerate(listed, 1)
+            for case in _expand(table, own, number, bench, options)
+        )
+        cases = list(itertools.islice(expanded, MAX_CASES + 1))
+        _check_count(len(cases))
+        [(name, count)] = Counter(case.name for case in cases).most_common(1)
+        if count > 1:
+            raise ConfigError(f"{count} cases are named {name!r}. Give each its own name.")
+        tolerance = read_section(Tolerance(), table.get("tolerance", {}), "tolerance")
+        name, notes = _text(table, "name") or path.stem, _text(table, "notes")
+    except (ConfigError, RuntimeError) as error:  # the second: a ~user who does not exist
+        raise ConfigError(f"In the suite {path}: {error}") from None
+    return Suite(name, notes, baseline, tolerance, cases)
+
+
+def case_settings(
+    bench: PathLike | None, layers: Sequence[Mapping[str, Any]], options: Mapping[str, Any]
+) -> Settings:
+    """--radio replaces the radios of both ends, wherever they were named."""
+    both_ends = {"radio.tx_uri": None, "radio.rx_uri": None} if options.get("radio") else {}
+    return resolve(bench, options, layers=[*layers, both_ends])
+
+
+def _expand(
+    suite: dict[str, Any], own: object, number: int, bench: Path | None, options: Mapping[str, Any]
+) -> Iterator[Case]:
+    name = f"case {number}"
+    try:
+        table = plain_keys(own, _CASE_KEYS, "key")
+        name = _text(table, "name") or name
+        limits, effort, layers = Limits(), Effort(), []
+        for level in (suite, table):
+            limits = read_section(limits, level.get("limits", {}), "limit")
+            stated = {key: level[key] for key in Effort.__struct_fields__ if key in level}
+            effort = read_section(effort, stated, "key")
+            layers.append(_layer(_table(level, "settings")))
+        axes = {key: _values(key, values) for key, values in flatten(_table(table, "matrix"))}
+        _check_count(math.prod(map(len, axes.values())))
+        flags = {key: value for key, value in options.items() if value is not None}
+        overridden = {*map(full_key, [*flags.pop("set", ()), *flags])}
+        if clash := [key for key in axes if full_key(key) in overridden]:
+            raise ConfigError(f"Its matrix varies {clash[0]}, which a flag sets too. Drop one.")
+        for values in itertools.product(*axes.values()):
+            point = dict(zip(axes, values, strict=True))
+            settings = case_settings(bench, [*layers, _layer(point)], options)
+            label = ", ".join(f"{key.strip()}={_shown(value)}" for key, value in point.items())
+            title = f"{name} [{label}]" if label else name
+            yield Case(title, _text(table, "notes"), settings, limits, effort)
+    except ConfigError as error:
+        raise ConfigError(f"In {name[:80]!r}: {error}") from None
+
+
+def _layer(table: Mapping[str, Any]) -> dict[str, Any]:
+    layer = read_layer(table)
+    for key, remedy in _RESERVED.items():
+        if layer.get(key):
+            raise ConfigError(f"A suite cannot set {key}. {remedy}.")
+    return layer
+
+
+def _values(key: str, typed: object) -> list[Any]:
+    if isinstance(typed, str):
+        typed = split_list(typed, unit_of(setting_types()[full_key(key)]), key)
+    if typed == []:
+        raise ConfigError(f"The matrix has no value for {key}. List at least one.")
+    return typed if isinstance(typed, list) else [typed]
+
+
+def _shown(value: object) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
+
+
+def _check_count(cases: int) -> None:
+    if cases > MAX_CASES:
+        raise ConfigError(f"That makes more than {MAX_CASES:,} cases. Split the suite.")
+
+
+def _table(level: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(table := level.get(key, {}), dict):
+        raise ConfigError(f"`{key}` must be a table, as in {key} = {{ snr_db = 20 }}.")
+    return table
+
+
+def _text(table: dict[str, Any], key: str) -> str:
+    if isinstance(value := table.get(key, ""), dict | list):
+        raise ConfigError(f"`{key}` must be text in quotes.")
+    return str(value).strip()

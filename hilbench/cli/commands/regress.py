@@ -1,0 +1,53 @@
+"""`hilbench regress`"""
+
+import sys
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hilbench.cli import flags
+from hilbench.cli.flags import Flag
+from hilbench.cli.output import print_json
+from hilbench.core.text import printable
+
+if TYPE_CHECKING:
+    from hilbench.bench.regression.limits import CaseResult
+
+
+@flags.with_flags(
+    Flag("junit", "FILE", "Write the verdicts as JUnit XML."),
+    Flag("out", "DIR", "The folder for the cases' runs. Default: a new one in runs/."),
+    Flag("baseline", "FILE", "Take limits from this baseline too."),
+    Flag("save_baseline", "FILE", "Run every case in full, and store what it measures."),
+    Flag("only", "TEXT", "Run just the cases whose names contain this."),
+    Flag("wait", "S", "Wait this long for another job to release the radio."),
+    *(flag for flag in flags.RADIO if flag.name != "tx_only"),
+    *(flag for flag in flags.RESULTS if flag.name in ("publish", "workers", "force")),
+    flags.SEED,
+    flags.SET,
+)
+def command(
+    options: dict[str, Any],
+    suite: Annotated[str, typer.Argument(metavar="SUITE.toml")],
+    json: flags.Json = False,
+) -> None:
+    """Judge a bench against limits or a baseline.
+
+    Exit codes: 0 pass, 1 fail, 2 bad input, 3 bench fault, 4 inconclusive.
+    """
+    from hilbench.bench.regression.regress import regress
+
+    def show(case: "CaseResult") -> None:
+        lines = [f"{case.verdict.upper():<14}{case.name} ({case.seconds:.3g} s)", *case.details()]
+        stream = sys.stderr if json else sys.stdout
+        print(printable(f"\n{'':14}".join(lines)), file=stream, flush=True)
+
+    result = regress(suite, on_case=show, **options)
+    if json:
+        print_json(result)
+    else:
+        verdicts = Counter(case.verdict for case in result.cases)
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+        print(printable(f"{result.name}: {counts}. The runs are in {result.folder}"))
+    raise typer.Exit(result.exit_code)
