@@ -4,12 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.symbol_feedback import posterior_moments, subtract_decided
+from hilbench.kernels.symbol_feedback import nearest_indices, posterior_moments, subtract_decided
 
 
 class Equalized(NamedTuple):
     symbols: np.ndarray  # (blocks, n), unbiased
     variance: np.ndarray  # of their error, counted as complex; broadcasts to `symbols`
+
+
+def nearest_index(symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Which point each symbol is nearest to."""
+    indices = np.empty(symbols.size, np.intp)
+    nearest_indices(np.array(symbols, complex, order="C").ravel(), points.astype(complex), indices)
+    return indices.reshape(symbols.shape)
 
 
 def feed_back(

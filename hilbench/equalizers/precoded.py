@@ -40,8 +40,9 @@ class BlockFilter(NamedTuple):
             memory, rows = self.feedback.shape[1] - 1, np.arange(count)[::-1, None]
             padded = np.hstack([self.feedback, np.zeros((count, count))])
             taps = padded[rows, rows + 1 + np.arange(memory)]
-            stream = symbols[:, ::-1].reshape(1, -1)
-            stream = feed_back(stream, taps[None], np.zeros((1, memory)), points)
+            taps = taps[:, : np.flatnonzero(taps.any(axis=0))[-1] + 1]
+            stream, silence = symbols[:, ::-1].reshape(1, -1), np.zeros((1, taps.shape[1]))
+            stream = feed_back(stream, taps[None], silence, points)
             symbols = stream.reshape(-1, count)[:, ::-1]
         return Equalized(symbols, self.variance)
 

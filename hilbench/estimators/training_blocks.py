@@ -37,7 +37,8 @@ class TrainingEstimator:
         both = np.delete(np.arange(-edge, edge + 1), edge)
         count = min(int(span * len(carriers) / n) + _SPARE_MODES, edge) // 2 * 2
         modes = delay_modes(both, np.ones(len(both)), count, n, span)
-        table = modes.synthesis[abs(carriers)] * np.sign(carriers)[:, None] ** np.arange(count)
+        signs = np.where(carriers < 0, -1, 1)[:, None] ** np.arange(count)
+        table = modes.synthesis[abs(carriers)] * signs
         basis, sizes, _ = np.linalg.svd(table * np.sqrt(modes.powers), full_matrices=False)
         self._basis, self._powers = basis.astype(complex), sizes**2
 

@@ -2,9 +2,24 @@
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import helper, kernel
 
 _NEGLIGIBLE = 25.0  # in the exponent of a point's chance
+
+
+@helper
+def _nearest(value: complex, points: np.ndarray) -> int:
+    best, least = 0, np.inf
+    for i in range(len(points)):
+        distance = (value.real - points[i].real) ** 2 + (value.imag - points[i].imag) ** 2
+        best, least = (i if distance < least else best), min(distance, least)
+    return best
+
+
+@kernel
+def nearest_indices(values: np.ndarray, points: np.ndarray, indices: np.ndarray) -> None:
+    for n in range(len(values)):
+        indices[n] = _nearest(values[n], points)
 
 
 @kernel
@@ -18,12 +33,7 @@ def subtract_decided(
             value, own = values[row, n], taps[row, n % period]
             for lag in range(memory):
                 value -= own[lag] * decided[row, memory + n - 1 - lag]
-            best, least = points[0], np.inf
-            for point in points:
-                distance = (value.real - point.real) ** 2 + (value.imag - point.imag) ** 2
-                if distance < least:
-                    best, least = point, distance
-            values[row, n], decided[row, memory + n] = value, best
+            values[row, n], decided[row, memory + n] = value, points[_nearest(value, points)]
 
 
 @kernel

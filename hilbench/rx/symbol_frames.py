@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.core.layout import GUARD_CARRIERS, Preamble
 from hilbench.core.settings import Settings
-from hilbench.equalizers.feedback import Equalized
+from hilbench.equalizers.feedback import Equalized, nearest_index
 from hilbench.rx.frames import Decisions, Demodulated, Marks, TruePaths, View
 from hilbench.waveforms.symbol_map import SymbolMap
 
 _LARGEST = 1e4  # of an unbiased symbol: zero forcing can return anything in a fade
 _STRIDE = 64
+_GUARD = np.arange(8, GUARD_CARRIERS)  # beyond the edge, and beyond most of what leaks over it
 
 
 class Frame(NamedTuple):
@@ -35,6 +37,12 @@ class Frame(NamedTuple):
         turning = np.outer(np.exp(step * coarse), np.exp(step * fine)).ravel()[:count]
         centred = self.stream[:, first : first + count] - self.dcs[:, None]
         return np.vstack([centred * turning, turning])
+
+
+def guard_power(spectra: np.ndarray, layout: Preamble) -> float:
+    """The noise, from the empty carriers of (..., carriers) spectra."""
+    guard = layout.edge + _GUARD
+    return float(np.mean(abs(spectra.take(np.concatenate([guard, -guard]), axis=-1)) ** 2))
 
 
 class Outcome(NamedTuple):
@@ -95,8 +103,9 @@ class SymbolDemodulator(ABC):
         along = (symbols[places.header] * places.point.conjugate()).real
         decided.header[index] = 4 * along / variance[places.header]
         payload = symbols[places.payload]
-        bits = alphabet.hard_bits(payload)
+        chosen = nearest_index(payload, alphabet.points)
+        bits = alphabet.labels.take(chosen, axis=0)
         decided.bits[index] = np.packbits(bits.ravel(), bitorder="little")
-        decided.evm[index] = np.mean(abs(payload - alphabet.map(bits)) ** 2)
+        decided.evm[index] = np.mean(abs(payload - alphabet.points[chosen]) ** 2)
         if decided.llrs is not None:
             decided.llrs[index] = alphabet.soft_bits(payload, variance[places.payload]).ravel()

@@ -34,7 +34,7 @@ class WaveformSettings(Section, frozen=True):
 
     block_symbols: Annotated[int, between(2, 256)] = 32  # of a zero-padded block
     padding: Annotated[int, between(0, 256)] = 8  # zeros after each
-    frame_blocks: Annotated[int, between(2, 65_536)] = 64
+    frame_blocks: Annotated[int, between(2, 65_536)] = 128
     precoder: str = "identity"  # a name; a file's matrix becomes "custom"
     precoder_matrix: tuple[Annotated[float, between(-1e30, 1e30)], ...] = ()  # by rows: re, im
 

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.layout import GUARD_CARRIERS
 from hilbench.core.settings import Settings
 from hilbench.equalizers.single_carrier import RECIPES, checked_name, combine, equalize
 from hilbench.estimators.training_blocks import TrainingEstimator
 from hilbench.rx.frames import Measured, TruePaths, receiver_names
-from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator
+from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator, guard_power
 from hilbench.waveforms import waveform_of
 from hilbench.waveforms.sc_fdma import (
     ALL_BLOCKS,
@@ -21,7 +20,6 @@ from hilbench.waveforms.sc_fdma import (
 )
 
 _SPARE_MEMORY = 3  # feedback taps for the tails of fractional delays
-_LEAKING_CARRIERS = 8  # next to the edge: the noise is measured beyond them
 
 
 class ScFdmaDemodulator(SymbolDemodulator):
@@ -50,8 +48,6 @@ class ScFdmaDemodulator(SymbolDemodulator):
         self._memory = min(math.ceil(span) + _SPARE_MEMORY, layout.edge)
         times = len(TRAINING_BLOCKS), DATA_BLOCKS / TRAINING_PITCH
         self._estimator = TrainingEstimator(waveform.carriers, layout.carriers, span, *times)
-        guard = layout.edge + np.arange(_LEAKING_CARRIERS, GUARD_CARRIERS)
-        self._guard = np.concatenate([guard, -guard])
 
     def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome:
         waveform, layout = self._waveform, self._waveform.layout
@@ -76,8 +72,7 @@ class ScFdmaDemodulator(SymbolDemodulator):
             equalize(recipe, seen, waveform.map.alphabet, self._memory, self._passes)
             for recipe in self._recipes
         ]
-        guard = float(np.mean(abs(spectra[:-1].take(self._guard, axis=-1)) ** 2))
-        survey = trained.power, guard, trained.change, trained.residue
+        survey = trained.power, guard_power(spectra[:-1], layout), trained.change, trained.residue
         return Outcome(equalized, survey, np.fft.ifft(data[0]), response[0])
 
     def measure(self, survey: np.ndarray) -> Measured:

@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
 from hilbench.core.settings.fields import choose
-from hilbench.equalizers.feedback import Equalized
+from hilbench.equalizers.feedback import Equalized, nearest_index
 from hilbench.equalizers.precoded import PADDED, UNDERPADDED, Design
 from hilbench.estimators.padded_blocks import echoes, fit_gains, fit_taps
 from hilbench.estimators.subspace import blind_taps, check_blind
 from hilbench.maths.convolution import convolution_matrix
 from hilbench.rx.frames import Measured, TruePaths, receiver_names
-from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator
+from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator, guard_power
 from hilbench.waveforms import waveform_of
 from hilbench.waveforms.zp import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse
 
@@ -67,7 +67,7 @@ class ZpDemodulator(SymbolDemodulator):
             received, channel = self._refined(received, channel, tone)
             if 1 / _SETTLED < channel.noise / before < _SETTLED:
                 break
-        taps, noise = channel.taps * scale, channel.noise * scale**2
+        taps, noise = channel.taps * scale, self._guard_noise(frame)
         motion = float(np.mean(abs(np.diff(taps, axis=0)) ** 2)), float(np.mean(abs(taps) ** 2))
         if true_paths:
             channel = channel._replace(taps=self._true_taps(first, true_paths) / scale)
@@ -89,6 +89,12 @@ class ZpDemodulator(SymbolDemodulator):
         tones = np.exp(-2j * np.pi * np.outer(self._delays, frequencies)) * seen
         return channel[rows.astype(int)] @ tones
 
+    def _guard_noise(self, frame: Frame) -> float:
+        """For reports alone. What a fit leaves would pass a moving channel off as noise."""
+        layout = self._waveform.layout
+        first = round(frame.start + layout.short_samples + layout.prefix / 2)
+        return guard_power(np.fft.fft(frame.cut(first, layout.carriers)[0], norm="ortho"), layout)
+
     def _first_estimate(self, received: np.ndarray) -> Channel:
         """The taps from the training, or blindly; their scale and its drift from the pilots."""
         waveform = self._waveform
@@ -109,7 +115,8 @@ class ZpDemodulator(SymbolDemodulator):
     ) -> tuple[np.ndarray, Channel]:
         """Fit DC and the taps again, to the receiver's own decisions on the whole frame."""
         found = self._equalize(PADDED["mmse-dfe"], received, channel)
-        decided = self._waveform.map.alphabet.nearest(found.symbols.astype(np.complex64))
+        points = self._waveform.map.alphabet.points
+        decided = points[nearest_index(found.symbols, points)]
         copies = echoes(decided @ self._waveform.precoder.T, self._order)
         left = received - (copies @ channel.taps[..., None])[..., 0]
         received = received - tone * (np.vdot(tone, left) / tone.size)

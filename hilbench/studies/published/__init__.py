@@ -21,6 +21,15 @@ STUDIES = {
     "mimo-2x2": "mimo:square",
     "mimo-3x2-iterations": "mimo:overloaded_iterations",
     "mimo-3x2": "mimo:overloaded",
+    "sc-fdma-limits": "sc_fdma:limits",
+    "sc-fdma-gaps": "sc_fdma:gaps",
+    "sc-fdma-start-up": "sc_fdma:start_up",
+    "sc-fdma-iterative": "sc_fdma:iterative",
+    "sc-fdma-peaks": "peaks:beside_ofdm",
+    "zp-precoders": "zp:precoders",
+    "zp-padding": "zp:less_padding",
+    "zp-blind": "zp_blind:against_true",
+    "zp-serial": "zp_blind:against_serial",
 }
 
 

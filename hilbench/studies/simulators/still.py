@@ -7,6 +7,7 @@ from hilbench.channel.profiles import DelayProfile
 from hilbench.core.errors import ConfigError
 from hilbench.core.settings import Settings
 from hilbench.core.settings.channel import ChannelSettings
+from hilbench.equalizers.feedback import nearest_index
 from hilbench.modulation import constellation
 from hilbench.studies.simulators.base import Mode, Simulator
 
@@ -58,8 +59,8 @@ class StillSimulator(Simulator):
 
     def wrong_bits(self, symbols: np.ndarray, bits: np.ndarray) -> np.ndarray:
         """In each block."""
-        single = symbols.astype(np.complex64)
-        return np.count_nonzero(self.alphabet.hard_bits(single) != bits, axis=(-2, -1))
+        found = self.alphabet.labels.take(nearest_index(symbols, self.alphabet.points), axis=0)
+        return np.count_nonzero(found != bits, axis=(-2, -1))
 
     def _channel_rng(self, batch: int, purpose: int) -> np.random.Generator:
         own = self.settings.channel.seed
