@@ -17,6 +17,8 @@ _NOTABLE_LOSS = 0.01
 _NOTABLE_TONE = 3e-3
 _SATURATED_DOPPLER = 0.8  # carrier spacings
 _MISFIT = 4e-3
+_SHARED_PILOTS_DOPPLER = 0.36  # over the number of transmit antennas: where the links alias
+_TRAINED_DOPPLER = {"sc-fdma": 0.045, "zp": 0.002}
 _LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
 _HOST_CAUSES = ("overload", "overflow")
 
@@ -118,10 +120,30 @@ def _beyond_the_design(
         yield f"The delay spread, about {spread_us:.0f} µs, is beyond the cyclic prefix. {remedy}"
     elif spread > waveform.delay_span * (0.5 if misfit > _MISFIT else 1):
         yield f"The delay spread, about {spread_us:.1f} µs, is beyond the pilot design. {remedy}"
+    elif doppler > (limit := _TRAINED_DOPPLER.get(waveform.kind, np.inf)):
+        yield (
+            f"The Doppler, {doppler:.2g} carrier spacings or more, is beyond the {limit:g} that "
+            f"{settings.profile} is made for. Raise the sample rate, or use --profile mobile."
+        )
     elif doppler > _SATURATED_DOPPLER and misfit > _MISFIT:
         yield (
             "The Doppler is beyond the design, at more than a carrier spacing; its estimate reads "
             "too low there. Raise the sample rate, or use fewer carriers."
+        )
+    elif (summary.ber or 0) > _POOR_BER:
+        yield from _too_many_streams(waveform.tx_antennas, waveform.rx_antennas, doppler)
+
+
+def _too_many_streams(senders: int, receivers: int, doppler: float) -> Iterator[str]:
+    if senders > 1 and doppler > (limit := _SHARED_PILOTS_DOPPLER / senders):
+        yield (
+            f"The Doppler, {doppler:.2f} carrier spacings, is beyond the {limit:.2f} at which "
+            f"{senders} antennas can share the pilots. Lower tx_antennas, or raise the sample rate."
+        )
+    elif senders > receivers:
+        yield (
+            f"There are more streams ({senders}) than receive antennas ({receivers}). Lower "
+            "tx_antennas, or on a fading channel try --receiver bit-turbo and more --iterations."
         )
 
 
@@ -144,7 +166,9 @@ def _quality(summary: Summary, settings: Settings, explained: bool) -> Iterator[
             "gains, use a smaller modulation, or add --code 1/2."
         )
     elif ber > _POOR_BER and not explained:
-        remedy = "a larger --q" if summary.receiver == "turbo" else "--receiver turbo"
+        remedy = "a larger --q" if summary.receiver.endswith("turbo") else "--receiver turbo"
+        if settings.waveform.kind in _TRAINED_DOPPLER:
+            remedy = "--code 1/2" if "dfe" in summary.receiver else "--receiver mmse-dfe"
         yield f"The equalizer leaves {ber:.1%} of bits wrong at a good SNR. Try {remedy}."
 
 

@@ -1,5 +1,6 @@
 """Frames of zero-padded blocks whose place is known, to symbols."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from hilbench.waveforms.zp import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse
 
 _DRIFT_TERMS = 3  # follows what is left of the carrier offset, the clock offset and slow fading
 _SETTLED = 1.3  # a pass that changes the noise estimate by less is the last
+_UNSTEADY = 2e-3  # the share of the power that one filter may leave to cancellation
+_MOST_FILTERS = 8
 _OVERLAP = 2 * PULSE_REACH
 _LEAST_NOISE = 1e-9  # of the received power
 
@@ -124,18 +127,21 @@ class ZpDemodulator(SymbolDemodulator):
         return received, Channel(taps, max(noise, _LEAST_NOISE), copies)
 
     def _equalize(self, design: Design, received: np.ndarray, channel: Channel) -> Equalized:
-        """One filter serves the frame: each block is first made to look like the mean channel."""
-        mean = channel.taps.mean(axis=0)
-        gains = channel.taps @ mean.conj() / (np.vdot(mean, mean).real + 1e-60)
-        gains = np.where(abs(gains) < 1e-3, 1e-3, gains)[:, None]
-        if channel.copies is not None:
-            received = (
-                received - (channel.copies @ (channel.taps - gains * mean)[..., None])[..., 0]
-            )
-        waveform = self._waveform
-        block_filter = design(mean, waveform.precoder, channel.noise)
-        symbols, variance = block_filter.apply(received / gains, waveform.map.alphabet.points)
-        return Equalized(symbols, variance / abs(gains) ** 2)
+        """One filter serves many blocks, each of which is first made to look like their mean."""
+        waveform, taps = self._waveform, channel.taps
+        mean, gains = _steady_part(taps)
+        unsteady = np.sum(abs(taps - gains * mean) ** 2) / (np.sum(abs(taps) ** 2) + 1e-60)
+        count = min(1 + int(np.sqrt(unsteady / _UNSTEADY)), _MOST_FILTERS, len(taps))
+        parts = []
+        for first, stop in itertools.pairwise(np.arange(count + 1) * len(taps) // count):
+            own, seen = taps[first:stop], received[first:stop]
+            mean, gains = _steady_part(own)
+            if channel.copies is not None:
+                seen = seen - (channel.copies[first:stop] @ (own - gains * mean)[..., None])[..., 0]
+            block_filter = design(mean, waveform.precoder, channel.noise)
+            symbols, variance = block_filter.apply(seen / gains, waveform.map.alphabet.points)
+            parts.append((symbols, variance / abs(gains) ** 2))
+        return Equalized(*map(np.vstack, zip(*parts, strict=True)))
 
     def _true_taps(self, first: int, paths: TruePaths) -> np.ndarray:
         waveform = self._waveform
@@ -143,6 +149,13 @@ class ZpDemodulator(SymbolDemodulator):
         delays = paths.delays - (paths.delays.min() + paths.delays.max()) / 2
         shapes = pulse(self._delays - delays[:, None], matched=True)
         return gains.T @ shapes * np.sqrt(waveform.symbol_energy)
+
+
+def _steady_part(taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean taps, and how much of them each block has, (blocks, 1)."""
+    mean = taps.mean(axis=0)
+    gains = taps @ mean.conj() / (np.vdot(mean, mean).real + 1e-60)
+    return mean, np.where(abs(gains) < 1e-3, 1e-3, gains)[:, None]
 
 
 def _design(typed: str) -> Design:

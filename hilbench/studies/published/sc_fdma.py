@@ -56,8 +56,8 @@ _GAPS: dict[int, dict[str, tuple[tuple[float | None, float], ...]]] = {
 }
 _ZF_LE_GAPS = ((3.0, 3.09), (3.2, 3.73))  # with two antennas
 _DEEP_FADES = (
-    "Rare deep fades dominate this cell, and the reference rests on too few blocks. The exact error "
-    "rate of each draw, averaged over many, gives 3.3 dB, near the published figure."
+    "Rare deep fades dominate this cell, and the reference rests on too few blocks. The exact "
+    "error rate of each draw, averaged over many, gives 3.3 dB, near the published figure."
 )
 
 
