@@ -1,0 +1,125 @@
+"""The live MIMO link, as a user sees it."""
+
+import numpy as np
+import pytest
+
+import hilbench
+from hilbench.core.errors import ConfigError
+from hilbench.core.settings import resolve
+from hilbench.link.loop import Link
+from hilbench.tx import Transmitter
+from tests.helpers import complex_normal
+
+MIMO = {"profile": "mobile-mimo"}
+
+
+def antennas(tx, rx, **more):
+    return {"set": {"tx_antennas": tx, "rx_antennas": rx, **more}}
+
+
+def assert_on_target(summary, frames):
+    assert (summary.frames_received, summary.frames_lost, summary.diagnosis) == (frames, 0, [])
+    assert summary.ber_with_losses <= 2e-3
+
+
+def test_two_by_two_meets_its_target():
+    summary = hilbench.run(**MIMO, frames=200, cfo_hz=50e3, sco_ppm=40)
+    assert_on_target(summary, 200)
+    assert summary.bits / summary.samples >= 1.4
+    assert summary.snr_db == pytest.approx(30, abs=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_the_target_holds_over_long_runs(seed):
+    assert_on_target(hilbench.run(**MIMO, frames=2000, seed=seed), 2000)
+
+
+@pytest.mark.parametrize("tx, doppler", [(2, 0.02), (2, 0.2), (4, 0.05)])
+def test_the_pilot_codes_do_not_read_as_doppler(tx, doppler):
+    summary = hilbench.run(**MIMO, **antennas(tx, tx), doppler=doppler, frames=40)
+    assert summary.doppler_hz == pytest.approx(doppler * 7500, rel=0.2)
+    assert_on_target(summary, 40)
+
+
+@pytest.mark.parametrize("tx, rx", [(1, 2), (2, 2), (3, 3), (2, 4), (4, 4)])
+def test_cables_carry_64qam_without_error(tx, rx):
+    clean = {"channel": "awgn", "snr_db": 200, "modulation": "64qam"}
+    summary = hilbench.run(**MIMO, **antennas(tx, rx), **clean, frames=12)
+    assert (summary.frames_received, summary.bit_errors) == (12, 0) and summary.evm_db < -40
+
+
+def test_the_receivers_rank_in_order():
+    names = ["one-tap", "ble", "bdfe", "w-ble", "w-bdfe", "turbo", "bit-turbo"]
+    true, estimated = (
+        hilbench.sweep(**MIMO, receivers=names, csi=csi, blocks=256, workers=1)
+        for csi in ("true", "estimated")
+    )
+    ber = {name: true.point(name).ber for name in names}
+    assert ber["one-tap"] > ber["ble"] > ber["w-ble"] > ber["turbo"]
+    assert ber["w-bdfe"] < ber["bdfe"] < ber["ble"] and ber["bit-turbo"] < ber["w-ble"] / 10
+    assert ber["turbo"] < estimated.point("turbo").ber < estimated.point("w-ble").ber / 2
+
+
+def test_a_second_receive_antenna_gives_diversity():
+    one, two = (hilbench.run(**MIMO, **antennas(1, rx), snr_db=15, frames=40) for rx in (1, 2))
+    assert two.ber < one.ber / 8
+    with pytest.raises(ConfigError, match="mobile-mimo"):
+        hilbench.run(set={"rx_antennas": 2}, frames=1)
+
+
+def test_turbo_separates_more_streams_than_there_are_receivers():
+    linear, turbo = (
+        hilbench.run(**MIMO, **antennas(3, 2), doppler=0.1, receiver=name, frames=20)
+        for name in ("w-ble", "bit-turbo")
+    )
+    assert turbo.frames_lost == 0 and turbo.ber < linear.ber / 5
+
+
+def test_a_code_cleans_up_16qam():
+    summary = hilbench.run(**MIMO, modulation="16qam", set={"code": "1/2"}, frames=20)
+    assert summary.raw_bit_errors > 100 and (summary.frames_lost, summary.bit_errors) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    "mixing",
+    [
+        [[1, -1], [1j, 1j]],
+        [[1, -1], [1, -0.5]],  # would cancel equal preambles
+        [[0, 1], [1, 0]],  # crossed cables
+        [[1, 0], [0, 0.03]],  # unequal gains
+        [[1], [0]],  # a dead antenna
+    ],
+)
+def test_flat_channels_and_odd_cabling(mixing):
+    mixing = np.array(mixing, np.complex64)
+    settings = resolve(None, MIMO | antennas(*mixing.shape[::-1]))
+    samples = mixing @ Transmitter(settings).frames(0, 12)
+    link = Link(settings, from_zero=True, limit=12)
+    link.process(samples + 1e-4 * complex_normal(np.random.default_rng(0), samples.shape))
+    summary = link.finish()
+    assert (summary.frames_received, summary.bit_errors) == (12, 0)
+
+
+def test_a_recording_replays_alike_in_any_chunks(tmp_path):
+    path = tmp_path / "two.sigmf-meta"
+    live = hilbench.run(**MIMO, frames=20, record=path)
+    assert live.bit_errors > 0
+    for chunk in (777, 1 << 16):
+        replayed = hilbench.replay(path, chunk=chunk)
+        assert (replayed.frames_received, replayed.bit_errors) == (20, live.bit_errors)
+
+
+@pytest.mark.parametrize(
+    "tx, rx, doppler, cause", [(4, 4, 0.2, "share the pilots"), (4, 2, 0.02, "more streams")]
+)
+def test_too_many_streams_are_diagnosed(tx, rx, doppler, cause):
+    summary = hilbench.run(**MIMO, **antennas(tx, rx), doppler=doppler, frames=12)
+    assert cause in summary.diagnosis[0]
+
+
+def test_bad_settings_are_refused():
+    with pytest.raises(ConfigError, match="Use turbo"):
+        hilbench.run(**MIMO, receiver="bit-turbo", modulation="8psk", frames=1)
+    with pytest.raises(ConfigError, match="MIMO receiver"):
+        hilbench.run(**MIMO, receiver="taylor", frames=1)
