@@ -22,8 +22,10 @@ _EXPORTS = {
     "doctor": "bench.doctor",
     "emulate": "bench.emulate",
     "inspect": "bench.inspect",
+    "load_run": "reports.stored_run",
     "regress": "bench.regression.regress",
     "replay": "bench.replay",
+    "report": "reports.report",
     "reproduce": "studies.reproduce",
     "run": "bench.run",
     "sweep": "studies.sweep",
@@ -49,6 +51,8 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.core.errors import HilbenchError as HilbenchError
     from hilbench.core.summary import Summary as Summary
     from hilbench.equalizers.banded import banded_mmse as banded_mmse
+    from hilbench.reports.report import report as report
+    from hilbench.reports.stored_run import load_run as load_run
     from hilbench.studies.reproduce import reproduce as reproduce
     from hilbench.studies.sweep import sweep as sweep
 

@@ -14,6 +14,7 @@ from hilbench.core.files import PathLike, refuse_to_overwrite
 from hilbench.core.settings import Settings
 from hilbench.core.summary import Summary
 from hilbench.link.loop import Link
+from hilbench.telemetry.gpsd import Gpsd
 from hilbench.telemetry.publisher import Publisher
 
 Listener = Callable[[Event], None]
@@ -52,6 +53,8 @@ class Outputs:
         with contextlib.ExitStack() as stack:
             if run.publish:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
+            if run.gpsd and source is None:  # a replay is not where its recording was
+                stack.enter_context(contextlib.closing(Gpsd(run.gpsd, link.fixes.append)))
             if on_event:
                 link.sinks.append(lambda events: tell(on_event, events))
             if run.out:

@@ -86,12 +86,21 @@ class View(Record):
     dopplers_hz: list[float] = []
 
 
+class Position(Record):
+    """A fix from gpsd. It is logged with the next status."""
+
+    utc: float  # when it came, by the host's clock
+    latitude: float
+    longitude: float
+    speed_kmh: float | None
+
+
 class End(Record):
     utc: float
     summary: Summary
 
 
-Event = Start | Frame | Lost | Missing | Lock | Notice | Status | View | End
+Event = Start | Frame | Lost | Missing | Lock | Notice | Status | View | Position | End
 Sink = Callable[[Sequence[Event]], None]
 
 

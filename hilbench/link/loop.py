@@ -1,6 +1,7 @@
 """The one loop from samples to scored frames and events. Runs, replays and sweeps all use it."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
@@ -16,6 +17,7 @@ from hilbench.link.reporter import Reporter
 from hilbench.link.totals import Totals
 from hilbench.payload import Payload
 from hilbench.rx.receiver import Received, Receiver
+from hilbench.telemetry.fix import Fix
 
 STATUSES_PER_S = 6  # of signal
 _LONGEST_STEP = 1 << 19  # samples at a time, which bounds the memory
@@ -49,6 +51,7 @@ class Link:
         payload = Payload(receiver.code.payload_bytes, settings.seed, user, settings.run.payload)
         self.totals = Totals(settings, receiver, payload if scored else None)
         self.sinks, self.on_frames = list(sinks), list(on_frames)
+        self.fixes: deque[Fix] = deque(maxlen=256)  # any thread may append
         self._reporter = Reporter(self.sinks, self._rate)
         self._status_step = max(int(self._rate / STATUSES_PER_S), 1)
         self._status_due, self._statuses = self._status_step, 0
@@ -177,6 +180,8 @@ class Link:
         self._reporter.send()
 
     def _announce(self, summary: Summary) -> None:
+        while self.fixes:
+            self._reporter.add(events.Position, self.receiver.position, *self.fixes.popleft())
         totals = msgspec.structs.replace(summary, gaps=[], diagnosis=self._diagnosis)
         headroom = round(1 - self._busy_s * self._rate / self._status_step, 3)
         state = (

@@ -34,7 +34,7 @@ def curves_figure(panels: Sequence[Panel], title: str = "") -> Figure:
     """The panels, side by side."""
     figure = Figure(figsize=(8.5 if len(panels) == 1 else 7 * len(panels), 5), layout="constrained")
     if title:
-        figure.suptitle(_literal(title))
+        figure.suptitle(literal(title))
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         _draw(axes, panel)
     return figure
@@ -52,7 +52,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
     for curve in panel.curves:
         look = variants.index(curve.variant)
         colour = f"C{names.index(curve.name) if len(names) > 1 else look}"
-        x = np.array([_literal(place) if isinstance(place, str) else place for place in curve.x])
+        x = np.array([literal(place) if isinstance(place, str) else place for place in curve.x])
         hidden = (curve.y <= 0) & panel.logarithmic
         axes.plot(
             x,
@@ -61,7 +61,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
             linestyle=_DASHES[look % len(_DASHES)],
             marker=_MARKERS[look % len(_MARKERS)] if len(x) <= 32 else "",
             markersize=4,
-            label=_literal(", ".join(filter(None, (curve.name, curve.variant)))),
+            label=literal(", ".join(filter(None, (curve.name, curve.variant)))),
         )
         if curve.interval is not None:
             axes.vlines(x[~hidden], *curve.interval[~hidden].T, color=colour, linewidth=1)
@@ -69,15 +69,15 @@ def _draw(axes: Axes, panel: Panel) -> None:
     if any(curve.interval is not None and (curve.y == 0).any() for curve in panel.curves):
         axes.plot([], [], "kv", fillstyle="none", label="no errors: upper bound")
     if panel.logarithmic:
-        _scale_logarithmically(axes, panel.curves)
-    axes.set(title=_literal(panel.title), xlabel=_literal(panel.across), ylabel=panel.up)
+        scale_logarithmically(axes, panel.curves)
+    axes.set(title=literal(panel.title), xlabel=literal(panel.across), ylabel=panel.up)
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
     handles = list(itertools.islice(axes.get_legend_handles_labels()[0], _MOST_LEGEND_ENTRIES))
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
 
 
-def _scale_logarithmically(axes: Axes, curves: Sequence[Curve]) -> None:
+def scale_logarithmically(axes: Axes, curves: Sequence[Curve]) -> None:
     """A few errors give an interval that reaches towards zero, which must not set the scale."""
     tops = [curve.interval[:, 1] for curve in curves if curve.interval is not None]
     values = np.concatenate([curve.y for curve in curves] + tops)
@@ -86,5 +86,5 @@ def _scale_logarithmically(axes: Axes, curves: Sequence[Curve]) -> None:
     axes.set_yscale("log")
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return text.replace("$", r"\$")

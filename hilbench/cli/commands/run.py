@@ -19,6 +19,7 @@ from hilbench.cli.output import print_json
     *flags.LENGTH,
     flags.PAYLOAD,
     Flag("record", "PATH", "Record the received samples."),
+    Flag("gpsd", "HOST[:PORT]", "Log positions from this gpsd, such as localhost."),
     *flags.RESULTS,
 )
 def command(

@@ -1,0 +1,36 @@
+"""`hilbench report`"""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from hilbench.cli import flags
+from hilbench.cli.flags import Flag
+from hilbench.cli.output import print_json
+
+
+@flags.with_flags(
+    Flag("out", "FILE", "The page. Default: report.html."),
+    Flag("csv", "DIR", "Write summary.csv, intervals.csv and frames.csv here too."),
+    Flag("track", "FILE", "Positions, as GPX or NMEA, to join to the runs by time."),
+    Flag("started", "TIME", "When the first sample was received, if the log's time is not it."),
+    flags.FORCE,
+)
+def command(
+    options: dict[str, Any],
+    folders: Annotated[list[str], typer.Argument(metavar="RUN_DIR...")],
+    json: flags.Json = False,
+) -> None:
+    """Write one self-contained HTML page. Given several runs, compare them."""
+    from hilbench.reports.report import report
+
+    written = report(folders, **options)
+    for folder in written.incomplete:
+        print(
+            f"Warning: {folder} did not reach its end, and is marked incomplete.", file=sys.stderr
+        )
+    if json:
+        print_json(written)
+    else:
+        print(written.page, *written.tables, sep="\n")

@@ -1,0 +1,69 @@
+"""Runs as CSV tables."""
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from hilbench.core.files import disk_fault
+from hilbench.core.summary import Score
+from hilbench.core.text import spreadsheet_text
+from hilbench.reports.stored_run import StoredRun
+from hilbench.reports.tables import Table, column_type
+from hilbench.telemetry.fix import format_utc
+
+CSV_FILES = ("summary.csv", "intervals.csv", "frames.csv")
+
+_OF_THE_RUN = ("profile", "seconds", "samples", "samples_lost", "snr_db", "cfo_hz", "doppler_hz")
+_OF_A_RECEIVER = [name for name in Score.__struct_fields__ if not name.endswith("_interval")]
+
+
+def write_csv(runs: Sequence[StoredRun], folder: Path) -> None:
+    """`run` numbers the runs from 1, and joins the three tables."""
+    contents = (
+        _summary_rows(runs),
+        _table_rows(runs, lambda run: run.interval_table),
+        _table_rows(runs, lambda run: run.frame_table),
+    )
+    for name, rows in zip(CSV_FILES, contents, strict=True):
+        draft = folder / f".{name}.partial"
+        try:
+            # Without the byte-order mark, Excel garbles names that are not ASCII.
+            with draft.open("w", encoding="utf-8-sig", newline="") as file:
+                csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cells, rows))
+            draft.replace(folder / name)
+        except OSError as error:
+            raise disk_fault(folder / name, error) from None
+
+
+def _cells(row: Iterable[Any]) -> list[Any]:
+    return [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row]
+
+
+def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
+    about = ["run", "name", "notes", "folder", "started", "complete", *_OF_THE_RUN]
+    yield [*about, *_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis"]
+    for number, run in enumerate(runs, 1):
+        summary = run.summary
+        shared = [number, run.name, run.notes, str(run.folder), run.about.started]
+        shared += [int(summary.complete), *(getattr(summary, name) for name in _OF_THE_RUN)]
+        for score in (summary, *summary.compared):
+            counts = [msgspec.structs.asdict(score)[name] for name in _OF_A_RECEIVER]
+            ends = score.ber_interval or (None, None)
+            yield [*shared, *counts, *ends, summary.frames_fcs_ok, " ".join(summary.diagnosis)]
+
+
+def _table_rows(
+    runs: Sequence[StoredRun], table_of: Callable[[StoredRun], Table]
+) -> Iterator[list[Any]]:
+    names = list(dict.fromkeys(name for run in runs for name in table_of(run)))
+    writers = [format_utc if n == "utc" else int if column_type(n) else float for n in names]
+    yield ["run", *names]
+    for number, table in enumerate(map(table_of, runs), 1):
+        columns = [table.get(name, table["time_s"] * math.nan) for name in names]
+        for values in zip(*columns, strict=True):
+            cells = zip(writers, values, strict=True)
+            yield [number, *(write(x) if math.isfinite(x) else None for write, x in cells)]

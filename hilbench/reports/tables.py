@@ -1,0 +1,66 @@
+"""Events as columns of numbers, where NaN is unknown."""
+
+import math
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+
+from hilbench.core.events import Frame, Status
+from hilbench.core.summary import Score
+
+Table = dict[str, np.ndarray]
+
+PLACE = ("latitude", "longitude", "speed_kmh")
+QUEUE_SLACK_S = 1.0  # samples may wait this long for the first event
+
+_FRAME = ("time_s", "number", "bit_errors", "evm_db", "crc_ok")
+_STATE = ("time_s", "utc", "locked", "headroom")
+_INTERVAL = (
+    *("frames_received", "frames_lost", "bits", "bit_errors"),
+    *("snr_db", "evm_db", "cfo_hz", "doppler_hz"),
+)
+_COUNTS = ("number", "frames_", "bits", "bit_errors", "samples_lost")
+
+
+def column_type(name: str) -> str | None:
+    """As pandas names it; None for floats."""
+    return (
+        "boolean" if name in ("locked", "crc_ok") else "Int64" if name.startswith(_COUNTS) else None
+    )
+
+
+def frame_row(frame: Frame) -> list[float]:
+    return _numbers(frame, _FRAME)
+
+
+def frame_table(rows: "array[float]") -> Table:
+    return _columns(rows, _FRAME)
+
+
+def interval_row(status: Status) -> list[float]:
+    interval = status.interval
+    compared = zip(interval.compared_bits, interval.compared_bit_errors, strict=True)
+    row = [*_numbers(status, _STATE), *_numbers(interval, _INTERVAL), status.totals.samples_lost]
+    return [*row, *(count for pair in compared for count in pair)]
+
+
+def interval_table(rows: "array[float]", compared: Sequence[Score]) -> Table:
+    """Further receivers have their names after their columns', as in `ber.turbo`."""
+    suffixes = [f".{score.receiver}" for score in compared]
+    names = [*_STATE, *_INTERVAL, "samples_lost"]
+    names += [name + suffix for suffix in suffixes for name in ("bits", "bit_errors")]
+    table = _columns(rows, names)
+    table["samples_lost"] = np.diff(table["samples_lost"], prepend=0)
+    table["seconds"] = np.diff(table["time_s"], prepend=0)
+    for suffix in ("", *suffixes):
+        table[f"ber{suffix}"] = table[f"bit_errors{suffix}"] / table[f"bits{suffix}"]
+    return table
+
+
+def _numbers(record: object, names: Sequence[str]) -> list[float]:
+    return [math.nan if (value := getattr(record, name)) is None else value for name in names]
+
+
+def _columns(rows: "array[float]", names: Sequence[str]) -> Table:
+    return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
