@@ -114,13 +114,14 @@ def _beyond_the_design(
         return
     waveform, spread = settings.waveform, watch.delay_spread() or 0
     doppler = (summary.doppler_hz or 0) / settings.spacing_hz
+    clear = (summary.snr_db or 0) > _LOW_SNR_DB[waveform.modulation]  # noise reads as Doppler
     spread_us = spread / settings.radio.sample_rate * 1e6
     remedy = f"Pass --set design_delay_us={1.2 * spread_us:.1f} at both ends."
     if spread > waveform.cyclic_prefix:
         yield f"The delay spread, about {spread_us:.0f} µs, is beyond the cyclic prefix. {remedy}"
     elif spread > waveform.delay_span * (0.5 if misfit > _MISFIT else 1):
         yield f"The delay spread, about {spread_us:.1f} µs, is beyond the pilot design. {remedy}"
-    elif doppler > (limit := _TRAINED_DOPPLER.get(waveform.kind, np.inf)):
+    elif clear and doppler > (limit := _TRAINED_DOPPLER.get(waveform.kind, np.inf)):
         yield (
             f"The Doppler, {doppler:.2g} carrier spacings or more, is beyond the {limit:g} that "
             f"{settings.profile} is made for. Raise the sample rate, or use --profile mobile."
