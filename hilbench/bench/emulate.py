@@ -43,7 +43,8 @@ def emulate(
     If none is, the profile's own channel applies. The SNR refers to the mean power of the first
     four million samples.
     """
-    source = open_capture(capture, format, rate)
+    antennas = resolve(bench, options, default_channel=False).waveform.tx_antennas
+    source = open_capture(capture, format, rate, raw_channels=antennas)
     for output in (path, *_siblings(path)):
         protect_inputs(output, source.paths)
     link = stored_link(source)

@@ -55,7 +55,8 @@ def replay(
         pcap: a file for the frames of the profile wifi, whose summary is a `WifiSummary`.
         progress: called with the samples done, and their total if it is known.
     """
-    source = open_capture(capture, format, rate)
+    antennas = resolve(bench, options, default_channel=False).waveform.rx_antennas
+    source = open_capture(capture, format, rate, raw_channels=antennas)
     stored = stored_link(source)
     settings = resolve(bench, options, stored=stored.settings, default_channel=False)
     run, link_rate = settings.run, settings.radio.sample_rate

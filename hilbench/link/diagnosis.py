@@ -17,7 +17,7 @@ _NOTABLE_LOSS = 0.01
 _NOTABLE_TONE = 3e-3
 _SATURATED_DOPPLER = 0.8  # carrier spacings
 _MISFIT = 4e-3
-_SHARED_PILOTS_DOPPLER = 0.36  # over the number of transmit antennas: where the links alias
+_SHARED_PILOTS_DOPPLER = 0.36  # over the number of transmit antennas: the links are about to alias
 _TRAINED_DOPPLER = {"sc-fdma": 0.045, "zp": 0.002}
 _LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
 _HOST_CAUSES = ("overload", "overflow")
@@ -136,10 +136,10 @@ def _beyond_the_design(
 
 
 def _too_many_streams(senders: int, receivers: int, doppler: float) -> Iterator[str]:
-    if senders > 1 and doppler > (limit := _SHARED_PILOTS_DOPPLER / senders):
+    if senders > 1 and doppler > _SHARED_PILOTS_DOPPLER / senders:
         yield (
-            f"The Doppler, {doppler:.2f} carrier spacings, is beyond the {limit:.2f} at which "
-            f"{senders} antennas can share the pilots. Lower tx_antennas, or raise the sample rate."
+            f"The Doppler, {doppler:.2f} carrier spacings, is too high for "
+            f"{senders} antennas to share the pilots. Lower tx_antennas, or raise the sample rate."
         )
     elif senders > receivers:
         yield (

@@ -4,8 +4,11 @@ import numpy as np
 
 from hilbench.core.layout import BLOCKS, Layout
 from hilbench.core.settings.waveform import WaveformSettings
+from hilbench.payload import fixed_bits
 from hilbench.waveforms.ofdm import OfdmWaveform
 from hilbench.waveforms.preamble import preamble
+
+_HEADER_MASKS = 40  # plus the number of antennas
 
 
 def pilot_codes(layout: Layout) -> np.ndarray:
@@ -27,6 +30,9 @@ class MimoWaveform:
         self.layout, self.constellation = single.layout, single.constellation
         layout, antennas = single.layout, settings.tx_antennas
         self.header_bits = antennas * single.header_bits
+        # A receiver that expects another number of antennas must read no header, or it would score
+        # garbage. Two antennas go unmasked, so that other profiles can name this one.
+        self.header_mask = fixed_bits(_HEADER_MASKS + antennas, self.header_bits) * (antennas != 2)
         self.channel_bits = antennas * single.channel_bits
         self.symbol_energy = single.symbol_energy / antennas  # a receiver hears one's power in all
         self.pilots = layout.pilots * pilot_codes(layout)[:, None]
@@ -35,6 +41,7 @@ class MimoWaveform:
         self._preambles = [preamble(layout, delay) for delay in delays.tolist()]
 
     def modulate(self, header: np.ndarray, payload: np.ndarray) -> np.ndarray:
+        header = header ^ self.header_mask
         shares = (np.split(bits, len(self.pilots), axis=-1) for bits in (header, payload))
         antennas = zip(*shares, self.pilots, self._preambles, strict=True)
         return np.vstack([self._single.assemble(*antenna) for antenna in antennas])

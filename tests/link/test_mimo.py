@@ -118,6 +118,20 @@ def test_too_many_streams_are_diagnosed(tx, rx, doppler, cause):
     assert cause in summary.diagnosis[0]
 
 
+def test_headerless_files_interleave_the_antennas(tmp_path):
+    sent, faded = tmp_path / "sent.cf32", tmp_path / "faded.cf32"
+    hilbench.transmit(sent, **MIMO, frames=12)
+    hilbench.emulate(sent, faded, **MIMO)
+    assert_on_target(hilbench.replay(faded, **MIMO), 12)
+
+
+@pytest.mark.parametrize("expected", [1, 3, 4])
+def test_the_wrong_number_of_transmitters_scores_nothing(tmp_path, expected):
+    hilbench.transmit(path := tmp_path / "two.sigmf-meta", **MIMO, frames=12)
+    summary = hilbench.replay(path, **antennas(expected, 2))
+    assert summary.frames_received == 0 and "no frame number" in summary.diagnosis[0]
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(ConfigError, match="Use turbo"):
         hilbench.run(**MIMO, receiver="bit-turbo", modulation="8psk", frames=1)

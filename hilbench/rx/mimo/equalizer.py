@@ -30,6 +30,7 @@ class MimoEqualizer:
     def __init__(self, name: str, settings: Settings, waveform: MimoWaveform, front: Front) -> None:
         self._recipe = chosen = recipe(name, settings.waveform.modulation)
         self._front, self._constellation = front, waveform.constellation
+        self._header_signs = 1 - 2 * waveform.header_mask.astype(np.float32)
         self._iterations = settings.receiver.iterations if chosen.turbo else 1
         layout, q = waveform.layout, settings.receiver.q * chosen.banded
         window = settings.receiver.window if chosen.windowed else "none"
@@ -80,6 +81,7 @@ class MimoEqualizer:
             system.feed_back(self._plain, self._powers)
         header = out.header[one].reshape(1, -1, 2, BLOCKS)
         soft_bits(*self._estimates(self._header), 0, QPSK, header)
+        out.header[frame] *= self._header_signs
         self.symbols, precisions = self._estimates(self._payload)
         alphabet, shape = self._constellation.alphabet, (1, -1, self._constellation.bits)
         hard_bits(self.symbols, 0, alphabet, out.bits[one].view("<u2").reshape(shape), out.evm[one])

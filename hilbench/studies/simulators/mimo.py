@@ -99,8 +99,8 @@ class MimoSimulator(OfdmSimulator):
         count, symbols = received.shape[-1], []
         for block, spectra in enumerate(received):
             parts = links[block * rx * tx : (block + 1) * rx * tx].matrix(self.active)
-            matrix = parts.reshape(rx, tx, count, count).transpose(0, 2, 3, 1)
-            matrix = matrix.reshape(rx * count, count * tx)
+            parts = parts.reshape(rx, tx, count, count).transpose(0, 2, 3, 1)
+            matrix = parts.reshape(rx * count, count * tx)
             inverse = np.linalg.inv(matrix.conj().T @ matrix + self.noise * np.eye(count * tx))
             kept = 1 - self.noise * inverse.diagonal().real
             symbols.append(inverse @ (spectra.ravel() @ matrix.conj()) / np.maximum(kept, 1e-30))
