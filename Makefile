@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+KERNEL_TESTS := tests/kernels tests/equalizers tests/coding tests/channel tests/rx \
+	tests/link/test_layouts.py tests/link/test_chunks.py
 
-.PHONY: run test test-slow lint benchmark
+.PHONY: run test test-slow test-kernels lint benchmark
 
 run: $(VENV)/.user
 	$(BIN)/hilbench run --seconds 5
@@ -12,6 +14,10 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 -m slow --timeout 3600
+
+test-kernels: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" $(KERNEL_TESTS)
+	NUMBA_CPU_NAME=generic $(BIN)/pytest -q -n 2 -m "not slow" $(KERNEL_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -79,7 +79,7 @@ def draw(curves: dict[str, list[Point]], path: Path) -> None:
     )
     axes.set_xticks(DOPPLERS, [f"{doppler:g}" for doppler in DOPPLERS])
     axes.grid(alpha=0.3)
-    axes.legend(loc="center right")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=110)
 
 

@@ -29,9 +29,9 @@ Row = tuple[str, float, float | None]  # what, measured, at most
 
 _REPLAY = """
 import resource, sys, time, hilbench
-hilbench.replay(sys.argv[1], frames=300)
+hilbench.replay(sys.argv[1], rate=1.92e6, frames=300)
 began = time.process_time()
-samples = hilbench.replay(sys.argv[1]).samples
+samples = hilbench.replay(sys.argv[1], rate=1.92e6).samples
 print((time.process_time() - began) / samples, resource.getrusage(0).ru_maxrss / 1024)
 """
 

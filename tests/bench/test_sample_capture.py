@@ -1,0 +1,53 @@
+"""The shipped recording, which also pins the frame format."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hilbench
+from tests.helpers import cli_json
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_it_gives_its_expected_result():
+    expected = json.loads((ROOT / "captures/mobile-eva.expected.json").read_text())
+    got = cli_json("replay", ROOT / "captures/mobile-eva.sigmf-meta", "--verify")
+    for key in ("frames_received", "frames_lost", "first_frame", "bits", "samples", "diagnosis"):
+        assert got[key] == expected[key]
+    for key in ("bit_errors", "snr_db", "cfo_hz", "doppler_hz"):
+        assert got[key] == pytest.approx(expected[key], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/formats/frames-1/*.sigmf-meta")), ids=lambda path: path.stem
+)
+def test_frames_of_format_1_decode(path):
+    summary = hilbench.replay(path)
+    assert (summary.frames_received, summary.frames_lost, summary.bit_errors) == (1, 0, 0)
+    assert summary.bits > 0
+
+
+def test_the_documented_format_is_enough_to_read_a_frame(tmp_path):
+    def mix(x):
+        x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        x = (x ^ x >> 27) * 0x94D049BB133111EB % 2**64
+        return x ^ x >> 31
+
+    def sequence(key, n, golden=0x9E3779B97F4A7C15):
+        state = mix((n + mix((key + golden) % 2**64)) % 2**64)
+        return np.array([mix((state + i * golden) % 2**64) for i in range(1, 73)], "<u8").view(
+            np.uint8
+        )
+
+    hilbench.transmit(tmp_path / "tx.cf32", frames=3, seed=7)
+    blocks = np.fromfile(tmp_path / "tx.cf32", np.complex64)[2 * 5056 + 448 :].reshape(16, 288)
+    pilots = np.round(np.linspace(-104, 104, 12))
+    data = [k for k in range(-104, 105) if k and np.abs(k - pilots).min() > 2]
+    symbols = np.fft.fft(blocks[:, 32:])[
+        :, np.delete(data, [int((i + 0.5) * 19) for i in range(8)])
+    ].T
+    got = np.packbits(np.stack([symbols.real < 0, symbols.imag < 0], axis=1), bitorder="little")
+    assert np.array_equal(got, sequence(7, 2) ^ sequence(2**63, 2))
