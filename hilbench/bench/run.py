@@ -10,6 +10,7 @@ from hilbench.bench.stored_link import link_to_store
 from hilbench.bench.transmit import frames_wanted
 from hilbench.core.files import PathLike
 from hilbench.core.settings import Options, Settings, change, resolve
+from hilbench.core.settings.bench_file import naming_the_place
 from hilbench.core.summary import Summary
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.loop import Link
@@ -37,7 +38,8 @@ def run(
     >>> run(frames=3, channel="awgn", doppler=0).bit_errors
     0
     """
-    return run_settings(resolve(bench, options), on_event, stop)
+    with naming_the_place(bench):
+        return run_settings(resolve(bench, options), on_event, stop)
 
 
 def run_settings(

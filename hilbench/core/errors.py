@@ -13,6 +13,8 @@ class HilbenchError(Exception):
 class ConfigError(HilbenchError):
     """A setting, flag or bench file is wrong."""
 
+    typed: str | None = None  # the unknown name, if that is the fault
+
 
 class CaptureError(HilbenchError):
     """A recording or another input file cannot be read as it is."""
@@ -36,4 +38,6 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> ConfigError:
         message += f" Did you mean {nearest[0]!r}?"
     if len(names) <= 24:
         message += f" Choose from: {', '.join(names)}."
-    return ConfigError(message)
+    error = ConfigError(message)
+    error.typed = name
+    return error

@@ -57,7 +57,9 @@ def test_files_as_people_save_them(saved, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("[channel]\nsnr = 3", r"b\.toml.*channel\.snr_db"),
+        ("[channel]\nsnr = 3", r"b\.toml, line 2.*channel\.snr_db"),
+        ("\n\nprofile = 'mobil'", r"b\.toml, line 3.*'mobile'"),
+        ("[receiver]\nname = 'turbot'", r"b\.toml, line 2.*'turbo'"),
         ("q = 9", "between 0 and 8"),
         ("carriers = 8192", "between 16 and 4096"),
         ("rx_antennas = 5", "between 1 and 4"),
@@ -68,12 +70,12 @@ def test_files_as_people_save_them(saved, tmp_path):
         ("a = " + "[" * 5000, "nests too deeply"),
         ("#" * 2_000_000, "larger than"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_bad_file_names_its_fault(text, words, tmp_path):
     (tmp_path / "b.toml").write_text(text)
     with pytest.raises(ConfigError, match=words):
-        resolve(tmp_path / "b.toml")
+        hilbench.run(tmp_path / "b.toml", frames=1)
 
 
 @pytest.mark.parametrize("profile", PROFILES)

@@ -34,6 +34,7 @@ def command(
     from hilbench.bench.run import run_settings
     from hilbench.bench.run_folder import new_run_folder
     from hilbench.core.settings import change, resolve
+    from hilbench.core.settings.bench_file import naming_the_place
 
     settings = resolve(bench, options)
     made_up = None if settings.run.out else new_run_folder()
@@ -45,7 +46,7 @@ def command(
     try:
         if made_up:
             settings = change(settings, {"run.out": made_up})
-        with live_line() as listener:
+        with naming_the_place(bench), live_line() as listener:
             summary = run_settings(settings, listener)
     finally:
         if made_up and not any(made_up.glob("*")):

@@ -1,6 +1,9 @@
 """Bench files and radio presets: settings in TOML."""
 
+import contextlib
+import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +47,28 @@ def read_bench_file(path: PathLike, what: str = "bench file") -> dict[str, Any]:
     try:
         return read_layer(table)
     except ConfigError as error:
-        raise ConfigError(f"In the {what} {path}: {error}") from None
+        raise ConfigError(f"In the {what} {path}{_place(path, error)}: {error}") from None
+
+
+@contextlib.contextmanager
+def naming_the_place(bench: PathLike | None) -> Iterator[None]:
+    """Profiles and receivers are looked up after the file is read. Say where a bad one stood."""
+    try:
+        yield
+    except ConfigError as error:
+        if bench and (place := _place(bench, error)):
+            raise ConfigError(f"In the bench file {bench}{place}: {error}") from None
+        raise
+
+
+def _place(path: PathLike, error: ConfigError) -> str:
+    if error.typed is None or not Path(path).expanduser().is_file():
+        return ""
+    name = re.escape(error.typed.strip())
+    key = re.escape(error.typed.rpartition(".")[2])
+    pattern = re.compile(rf"""^[^#]*["']\s*{name}\s*["']|^\s*{key}\s*=""")
+    lines = enumerate(read_text(path, "bench file").split("\n"), 1)
+    return next((f", line {number}" for number, line in lines if pattern.search(line[:1000])), "")
 
 
 def preset_paths() -> dict[str, Path]:

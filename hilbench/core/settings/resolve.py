@@ -8,7 +8,7 @@ import msgspec
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.profiles import PROFILES
-from hilbench.core.settings.bench_file import read_bench_file, read_preset
+from hilbench.core.settings.bench_file import naming_the_place, read_bench_file, read_preset
 from hilbench.core.settings.derived import DESIGN_KEYS, derived_layout
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import flatten, full_key, read_layer
@@ -43,7 +43,8 @@ def resolve(
     given = _merge(read_bench_file(bench) if bench else {}, *layers, _option_layer(options or {}))
     given = with_precoder_read(given)
     kept = read_layer(stored or {})
-    name = choose("profile", _merge(kept, given).get("profile", "mobile"), list(PROFILES))
+    with naming_the_place(bench):
+        name = choose("profile", _merge(kept, given).get("profile", "mobile"), list(PROFILES))
     if kept.get("profile", name) != name:
         kept = {key: value for key, value in kept.items() if key == "seed"}
     preset = read_preset(given["radio.preset"]) if given.get("radio.preset") else {}
