@@ -23,6 +23,7 @@ _EXPORTS = {
     "emulate": "bench.emulate",
     "inspect": "bench.inspect",
     "load_run": "reports.stored_run",
+    "monitor": "reports.monitor.monitor",
     "regress": "bench.regression.regress",
     "replay": "bench.replay",
     "report": "reports.report",
@@ -51,6 +52,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.core.errors import HilbenchError as HilbenchError
     from hilbench.core.summary import Summary as Summary
     from hilbench.equalizers.banded import banded_mmse as banded_mmse
+    from hilbench.reports.monitor.monitor import monitor as monitor
     from hilbench.reports.report import report as report
     from hilbench.reports.stored_run import load_run as load_run
     from hilbench.studies.reproduce import reproduce as reproduce

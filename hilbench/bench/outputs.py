@@ -36,6 +36,11 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
     if run.payload_out:
         protect_inputs(run.payload_out, [run.payload, *inputs])
         refuse_to_overwrite(Path(run.payload_out).expanduser(), run.force)
+    if run.channel_out:
+        from hilbench.bench.channel_export import check_channel_export  # it loads SciPy
+
+        protect_inputs(run.channel_out, [run.payload, settings.channel.model, *inputs])
+        check_channel_export(settings, run.channel_out)
     protect_inputs(run.record, [run.payload, *inputs])
 
 
@@ -64,6 +69,11 @@ class Outputs:
                 path = Path(run.payload_out).expanduser()
                 self._payload = PayloadFile(path, link.receiver.code.payload_bytes)
                 link.on_frames.append(stack.enter_context(contextlib.closing(self._payload)))
+            if run.channel_out:
+                from hilbench.bench.channel_export import ChannelExport
+
+                export = contextlib.closing(ChannelExport(settings, run.channel_out))
+                link.receiver.on_marks.append(stack.enter_context(export))
             self._stack = stack.pop_all()
 
     def finish(self, amend: Callable[[Summary], None]) -> Summary:

@@ -7,8 +7,10 @@ import numpy as np
 from hilbench.channel.filters import Multipath, SampleClock
 from hilbench.channel.front_end import FrontEnd
 from hilbench.channel.gains import JakesGains, TapGains, cable
+from hilbench.channel.measured import MeasuredGains
 from hilbench.channel.profiles import delay_profile
-from hilbench.core.settings import Settings
+from hilbench.core.settings import Settings, change
+from hilbench.core.settings.channel import is_measured
 
 _PIECE = 1 << 14  # samples at a time, so that every stage works in the cache
 
@@ -35,6 +37,10 @@ class Emulator:
         if not 0 <= self._power < math.inf:
             raise ValueError(f"The signal power must be finite and not negative: {signal_power}.")
         self._seed = settings.seed if settings.channel.seed is None else settings.channel.seed
+        if gains is None and is_measured(settings.channel.model):
+            gains = measured = MeasuredGains(settings)
+            if settings.channel.snr_db is None:
+                self._settings = change(settings, {"channel.snr_db": measured.snr_db})
         self.gains = gains or self._model_gains()  # None: a plain wire
         self.reset()
 

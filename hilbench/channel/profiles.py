@@ -9,7 +9,7 @@ from hilbench.channel.profile_file import read_profile
 from hilbench.core.errors import ConfigError
 from hilbench.core.profiles import PROFILES
 from hilbench.core.settings import Settings, change
-from hilbench.core.settings.channel import ChannelSettings
+from hilbench.core.settings.channel import ChannelSettings, is_measured
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import read_layer
 
@@ -73,6 +73,8 @@ def _is_file(model: str) -> bool:
 
 def _read(settings: Settings) -> DelayProfile:
     channel, rate = settings.channel, settings.radio.sample_rate
+    if is_measured(channel.model):
+        raise ConfigError("A measured channel plays through run, regress and emulate. Use those.")
     is_file = _is_file(channel.model)
     model = channel.model if is_file else choose("channel", channel.model, MODELS)
     if model == "custom" or channel.delays_ns or channel.delays_samples or channel.powers_db:

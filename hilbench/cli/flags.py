@@ -46,7 +46,11 @@ LINK = (
     SET,
 )
 CHANNEL = (
-    Flag("channel", "MODEL", "awgn, epa, eva, etu, exponential, or a profile's file."),
+    Flag(
+        "channel",
+        "MODEL",
+        "awgn, epa, eva, etu, exponential, a profile's file, or a measured NAME.channel.",
+    ),
     Flag("snr_db", "DB", "Signal over noise power, across the sampled band."),
     Flag("doppler", "SPACINGS", "Maximum Doppler shift, in carrier spacings."),
     Flag("doppler_hz", "HZ", "Maximum Doppler shift."),
@@ -84,6 +88,7 @@ RESULTS = (
     Flag("receivers", "LIST", "Several receivers, side by side on the same samples."),
     Flag("workers", "N", "Cores to demodulate on."),
     Flag("payload_out", "FILE", "Write the decoded bytes here."),
+    Flag("channel_out", "FILE", "Write the measured channel here, as NAME.channel."),
     Flag("out", "DIR", "The run folder."),
     Flag("publish", "ENDPOINT", "Send events on ZMQ: a port, or tcp://HOST:PORT."),
     Flag("realtime", None, "Pace files and the emulated radio by the clock."),

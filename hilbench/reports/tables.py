@@ -12,7 +12,7 @@ from hilbench.core.summary import Score
 Table = dict[str, np.ndarray]
 
 PLACE = ("latitude", "longitude", "speed_kmh")
-QUEUE_SLACK_S = 1.0  # samples may wait this long for the first event
+QUEUE_SLACK_S = 0.25  # samples may wait this long for the first event
 
 _FRAME = ("time_s", "number", "bit_errors", "evm_db", "crc_ok")
 _STATE = ("time_s", "utc", "locked", "headroom")

@@ -1,6 +1,6 @@
 """The streaming receiver: samples and gaps in, numbered frames out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +57,8 @@ class Receiver:
         cycle = settings.radio.cycle_frames if settings.radio.cyclic else None
         counting = format_byte(settings.waveform), cycle, from_zero, limit
         self.sequencers = [Sequencer(layout.frame_samples, *counting) for _ in self.names]
+        # Called with the samples, the marks of the frames received, and the first sample's index.
+        self.on_marks: list[Callable[[np.ndarray, Marks, int], None]] = []
         self.position = 0  # samples so far, lost ones included
 
     def accept(self, samples: np.ndarray) -> bool:
@@ -100,6 +102,9 @@ class Receiver:
         headers = self._header.decode(decided.header)
         chosen, numbers, lost = self.sequencers[index].place(found, headers, decided.evm)
         some = slice(None) if len(chosen) == len(survey) else chosen
+        for listener in self.on_marks if index == 0 else ():
+            marks = Marks(*(field[some] for field in self._marks(found)))
+            listener(self.sync.buffer.samples, marks, self.sync.buffer.origin)
         bits, llrs = decided.bits[some], None if decided.llrs is None else decided.llrs[some]
         payloads, crc_ok = self.code.decode(bits, llrs, numbers)
         details = decided.evm[some], found.offsets[some], found.drifts[some], survey[some]

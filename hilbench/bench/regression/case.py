@@ -34,7 +34,7 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
     """`folder` becomes its run folder. The samples stay there only if the case fails."""
     began, samples = time.monotonic(), folder / _SAMPLES if folder else None
     recording = samples / "case.sigmf-meta" if samples and case.effort.keep_samples else None
-    files = {"run.out": folder, "run.record": recording, "run.payload_out": None}
+    files = {"run.out": folder, "run.record": recording, "payload_out": None, "channel_out": None}
     named = {"run.name": case.name, "run.notes": case.notes or case.settings.run.notes}
     settings = change(case.settings, {"run.seconds": case.effort.seconds} | files | named)
     judge = Judge(case.limits, case.effort, 8 * Link(settings).receiver.code.payload_bytes)

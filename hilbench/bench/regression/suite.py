@@ -28,6 +28,7 @@ _RESERVED = {
     "run.out": "Pass --out",
     "run.record": "A failing case's samples are kept in its folder",
     "run.payload_out": "Replay a kept recording for its bytes",
+    "run.channel_out": "Replay a kept recording for its channel",
     "radio.tx_only": "A case must receive",
 }
 

@@ -4,6 +4,13 @@ from typing import Annotated
 
 from hilbench.core.settings.fields import Section, between
 
+MEASURED_SUFFIX = ".channel"
+
+
+def is_measured(model: str) -> bool:
+    """Whether a model's name is the file of a measured channel."""
+    return model.lower().endswith(MEASURED_SUFFIX)
+
 
 class ChannelSettings(Section, frozen=True):
     model: str = "awgn"

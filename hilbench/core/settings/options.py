@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     realtime: bool | None
     payload: PathLike | None
     payload_out: PathLike | None
+    channel_out: PathLike | None
     record: PathLike | None
     out: PathLike | None
     publish: str | None

@@ -9,6 +9,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.profiles import PROFILES
 from hilbench.core.settings.bench_file import naming_the_place, read_bench_file, read_preset
+from hilbench.core.settings.channel import is_measured
 from hilbench.core.settings.derived import DESIGN_KEYS, derived_layout
 from hilbench.core.settings.fields import choose
 from hilbench.core.settings.keys import flatten, full_key, read_layer
@@ -53,7 +54,7 @@ def resolve(
     profile = read_layer(PROFILES[name])
     if default_channel is None:
         default_channel = _build(chosen).radio.emulated
-    if not default_channel:
+    if not default_channel or is_measured(chosen.get("channel.model", "")):
         # A Doppler means nothing without fading paths, so it brings in the profile's.
         fades = any(chosen.get(key) for key in _DOPPLER_KEYS)
         profile = {

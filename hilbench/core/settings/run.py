@@ -13,6 +13,7 @@ class RunSettings(Section, frozen=True):
     realtime: bool = False
     payload: str | None = None
     payload_out: str | None = None
+    channel_out: str | None = None
     out: str | None = None
     publish: str | None = None
     record: str | None = None

@@ -1,0 +1,1 @@
+"""Live runs on a screen, from their ZMQ events alone."""

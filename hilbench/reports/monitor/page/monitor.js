@@ -1,0 +1,86 @@
+// Asks for the state several times a second. Text from a run is only ever set as textContent.
+
+import { Charts, COLOURS } from "./charts.js";
+
+const POLL_MS = 100;
+const PATIENCE_MS = 2000;
+const cards = new Map();
+const shown = new WeakMap();
+
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+// Leaves an unchanged part alone, so that its text can be selected.
+function fill(parent, items, build) {
+  const key = JSON.stringify(items);
+  if (shown.get(parent) !== key) parent.replaceChildren(...items.map(build));
+  shown.set(parent, key);
+}
+
+const paragraph = (text) => element("p", text);
+
+class Card {
+  constructor() {
+    this.root = document.querySelector("template").content.firstElementChild.cloneNode(true);
+  }
+
+  show(run) {
+    const find = (selector) => this.root.querySelector(selector);
+    const write = (selector, text) => fill(find(selector), text ? [text] : [], (same) => same);
+    Object.assign(this.root.dataset, { run: run.run, state: run.state });
+    write(".state", run.state);
+    write("h2", run.name || `Run ${run.run}`);
+    write(".source", run.endpoint + (run.joined_late ? ", joined late: totals are from its start" : ""));
+    write(".notes", run.notes);
+    fill(find(".warnings"), run.warnings, paragraph);
+    fill(find(".rates"), run.rates, (parts, at) => {
+      const rate = element("div", ...parts.map((part, line) => element("span", line ? part : `${part} BER`)));
+      rate.style.color = COLOURS[at % COLOURS.length];
+      return rate;
+    });
+    fill(find("dl"), Object.entries(run.readings), ([name, value]) => element("div", element("dt", name), element("dd", value)));
+
+    find(".charts").hidden = !run.history.length;
+    const moment = `${run.history.at(-1)?.time_s} ${run.view?.seq} ${innerWidth}`;
+    if (run.history.length && moment !== this.drawn) {
+      this.charts ??= new Charts(find(".charts"), run.rates.map(([receiver]) => receiver));
+      this.charts.draw(run.history, run.view);
+      this.drawn = moment;
+    }
+  }
+
+  remove() {
+    this.charts?.destroy();
+    this.root.remove();
+  }
+}
+
+function show(state) {
+  const main = document.querySelector("main");
+  const runs = new Map(state.runs.map((run) => [`${run.endpoint} ${run.run}`, run]));
+  fill(document.querySelector("#notices"), state.notices, paragraph);
+  for (const [key, card] of cards) {
+    if (!runs.has(key) && cards.delete(key)) card.remove();
+  }
+  [...runs].forEach(([key, run], at) => {
+    if (!cards.has(key)) cards.set(key, new Card());
+    const card = cards.get(key);
+    if (main.children[at] !== card.root) main.insertBefore(card.root, main.children[at] ?? null);
+    card.show(run);
+  });
+}
+
+async function poll() {
+  const state = await fetch("state", { signal: AbortSignal.timeout(PATIENCE_MS) })
+    .then((answer) => answer.json())
+    .catch(() => null);
+  setTimeout(poll, POLL_MS);
+  document.querySelector("#offline").hidden = Boolean(state);
+  document.body.classList.toggle("offline", !state);
+  if (state) show(state);
+}
+
+poll();
