@@ -30,7 +30,7 @@ class Totals:
         self._gap_causes: Counter[str] = Counter()
         self._whole, self._recent = self._estimates(), self._estimates()
         self._drift: float | None = None
-        self._previous, self._previous_evm = self.summary(0), 0.0
+        self._previous, self._previous_evm = self.summary(-1), 0.0
 
     def _estimates(self) -> Estimates:
         rate, carriers = self._settings.radio.sample_rate, self._receiver.layout.carriers
