@@ -123,7 +123,7 @@ def _root(matrix: np.ndarray, load: float) -> np.ndarray:
         return np.linalg.cholesky(matrix.conj().T @ matrix + load * identity, upper=True)
     # Slower, but it does not square the condition number.
     amplitude = max(np.sqrt(load), _FLOOR * size, 1e-30)
-    return np.linalg.qr(np.vstack([matrix, amplitude * identity]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([matrix, amplitude * identity]), mode="r"))
 
 
 PADDED: dict[str, Design] = {

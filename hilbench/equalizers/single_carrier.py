@@ -31,7 +31,7 @@ class Recipe(NamedTuple):
 
 
 _CONVENTIONAL = {
-    f"{criterion}-{method}": Recipe(False, criterion == "mmse", method)  # type: ignore[arg-type]
+    f"{criterion}-{method}": Recipe(False, criterion == "mmse", method)
     for criterion in ("zf", "mmse")
     for method in ("le", "dfe", "dfe-known", "dfe-ideal")
 } | {"iterative": Recipe(False, True, "iterative")}

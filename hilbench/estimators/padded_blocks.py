@@ -6,6 +6,8 @@ import numpy as np
 
 from hilbench.maths.convolution import convolution_matrix
 
+_TONES_PER_BIN = 16
+
 
 @functools.lru_cache(maxsize=16)
 def drift_functions(blocks: int, terms: int) -> np.ndarray:
@@ -30,6 +32,13 @@ def fit_taps(received: np.ndarray, copies: np.ndarray, terms: int) -> tuple[np.n
     taps = functions @ weights.reshape(terms, count)
     left = received - (copies @ taps[..., None])[..., 0]
     return taps, float(np.vdot(left, left).real) / max(left.size - weights.size, 1)
+
+
+def fit_rotation(ratios: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The tone that best fits one noisy gain for each block."""
+    count = len(ratios)
+    peak = abs(np.fft.fft(ratios / variances, _TONES_PER_BIN * count)).argmax()
+    return np.exp(2j * np.pi * peak / (_TONES_PER_BIN * count) * np.arange(count))
 
 
 def fit_gains(ratios: np.ndarray, variances: np.ndarray, terms: int) -> np.ndarray:

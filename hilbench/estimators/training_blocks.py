@@ -38,7 +38,7 @@ class TrainingEstimator:
         count = min(int(span * len(carriers) / n) + _SPARE_MODES, edge) // 2 * 2
         modes = delay_modes(both, np.ones(len(both)), count, n, span)
         signs = np.where(carriers < 0, -1, 1)[:, None] ** np.arange(count)
-        table = modes.synthesis[abs(carriers)] * signs
+        table = modes.synthesis[np.abs(carriers)] * signs
         basis, sizes, _ = np.linalg.svd(table * np.sqrt(modes.powers), full_matrices=False)
         self._basis, self._powers = basis.astype(complex), sizes**2
 

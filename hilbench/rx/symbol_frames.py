@@ -100,7 +100,7 @@ class SymbolDemodulator(ABC):
         parts = np.ascontiguousarray(found.symbols).view(float).clip(-_LARGEST, _LARGEST)
         symbols = parts.astype(np.float32).view(np.complex64).ravel()
         variance = np.broadcast_to(found.variance, found.symbols.shape).ravel()
-        along = (symbols[places.header] * places.point.conjugate()).real
+        along = (symbols[places.header] * places.header_points.conj()).real
         decided.header[index] = 4 * along / variance[places.header]
         payload = symbols[places.payload]
         chosen = nearest_index(payload, alphabet.points)

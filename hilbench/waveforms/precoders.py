@@ -22,6 +22,7 @@ def precoder(settings: WaveformSettings, taps: np.ndarray | None = None) -> np.n
     `matched-rx` alone sends more, so that as much arrives as without a precoder.
     """
     name, count = choose("precoder", settings.precoder, PRECODERS), settings.block_symbols
+    square: np.ndarray
     if name == "identity":
         square = np.eye(count)
     elif name == "ofdm":

@@ -31,9 +31,10 @@ class ScFdmaWaveform:
         alphabet = constellation(settings.modulation)
         self.map = SymbolMap(alphabet, BLOCKS * size, np.zeros(0, int), _HEADER_BITS)
         self.header_bits, self.channel_bits = len(self.map.header), self.map.channel_bits
-        # Zadoff–Chu: flat in frequency and nearly so in time.
-        signs = 1 - 2 * (0b01000 >> np.arange(len(TRAINING_BLOCKS)) & 1)
-        self.training = np.outer(signs, np.exp(1j * np.pi * self.carriers**2 / size))
+        # Zadoff–Chu: flat in frequency and nearly so in time. The blocks' phases, and their
+        # squares, sum to zero, so that a frame seems to have neither DC nor IQ imbalance.
+        phases = np.exp(2j * np.pi * np.array([0, 1, 3, 2, 4]) / len(TRAINING_BLOCKS))
+        self.training = np.outer(phases, np.exp(1j * np.pi * self.carriers**2 / size))
         energy = (self.map.energy + self.training.size) / ALL_BLOCKS / layout.carriers
         power = (layout.frame_samples - _PREAMBLE_POWER * layout.preamble_samples) / body
         self.symbol_energy = power / energy

@@ -30,15 +30,22 @@ class SymbolMap:
         chosen = ((np.arange(spare) + 0.5) * len(free) / spare).astype(int)
         self.header, self.payload = free[chosen], np.delete(free, chosen)
         self.channel_bits = payload * alphabet.bits
-        self.point = alphabet.points[abs(abs(alphabet.points) - 1).argmin()]
-        self.known_values = self.point * (1 - 2 * fixed_bits(_KNOWN, len(known)).astype(np.int8))
-        self.energy = float(payload + (count - payload) * abs(self.point) ** 2)  # of a frame
+        point = alphabet.points[abs(abs(alphabet.points) - 1).argmin()]
+        self.header_points = _turning(point, spare, alphabet)
+        signs = 1 - 2 * fixed_bits(_KNOWN, len(known)).astype(np.int8)
+        self.known_values = _turning(point, len(known), alphabet) * signs
+        self.energy = float(payload + (count - payload) * abs(point) ** 2)  # of a frame
 
     def symbols(self, header: np.ndarray, payload: np.ndarray) -> np.ndarray:
         """Bits (frames, any) to complex64 (frames, count)."""
         symbols = np.empty((len(header), self.count), np.complex64)
         symbols[:, self.known] = self.known_values
-        symbols[:, self.header] = np.where(header, -self.point, self.point)
+        symbols[:, self.header] = np.where(header, -self.header_points, self.header_points)
         bits = payload.reshape(len(header), -1, self.alphabet.bits)
         symbols[:, self.payload] = self.alphabet.map(bits)
         return symbols
+
+
+def _turning(point: complex, count: int, alphabet: Constellation) -> np.ndarray:
+    """Every other one turned by a quarter: symbols on one line would read as IQ imbalance."""
+    return np.resize(np.array([point, point if alphabet.is_real else 1j * point]), count)

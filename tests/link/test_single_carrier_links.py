@@ -95,6 +95,22 @@ def test_the_symbol_energy_is_as_stated(link):
     assert point.ber == pytest.approx(0.0230, rel=0.08)  # Q(2)
 
 
+@pytest.mark.parametrize("link", [SC_FDMA, ZP], ids=["sc-fdma", "zp"])
+def test_the_signal_does_not_look_like_iq_imbalance(link):
+    samples = sent(40, **link)
+    assert abs(np.mean(samples**2)) < 0.015 * np.mean(abs(samples) ** 2)
+
+
+@pytest.mark.parametrize("link", [ZP, BLIND], ids=["trained", "blind"])
+def test_pilots_remove_a_carrier_offset_of_several_turns_a_frame(link):
+    demodulator, dcs = demodulator_of(settings_of(**link)), np.zeros((1, 1), np.complex64)
+    right, turned = (
+        demodulator.demodulate(signal(2, **ZP), Marks(np.ones(1), np.array([offset]), dcs))
+        for offset in (0.0, 3e-4)
+    )
+    assert np.array_equal(right.decisions[0].bits, turned.decisions[0].bits)
+
+
 def test_the_blind_receiver_needs_neither_training_nor_preamble():
     def errors(link):
         demodulator, samples = demodulator_of(settings_of(**link)), signal(2, **ZP).copy()

@@ -11,7 +11,7 @@ from hilbench.core.settings import Settings
 from hilbench.core.settings.fields import choose
 from hilbench.equalizers.feedback import Equalized, nearest_index
 from hilbench.equalizers.precoded import PADDED, UNDERPADDED, Design
-from hilbench.estimators.padded_blocks import echoes, fit_gains, fit_taps
+from hilbench.estimators.padded_blocks import echoes, fit_gains, fit_rotation, fit_taps
 from hilbench.estimators.subspace import blind_taps, check_blind
 from hilbench.maths.convolution import convolution_matrix
 from hilbench.rx.frames import Measured, TruePaths, receiver_names
@@ -19,7 +19,7 @@ from hilbench.rx.symbol_frames import Frame, Outcome, SymbolDemodulator, guard_p
 from hilbench.waveforms import waveform_of
 from hilbench.waveforms.zp import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse
 
-_DRIFT_TERMS = 3  # follows what is left of the carrier offset, the clock offset and slow fading
+_DRIFT_TERMS = 3  # follows a clock offset and slow fading
 _SETTLED = 1.3  # a pass that changes the noise estimate by less is the last
 _UNSTEADY = 2e-3  # the share of the power that one filter may leave to cancellation
 _MOST_FILTERS = 8
@@ -64,7 +64,8 @@ class ZpDemodulator(SymbolDemodulator):
         received = np.ascontiguousarray(windows) @ matched_filter
         tone = tone[:-_OVERLAP:OVERSAMPLING].reshape(received.shape)
 
-        channel = self._first_estimate(received)
+        channel, rotation = self._first_estimate(received)
+        received, tone, scale = received / rotation, tone / rotation, scale * rotation
         for _ in range(self._passes - 1):
             before = channel.noise
             received, channel = self._refined(received, channel, tone)
@@ -98,8 +99,11 @@ class ZpDemodulator(SymbolDemodulator):
         first = round(frame.start + layout.short_samples + layout.prefix / 2)
         return guard_power(np.fft.fft(frame.cut(first, layout.carriers)[0], norm="ortho"), layout)
 
-    def _first_estimate(self, received: np.ndarray) -> Channel:
-        """The taps from the training, or blindly; their scale and its drift from the pilots."""
+    def _first_estimate(self, received: np.ndarray) -> tuple[Channel, np.ndarray]:
+        """The taps from the training, or blindly; their scale and its drift from the pilots.
+
+        A steady rotation, (blocks, 1), is kept apart: it can outrun any polynomial.
+        """
         waveform = self._waveform
         if self._blind:
             taps, noise = blind_taps(received, waveform.precoder, self._order)
@@ -110,8 +114,9 @@ class ZpDemodulator(SymbolDemodulator):
         linear = PADDED["mmse"](taps, waveform.precoder, noise)
         places = waveform.pilots % len(linear.forward)
         ratios = np.sum(linear.forward[places] * received, axis=1) / waveform.pilot_values
-        gains = fit_gains(ratios, linear.variance[places], _DRIFT_TERMS)
-        return Channel(np.outer(gains, taps), noise)
+        rotation = fit_rotation(ratios, linear.variance[places])
+        gains = fit_gains(ratios / rotation, linear.variance[places], _DRIFT_TERMS)
+        return Channel(np.outer(gains, taps), noise), rotation[:, None]
 
     def _refined(
         self, received: np.ndarray, channel: Channel, tone: np.ndarray

@@ -97,11 +97,17 @@ def limits(lab: Lab) -> Findings:
 
 def gaps(lab: Lab) -> Findings:
     """SC-FDMA equalizers at BPSK, and their gaps to the matched filter bound."""
-    panels, claims, blocks = [], [], lab.pick(4096, quick=1024)
+    claims: list[Claim] = []
+    panels, blocks = [], lab.pick(4096, quick=1024)
     for antennas, levels in ((1, (4, 6.5, 9, 10.5, 12)), (2, (1, 3, 5, 7))):
         names = ",".join(dict.fromkeys([*_GAPS[antennas], "wl-mmse-dfe", "mfb"]))
         result = lab.sweep(_PROFILE, names, blocks, esn0_db=levels, set={"rx_antennas": antennas})
-        panels.append(ber_panel(result.points, result.axes, f"{antennas} receive antenna(s)"))
+        panel = ber_panel(result.points, result.axes, f"Receive antennas: {antennas}")
+        paired = [
+            each._replace(name=each.name[3:], variant="wl") if "wl-" in each.name else each
+            for each in panel.curves
+        ]
+        panels.append(panel._replace(curves=paired))
         for name, cells in _GAPS[antennas].items():
             claims += _gap_claims(result, name, antennas, cells)
             if name.startswith("wl-") and name[3:] in _GAPS[antennas]:

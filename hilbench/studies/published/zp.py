@@ -5,7 +5,7 @@ separate, dense simulation.
 """
 
 from hilbench.studies.charts import ber_panel
-from hilbench.studies.published.claims import ranked, reference_table, within_factor
+from hilbench.studies.published.claims import Claim, ranked, reference_table, within_factor
 from hilbench.studies.published.lab import Findings, Lab
 
 _LEVELS = (10, 14)
@@ -33,7 +33,7 @@ def precoders(lab: Lab) -> Findings:
     choices = {"precoder": [*_BY_PRECODER, "matched-rx"]}
     blocks = lab.pick(20_000, quick=3000)
     result = lab.sweep("paper-zp", ",".join(_PADDED), blocks, esn0_db=levels, set=choices)
-    claims = []
+    claims: list[Claim] = []
     for precoder, cells in _BY_PRECODER.items():
         rows = dict(zip(_PADDED, cells, strict=True))
         claims += reference_table(result, rows, _LEVELS, 20_000, precoder=precoder)
@@ -71,7 +71,7 @@ def less_padding(lab: Lab) -> Findings:
     levels = lab.pick((6, 10, 14, 18), quick=_LEVELS)
     names, blocks = ",".join(["stacked-zf", *_UNDERPADDED]), lab.pick(20_000, quick=3000)
     result = lab.sweep("paper-zp", names, blocks, esn0_db=levels, set={"padding": [1, 3]})
-    claims = []
+    claims: list[Claim] = []
     for padding, cells in _BY_PADDING.items():
         rows = dict(zip(_UNDERPADDED, cells, strict=True))
         claims += reference_table(result, rows, _LEVELS, 4000, padding=padding)
