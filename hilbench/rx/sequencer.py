@@ -9,7 +9,7 @@ from hilbench.coding.header import Headers
 from hilbench.core.layout import NUMBER_MODULUS
 from hilbench.sync import Candidates
 
-_LONGEST_REPEAT = 4096  # frames; a longer step backwards is a restart
+_USUAL_REPEAT, _LONGEST_REPEAT = 64, 256  # frames that a radio might deliver twice
 _LONGEST_COUNT_ON = 9
 
 
@@ -52,10 +52,6 @@ class Sequencer:
         self.preambles = 0
         self.other_formats: collections.Counter[int] = collections.Counter()
         self.notices: list[Notice] = []  # until taken
-
-    @property
-    def next_number(self) -> int:
-        return 0 if self._number is None else (self._newest + 1) % self._modulus
 
     def overdue(self, position: float) -> int:
         """Frames after the latest that should have begun by `position`."""
@@ -126,24 +122,25 @@ class Sequencer:
         step = (number - self._newest) % self._modulus
         if self._cycle:
             step += max(round((elapsed - step) / self._cycle), 0 if step else 1) * self._cycle
-        elif number != due or self._number != self._newest:
-            backwards = step == 0 or step > self._modulus // 2
-            fresh = (
-                number != due
-                and number < max(elapsed, 1)
-                and (backwards or step > elapsed + _LONGEST_REPEAT)
-            )
-            if fresh or (backwards and -step % self._modulus > _LONGEST_REPEAT):
-                self.notices.append(Notice(int(start), "restart"))
-                return self._accept(start, number, evm, max(elapsed - 1, 0))
-            if backwards:
-                if number != due:
-                    self.notices.append(Notice(int(start), "repeat"))
-                self._number, self._start = number, start
-                return None
+        elif number != due and self._is_restart(number, step, elapsed):
+            self.notices.append(Notice(int(start), "restart"))
+            return self._accept(start, number, evm, max(elapsed - 1, 0))
+        elif not 0 < step <= self._modulus // 2:
+            if number != due or not elapsed:
+                self.notices.append(Notice(int(start), "repeat"))
+            self._number, self._start = number, start
+            return None
         if (not on_time or number != due) and not self.after_unknown_gap:
             self.notices.append(Notice(int(start), "slip"))
         return self._accept(start, number, evm, step - 1)
+
+    def _is_restart(self, number: int, step: int, elapsed: int) -> bool:
+        back = -step % self._modulus
+        if number < max(elapsed, 1):  # frame 0 can have been sent since the latest frame
+            return step == 0 or step > elapsed + _LONGEST_REPEAT
+        if back >= self._modulus // 2:
+            return False
+        return back > _LONGEST_REPEAT or (back > _USUAL_REPEAT and number < _USUAL_REPEAT // 4)
 
     def _accept(self, start: float, number: int, evm: float, lost: int) -> int | None:
         if self.counted + lost >= self._limit:

@@ -83,6 +83,20 @@ def test_a_transmitter_that_restarts(before, pause):
     assert 0 <= summary.frames_lost - pause // FRAME <= 1
 
 
+@pytest.mark.parametrize(("before", "again"), [(100, 3), (5000, 400)])
+def test_a_restart_whose_first_frames_are_missed(before, again):
+    summary = receive(sent(20, first=before), sent(20, first=again))
+    assert (*counts(summary), summary.restarts) == (40, 0, 0, 1)
+
+
+@pytest.mark.parametrize("length", [600, 1500, 2400])
+def test_a_preamble_delivered_twice_at_low_snr(length):
+    samples, end = signal(60, snr_db=8), 30 * FRAME + length - 100
+    summary = receive(samples[:, :end], samples[:, end - length :])
+    assert summary.frames_expected == 60
+    assert 0 <= summary.frames_lost <= 1
+
+
 def test_the_frame_number_wraps():
     summary = receive(faded(sent(40, first=NUMBER_MODULUS - 20)))
     assert counts(summary)[:2] == (40, 0)
