@@ -20,6 +20,7 @@ from hilbench.rx.receiver import Received, Receiver
 from hilbench.telemetry.fix import Fix
 
 STATUSES_PER_S = 6  # of signal
+_SHORTEST_STEP = 64  # smaller pieces are gathered first, since each step has a fixed cost
 _LONGEST_STEP = 1 << 19  # samples at a time, which bounds the memory
 _LARGEST_SAMPLE = 1e11  # larger ones would overflow, and count as not finite
 
@@ -58,11 +59,17 @@ class Link:
         self.retuning_hz: float | None = None  # how far the radio moves at the next "retune" gap
         self._diagnosis: list[str] = []
         self._not_finite = 0  # the length of a run of such samples that has yet to end
+        self._crumbs = np.zeros((settings.waveform.rx_antennas, _SHORTEST_STEP), np.complex64)
+        self._waiting = 0  # samples in `_crumbs`
         self._busy_s, self._started = 0.0, False
 
     def process(self, piece: Piece) -> None:
+        if not isinstance(piece, Gap) and 0 < piece.shape[1] < _SHORTEST_STEP - self._waiting:
+            self._crumbs[:, self._waiting : self._waiting + piece.shape[1]] = piece
+            self._waiting += piece.shape[1]
+            return
         began = time.perf_counter()
-        self._start()
+        self._catch_up()
         if isinstance(piece, Gap):
             self._end_not_finite()
             self._gap(piece)
@@ -77,7 +84,7 @@ class Link:
 
     def finish(self, amend: Callable[[Summary], None] | None = None) -> Summary:
         """Decode what is left. `amend` may add to the summary before it is announced."""
-        self._start()
+        self._catch_up()
         self._end_not_finite()
         receiver, layout = self.receiver, self.receiver.layout
         self._take(receiver.interrupt(Gap(0, "end")))
@@ -95,11 +102,13 @@ class Link:
         self._reporter.send()
         return summary
 
-    def _start(self) -> None:
+    def _catch_up(self) -> None:
         if not self._started:
             self._started, settings = True, self._settings
             details = events.EVENTS_VERSION, time.time(), settings.run.name, settings.as_table()
             self._reporter.add(events.Start, 0, *details)
+        waiting, self._waiting = self._waiting, 0
+        self._samples(self._crumbs[:, :waiting])
 
     def _samples(self, samples: np.ndarray) -> None:
         while samples.shape[1]:
