@@ -10,6 +10,7 @@ from hilbench.metrics.interval import ErrorTally
 
 _BATCHES = 16
 _FADING_SPREAD_DB = 1.5  # between the quartiles of the frames' EVM; a cable shows about 0.2
+_FRAMES_PER_FAST_FADE = 12  # independent frames swing once in 8
 _FRAME_WEIGHT = 10  # an `ErrorTally` allows for an unseen burst of ten errors: here, of one frame
 
 
@@ -60,11 +61,15 @@ class Evidence:
         half_db = 10 / np.log(10) * half + 0.05  # events round the EVM to a tenth of a decibel
         return mean_db, (float(mean_db - half_db), float(mean_db + half_db))
 
-    def fades(self) -> int | None:
-        """How often the EVM swung from its best quarter to its worst. None: the link is steady."""
+    def slow_fades(self) -> int | None:
+        """How often the EVM swung from its best quarter to its worst.
+
+        None if the link is steady, or fades so fast that each frame is nearly a fresh trial.
+        """
         evms = np.array(self._evms_db)
         good, bad = np.percentile(evms, [25, 75])
         if bad - good < _FADING_SPREAD_DB:
             return None
         extremes = evms[(evms <= good) | (evms >= bad)] >= bad
-        return int(np.count_nonzero(extremes[1:] > extremes[:-1]))
+        fades = int(np.count_nonzero(extremes[1:] > extremes[:-1]))
+        return fades if fades * _FRAMES_PER_FAST_FADE < len(evms) else None

@@ -110,7 +110,7 @@ class Judge:
 
         In Rayleigh fading, the share of fades deep enough to cause a given BER is about its root.
         """
-        fades, needed = self._evidence.fades(), self._effort.min_fades
+        fades, needed = self._evidence.slow_fades(), self._effort.min_fades
         if fades is None:
             return ""
         if needed is None:

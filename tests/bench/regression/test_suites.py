@@ -133,7 +133,7 @@ def test_layers_and_matrices(suite):
         ("[[case]]\nmatrix = { snr_db = [] }", "no value"),
         ("[[case]]\nmatrix = { snr_db = '0:99:1', seed = '0:99:1' }", "more than 1,000"),
         ("[[case]]\nname = 'a'\n[[case]]\nname = 'a'", "2 cases are named"),
-        ("limits.ber = 0.1\n[[case]]\n[[case]]\nsettings.receiver = 'wble'", "case 2.*w-ble"),
+        ("limits.ber = 0.1\n[[case]]\n[[case]]\nsettings.receiver = 'w-bel'", "case 2.*w-ble"),
         ("limits.ber = 0.1\n[[case]]\nsettings.channel = 'evva'", "eva"),
         ("format = 2", "Upgrade"),
     ],

@@ -1,0 +1,107 @@
+import json
+import socket
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import hilbench
+from hilbench.telemetry.fix import Fix, parse_utc
+from hilbench.telemetry.track import Track, read_track
+from tests.helpers import free_port
+
+FORMATS = Path(__file__).parents[1] / "formats"
+NOON = parse_utc("2026-05-04T12:00:00Z")
+
+
+@pytest.mark.parametrize("name", ["track.gpx", "track.nmea"])
+@pytest.mark.parametrize(
+    "encoding, newline", [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")]
+)
+def test_both_formats_give_the_same_drive(tmp_path, name, encoding, newline):
+    """It goes north by 0.01′ a second, which is 36 knots. The GPX file states no speed."""
+    (tmp_path / "saved").write_text((FORMATS / name).read_text(), encoding, newline=newline)
+    place = read_track(tmp_path / "saved").at(np.array([NOON + 1.5]))[:, 0]
+    assert_allclose(place[:2], [-33.5 + 0.015 / 60, -70.25], atol=1e-6)
+    assert place[2] == pytest.approx(36 * 1.852, rel=0.002)
+
+
+def test_damaged_points_are_skipped_and_counted(tmp_path, caplog):
+    (tmp_path / "a").write_text(
+        (FORMATS / "track.nmea").read_text().replace("3329.990", "3429.990")
+    )
+    assert_allclose(read_track(tmp_path / "a").utc - NOON, [0, 2, 3])
+    assert "skipped 1 of 4" in caplog.text
+    gpx = (FORMATS / "track.gpx").read_text()
+    (tmp_path / "b").write_text(gpx[: gpx.rindex("<time>")])
+    assert len(read_track(tmp_path / "b").utc) == 3
+
+
+def test_a_stated_speed_is_preferred(tmp_path):
+    speed = "</time><extensions><x:speed xmlns:x='x'>5</x:speed></extensions>"
+    (tmp_path / "a").write_text((FORMATS / "track.gpx").read_text().replace("</time>", speed))
+    assert read_track(tmp_path / "a").at(np.array([NOON]))[2] == 18
+
+
+def test_no_position_is_made_up_across_a_gap_or_the_date_line():
+    track = Track([Fix(100, 1, -179.9, 9), Fix(0, 1, 179.9, 9), Fix(2, 1, -179.9, 9)])
+    longitudes = track.at(np.array([-5, 0.5, 1.5, 50, 100.5, 200]))[1]
+    assert_allclose(longitudes, [np.nan, 179.95, -179.95, np.nan, -179.9, np.nan])
+
+
+@pytest.mark.parametrize(
+    "text, complaint",
+    [
+        ("", "no position"),
+        ('<gpx><trkpt lat="1" lon="2"/></gpx>', "no position with a time"),
+        ("$GPRMC,120000,V,,,,,,,040526,,", "no position"),
+        ("<gpx><a></b></gpx>", "not valid XML"),
+        ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "entities"),
+        ("<a>" * 100, "nests"),
+    ],
+)
+def test_bad_tracks_are_refused(tmp_path, text, complaint):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(hilbench.ConfigError, match=complaint):
+        read_track(tmp_path / "a")
+
+
+def test_a_run_logs_gpsd_positions_and_outlives_a_restart_of_gpsd(tmp_path, caplog):
+    requests, stop = [], threading.Event()
+
+    def serve(server):
+        for speed in (10, 20):
+            with server.accept()[0] as client:
+                client.sendall(
+                    b'{"class":"VERSION"}\r\n{"class":"TPV","mode":1}\r\n' + b"x" * 99_999
+                )
+                requests.append(client.recv(100))
+                fix = {"class": "TPV", "mode": 3, "lat": 48, "lon": speed / 1e3, "speed": speed}
+                fix["time"] = "2001-01-01T00:00:00.000Z"
+                client.sendall(b"\n" + json.dumps(fix).encode() + b"\r\n")
+
+    def on_event(event):
+        if getattr(event, "speed_kmh", 0) == 72:
+            stop.set()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, args=[server], daemon=True).start()
+        gpsd = f"127.0.0.1:{server.getsockname()[1]}"
+        hilbench.run(
+            gpsd=gpsd, realtime=True, seconds=60, out=tmp_path, stop=stop, on_event=on_event
+        )
+    assert requests == [b'?WATCH={"enable":true,"json":true};\n'] * 2
+    assert "from GPS time" in caplog.text
+    rows = hilbench.load_run(tmp_path).intervals().dropna(subset="latitude")
+    assert rows.speed_kmh.is_monotonic_increasing
+    assert 36 <= rows.speed_kmh.min() < rows.speed_kmh.max() <= 72
+
+
+def test_a_missing_gpsd_stops_the_run_before_it_starts(tmp_path):
+    with pytest.raises(hilbench.BenchFault, match="Cannot reach gpsd"):
+        hilbench.run(frames=1, gpsd=str(free_port()), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    with pytest.raises(hilbench.ConfigError, match="HOST:PORT"):
+        hilbench.run(frames=1, gpsd="a b")

@@ -1,0 +1,87 @@
+"""Feeds damaged run folders, tracks, suites, baselines, channels and messages to their readers.
+
+Run it from the project's root: python -m tools.fuzz_runs --cases 100000
+"""
+
+import io
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from rich.console import Console
+
+from hilbench.bench.regression.baseline import read_baseline, tightened
+from hilbench.bench.regression.judge import Judge
+from hilbench.bench.regression.suite import read_suite
+from hilbench.channel.emulator import Emulator
+from hilbench.cli.monitor_view import plain_line, screen
+from hilbench.core import events
+from hilbench.core.errors import CaptureError
+from hilbench.core.settings import resolve
+from hilbench.reports.monitor.board import Board
+from hilbench.reports.monitor.web import state_json
+from hilbench.reports.report import report
+from hilbench.reports.stored_run import load_run
+from hilbench.telemetry.gpsd import reported_fix
+from hilbench.telemetry.track import read_track
+from tools.fuzzing import FORMATS, Seed, fuzz
+
+_GPSD = b'{"class":"TPV","mode":3,"time":"2026-05-04T12:00:00Z","lat":48.5,"lon":11.2,"speed":3}'
+
+
+def seeds(scratch: Path) -> list[Seed]:
+    def gather(folder: Path, *names: str) -> Seed:
+        return Seed(names[0], {name: (folder / name).read_bytes() for name in names})
+
+    found = [gather(FORMATS, name) for name in ("track.gpx", "track.nmea", "measured-1.channel")]
+    found.append(gather(FORMATS, "suite-1.toml", "baseline-1.json"))
+    for folder in FORMATS.glob("run-*"):
+        found.append(gather(folder, "events.jsonl", "run.json"))
+        found.append(gather(folder, "events.jsonl", "run.json", "summary.json"))
+    points, rows = [(0.7, -0.7)] * 4, [[-3.0, -40.0]] * 2
+    view = events.View("r", 0, 0.0, [-30.0] * 48, 1e6, points, points, rows, [0, 1], [0, 1])
+    log = (FORMATS / "run-1" / "events.jsonl").read_bytes()
+    view.run = msgspec.json.decode(log.split(b"\n")[0])["run"]
+    found.append(Seed("messages", {"messages": log + msgspec.json.encode(view)}))
+    return [*sorted(found, key=repr), Seed("gpsd", {"gpsd": _GPSD})]
+
+
+def use(path: Path, number: int) -> None:
+    if path.name == "events.jsonl":
+        load_run(path).intervals()
+        if number % 40 == 0:
+            report(path, path.with_name("report.html"), csv=path.parent)
+    elif path.stem == "track":
+        track = read_track(path)
+        track.at(track.utc + 0.5)
+    elif path.suffix == ".channel":
+        Emulator(resolve(options={"channel": str(path)})).process(np.ones((1, 12_000)))
+    elif path.suffix == ".toml":
+        suite = read_suite(path, {})
+        for case in suite.cases if suite.baseline else ():
+            Judge(
+                tightened(case, read_baseline(suite.baseline), suite.tolerance).limits,
+                case.effort,
+                8,
+            )
+    elif path.name == "messages":
+        _monitor(path.read_bytes().split(b"\n"))
+    elif reported_fix(path.read_bytes(), 0.0) is None:
+        raise CaptureError("no fix")
+
+
+def _monitor(messages: list[bytes]) -> None:
+    board = Board(["here"])
+    for message in messages:
+        try:
+            board.take("here", msgspec.json.decode(message, type=events.Event), 0)
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            board.take("here", None, 0)
+    state_json(board)
+    Console(file=io.StringIO()).print(
+        screen(board.snapshot(0), 999), *map(plain_line, board.snapshot(0).runs), markup=False
+    )
+
+
+if __name__ == "__main__":
+    fuzz(__doc__, seeds, use)
