@@ -20,6 +20,7 @@ class Trained(NamedTuple):
     power: float
     residue: float  # the training's power on a carrier that no delay in the span explains
     change: float  # the mean squared step between training blocks, less the noise
+    turns: float  # the likeliest Doppler, in turns between training blocks
 
 
 class TrainingEstimator:
@@ -68,7 +69,7 @@ class TrainingEstimator:
         explained = np.mean(synthesis**2, axis=0) @ shrinkage @ powers
         error = max(powers.sum() - explained, 0) / carriers
         change = (np.mean(abs(np.diff(weights, axis=1)) ** 2) - 2 * noise) * count / carriers
-        return Trained(response, noise + float(error), power, noise, float(change))
+        return Trained(response, noise + float(error), power, noise, float(change), _CLASSES[best])
 
     def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
         """How much of a known disturbance, (training blocks, carriers), each antenna shows."""

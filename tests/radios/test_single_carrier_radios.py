@@ -11,8 +11,8 @@ from tests.devices.launch import KINDS
 def test_the_link_passes_through_a_radio(stand_in, kind, profile, doppler, estimator):
     radio = stand_in(kind)
     link = {"profile": profile, "channel": "eva", "doppler": doppler, "snr_db": 30}
-    summary = hilbench.run(**radio.options({"estimator": estimator}, frames=30, **link))
-    assert (summary.frames_received, summary.frames_lost) == (30, 0)
+    summary = hilbench.run(**radio.options({"estimator": estimator}, frames=100, **link))
+    assert (summary.frames_received, summary.frames_lost) == (100, 0)
     assert not summary.gaps and not summary.diagnosis
     assert summary.ber <= 1e-3 and summary.snr_db < 40  # the emulated channel was in the path
     assert radio.status()["silent"]

@@ -46,6 +46,7 @@ class ScFdmaDemodulator(SymbolDemodulator):
         super().__init__(settings, waveform.map, len(self._recipes))
         span, self._passes = settings.waveform.delay_span, settings.receiver.iterations
         self._memory = min(math.ceil(span) + _SPARE_MEMORY, layout.edge)
+        self._pitch = TRAINING_PITCH * layout.block_samples / layout.carriers
         times = len(TRAINING_BLOCKS), DATA_BLOCKS / TRAINING_PITCH
         self._estimator = TrainingEstimator(waveform.carriers, layout.carriers, span, *times)
 
@@ -67,7 +68,10 @@ class ScFdmaDemodulator(SymbolDemodulator):
         response, data = trained.response, used[:, DATA_BLOCKS]
         if true_paths:
             response = self._true_response(first, true_paths)
-        seen = combine(response, data, trained.residue if true_paths else trained.noise)
+        # The channel also moves within a block, which no equalizer here undoes.
+        interference = trained.power * (np.pi * trained.turns / self._pitch) ** 2 / 6
+        noise = trained.residue if true_paths else trained.noise
+        seen = combine(response, data, noise + interference)
         equalized = [
             equalize(recipe, seen, waveform.map.alphabet, self._memory, self._passes)
             for recipe in self._recipes
@@ -77,9 +81,8 @@ class ScFdmaDemodulator(SymbolDemodulator):
 
     def measure(self, survey: np.ndarray) -> Measured:
         power, noise, change, residue = survey.tolist()
-        layout, energy = self._waveform.layout, self._waveform.symbol_energy
-        pitch = TRAINING_PITCH * layout.block_samples / layout.carriers
-        doppler = self._estimator.doppler(change, power) / pitch
+        energy = self._waveform.symbol_energy
+        doppler = self._estimator.doppler(change, power) / self._pitch
         return Measured(power / energy, noise, doppler, max(residue - noise, 0) / energy)
 
     def response(self, channel: np.ndarray) -> np.ndarray:
