@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,3 +42,12 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def fuzzed_share(tool, cases):
+    """Run a fuzzer of tools/, which must not fail. The rarer of its outcomes, read and refused."""
+    command = [sys.executable, "-m", f"tools.{tool}", "--cases", str(cases)]
+    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    outcomes = json.loads(done.stdout)
+    return min(outcomes["read"], outcomes["refused"]) / cases

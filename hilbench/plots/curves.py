@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _MARKERS = "osD^P<>X"
-_DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", ":", "-.")
 _MOST_LEGEND_ENTRIES = 40
 
 
@@ -58,7 +58,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
             x,
             np.where(hidden, np.nan, curve.y),
             color=colour,
-            linestyle=_DASHES[look % len(_DASHES)],
+            linestyle=DASHES[look % len(DASHES)],
             marker=_MARKERS[look % len(_MARKERS)] if len(x) <= 32 else "",
             markersize=4,
             label=literal(", ".join(filter(None, (curve.name, curve.variant)))),

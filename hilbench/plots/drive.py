@@ -11,34 +11,48 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from hilbench.core.text import printable
-from hilbench.plots.curves import Curve, literal, scale_logarithmically
+from hilbench.plots.curves import DASHES, Curve, literal, scale_logarithmically
 
 _SIZE = (5.0, 3.3)  # inches: legible on a phone, and two or three abreast on a desk
 _MOST_MARKED = 60
+_TRACK_BERS = 1e-6, 1e-1  # the same colours on every track, so that tracks can be compared
 _MOST_LEGEND_ENTRIES = 12
 
 
-def curves_svg(curves: Sequence[Curve], across: str, up: str, logarithmic: bool = False) -> bytes:
-    """Where a rate is 0, a hollow triangle marks the top of its interval."""
+def curves_svg(
+    curves: Sequence[Curve], names: Sequence[str], across: str, up: str, logarithmic: bool = False
+) -> bytes:
+    """Each of `names` keeps its colour from figure to figure. If there is one, variants do.
+
+    Where a rate is 0, a hollow triangle marks the top of its interval.
+    """
     figure, axes = _axes(across, up)
     for at, curve in enumerate(curves):
-        x, colour = np.asarray(curve.x), f"C{at}"
-        hidden = (curve.y <= 0) & logarithmic
-        look = {"marker": "o", "markersize": 3 if len(x) <= _MOST_MARKED else 1.2, "linewidth": 1}
-        axes.plot(x, np.where(hidden, np.nan, curve.y), color=colour, **look)  # type: ignore[arg-type]
+        variant = sum(earlier.name == curve.name for earlier in curves[:at])
+        colour = f"C{names.index(curve.name) if len(names) > 1 else variant}"
+        x, hidden = np.asarray(curve.x), (curve.y <= 0) & logarithmic
+        axes.plot(
+            x,
+            np.where(hidden, np.nan, curve.y),
+            color=colour,
+            linestyle=DASHES[variant % len(DASHES) if len(names) > 1 else 0],
+            linewidth=1,
+            marker="o",
+            markersize=3 if len(x) <= _MOST_MARKED else 1.2,
+        )
         if curve.interval is not None:
             axes.vlines(x[~hidden], *curve.interval[~hidden].T, color=colour, alpha=0.35)
-            axes.scatter(x[hidden], curve.interval[hidden, 1], 16, "none", "v", edgecolors=colour)
+            tops = curve.interval[hidden, 1]
+            axes.scatter(x[hidden], tops, 16, "none", marker="v", edgecolors=colour)
     if logarithmic:
         scale_logarithmically(axes, curves)
-    if len(curves) > 1:
-        names = [literal(printable(curve.name)) for curve in curves[:_MOST_LEGEND_ENTRIES]]
-        columns = 2 if max(map(len, names)) > 16 else 3
+    labels = [", ".join(filter(None, (curve.name, curve.variant))) for curve in curves]
+    if any(labels):
         figure.legend(
-            axes.lines[: len(names)],
-            names,
+            axes.lines[:_MOST_LEGEND_ENTRIES],
+            [literal(printable(label)) for label in labels[:_MOST_LEGEND_ENTRIES]],
             loc="outside upper center",
-            ncols=columns,
+            ncols=2 if max(map(len, labels)) > 16 else 3,
             frameon=False,
         )
     return _svg(figure)
@@ -54,7 +68,7 @@ def track_svg(
     if heard.any():
         worst_on_top = np.flatnonzero(heard)[np.argsort(ber[heard])]
         places = east_km[worst_on_top], north_km[worst_on_top]
-        scale = LogNorm(ber[heard].min(), max(ber[heard].max(), 10 * ber[heard].min()))
+        scale = LogNorm(*_TRACK_BERS, clip=True)
         dots = axes.scatter(*places, 22, ber[worst_on_top], cmap="plasma", norm=scale, linewidths=0)
         figure.colorbar(dots, label="BER" + ("; if no errors, 1 / bits" if clean.any() else ""))
     if not heard.all():

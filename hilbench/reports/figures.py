@@ -51,17 +51,16 @@ def _error_rates(runs: dict[str, StoredRun]) -> Iterator[Picture]:
             )
             for score in (summary, *summary.compared):
                 rates = rates_by(run, x, groups, "" if score is summary else f".{score.receiver}")
-                name = ", ".join(filter(None, [label, score.receiver * bool(summary.compared)]))
                 if len(rates.x):
-                    yield Curve(name, *rates)
+                    yield Curve(label, *rates, score.receiver if summary.compared else "")
 
     if found := list(curves("time_s", None)):
-        yield Picture("BER over time", curves_svg(found, _TIME, "BER", True))
+        yield Picture("BER over time", curves_svg(found, [*runs], _TIME, "BER", True))
     for column, title, unit, least in _AGAINST:
         values = np.concatenate([run.interval_table[column] for run in runs.values()])
         if found := list(curves(column, bin_width(values, least))):
             across = f"{title[0].upper()}{title[1:]} ({unit})"
-            yield Picture(f"BER against {title}", curves_svg(found, across, "BER", True))
+            yield Picture(f"BER against {title}", curves_svg(found, [*runs], across, "BER", True))
 
 
 def _tracks(runs: dict[str, StoredRun]) -> Iterator[Picture]:
@@ -93,11 +92,10 @@ def _over_time(runs: dict[str, StoredRun]) -> Iterator[Picture]:
             table = run.interval_table if len(run.interval_table["utc"]) else run.frame_table
             if np.isfinite(table.get(column, [])).any():
                 groups = stretches(table, _MOST_POINTS)
-                curves.append(
-                    Curve(label, *(group_means(table[n], groups) for n in ("time_s", column)))
-                )
+                times, means = (group_means(table[name], groups) for name in ("time_s", column))
+                curves.append(Curve(label, times, means))
         if curves:
-            yield Picture(title, curves_svg(curves, _TIME, f"{title} ({unit})"))
+            yield Picture(title, curves_svg(curves, [*runs], _TIME, f"{title} ({unit})"))
     if any(run.summary.frames_lost for run in runs.values()):
         curves = []
         for label, run in runs.items():
@@ -105,4 +103,4 @@ def _over_time(runs: dict[str, StoredRun]) -> Iterator[Picture]:
             some = slice(None, None, -(len(table["utc"]) // _MOST_POINTS + 1))
             curves.append(Curve(label, table["time_s"][some], table["frames_lost"].cumsum()[some]))
         if any(len(curve.y) for curve in curves):
-            yield Picture("Lost frames", curves_svg(curves, _TIME, "Frames lost so far"))
+            yield Picture("Lost frames", curves_svg(curves, [*runs], _TIME, "Frames lost so far"))

@@ -125,5 +125,6 @@ def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
         for name, inner in value.items():
             yield from _leaves(inner, f"{key}.{name}" if key else name)
     elif value not in (None, "", []):
+        value = ", ".join(map(str, value)) if isinstance(value, list) else value
         text = f"{value:.12g}" if isinstance(value, float) else str(value)
         yield key, text.lower() if isinstance(value, bool) else text

@@ -160,5 +160,5 @@ def _data_frame(table: Table) -> "pandas.DataFrame":
     except ImportError:
         raise ConfigError("This needs pandas. Run: pip install 'hilbench[pandas]'") from None
     frame = pandas.DataFrame(table)
-    frame["utc"] = pandas.to_datetime(frame["utc"], unit="s", utc=True)
+    frame["utc"] = pandas.to_datetime(frame["utc"], unit="s", utc=True).dt.round("us")
     return frame.astype({name: kind for name in table if (kind := tables.column_type(name))})

@@ -2,7 +2,6 @@ import contextlib
 import http.client
 import io
 import json
-import threading
 
 import msgspec
 import pytest
@@ -15,7 +14,7 @@ from hilbench.core.events import Status
 from hilbench.reports.monitor.board import MAX_POINTS, MAX_RUNS, Board
 from tests.devices.launch import wait_until
 from tests.helpers import cli, cli_json, free_port
-from tests.reports.pages import NAME
+from tests.reports.pages import NAME, publishing
 
 
 @pytest.fixture(scope="module")
@@ -38,14 +37,9 @@ def test_the_terminal_shows_numbers_pictures_and_plain_names(happened):
 
 
 def test_the_command_follows_a_run():
-    port, stop = str(free_port()), threading.Event()
-    run = threading.Thread(target=hilbench.run, kwargs={"publish": port, "stop": stop, "name": "n"})
-    run.start()
-    try:
-        done = cli("monitor", port, "--seconds", 3, "--web", 0, "--json")
-    finally:
-        stop.set()
-        run.join()
+    port = free_port()
+    with publishing(port, name="n"):
+        done = cli("monitor", port, "--seconds", 1.5, "--web", 0, "--json")
     assert "The page is at http://127.0.0.1:" in done.stderr
     assert f"n (tcp://127.0.0.1:{port}): locked | w-ble BER" in done.stderr
     assert json.loads(done.stdout)["runs"][0]["status"]["totals"]["frames_received"] > 0

@@ -5,7 +5,6 @@ import json
 import re
 import subprocess
 import sys
-import threading
 import time
 
 import msgspec
@@ -17,26 +16,11 @@ from hilbench.core.events import Status
 from hilbench.telemetry.log import read_events
 from hilbench.telemetry.publisher import Publisher
 from tests.helpers import free_port
-from tests.reports.pages import NAME, NOTES, fits_a_phone
+from tests.reports.pages import NAME, NOTES, fits_a_phone, publishing
 
 expect.set_options(timeout=30_000)
 COLOURS_IN = """canvas => new Set(new Uint32Array(
     canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer)).size"""
-
-
-@contextlib.contextmanager
-def publishing(port, **options):
-    stop, began = threading.Event(), threading.Event()
-    options |= {"publish": str(port), "stop": stop, "set": {"queue_seconds": 60}}
-    options["on_event"] = lambda event: event.time_s > 0.6 and began.set()
-    thread = threading.Thread(target=hilbench.run, kwargs=options)
-    thread.start()
-    try:
-        assert began.wait(60)
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def reading(card, name):

@@ -62,7 +62,12 @@ def regress(
     xml, saved = (prepare_output(path, force) if path else None for path in (junit, save_baseline))
     folder = _folder(out, force)
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    about = {"name": read.name, "notes": read.notes, "started": started, "folder": str(folder)}
+    about: dict[str, Any] = {
+        "name": read.name,
+        "notes": read.notes,
+        "started": started,
+        "folder": str(folder),
+    }
     results = [CaseResult(c.name, "inconclusive", "It was not run.", notes=c.notes) for c in cases]
 
     def write() -> SuiteResult:
@@ -89,8 +94,9 @@ def regress(
     except BenchFault as fault:
         for waiting in results[done:]:
             waiting.verdict, waiting.reason = "bench fault", str(fault)
-    for waiting in results[done:] if on_case else ():
-        on_case(waiting)  # type: ignore[misc]
+    if on_case:
+        for waiting in results[done:]:
+            on_case(waiting)
     result = write()
     if saved and result.verdict == "pass":
         write_baseline(saved, result)

@@ -79,7 +79,7 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
 
 
 def case_settings(
-    bench: PathLike | None, layers: Sequence[Mapping[str, Any]], options: Mapping[str, Any]
+    bench: PathLike | None, layers: Sequence[dict[str, Any]], options: Mapping[str, Any]
 ) -> Settings:
     """--radio replaces the radios of both ends, wherever they were named."""
     both_ends = {"radio.tx_uri": None, "radio.rx_uri": None} if options.get("radio") else {}

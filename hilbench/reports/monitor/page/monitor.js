@@ -3,6 +3,7 @@
 import { Charts, COLOURS } from "./charts.js";
 
 const POLL_MS = 100;
+const RETRY_MS = 1000;
 const PATIENCE_MS = 2000;
 const cards = new Map();
 const shown = new WeakMap();
@@ -77,7 +78,7 @@ async function poll() {
   const state = await fetch("state", { signal: AbortSignal.timeout(PATIENCE_MS) })
     .then((answer) => answer.json())
     .catch(() => null);
-  setTimeout(poll, POLL_MS);
+  setTimeout(poll, state ? POLL_MS : RETRY_MS);
   document.querySelector("#offline").hidden = Boolean(state);
   document.body.classList.toggle("offline", !state);
   if (state) show(state);
