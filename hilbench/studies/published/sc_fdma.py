@@ -98,8 +98,9 @@ def limits(lab: Lab) -> Findings:
 def gaps(lab: Lab) -> Findings:
     """SC-FDMA equalizers at BPSK, and their gaps to the matched filter bound."""
     claims: list[Claim] = []
-    panels, blocks = [], lab.pick(4096, quick=1024)
+    panels = []
     for antennas, levels in ((1, (4, 6.5, 9, 10.5, 12)), (2, (1, 3, 5, 7))):
+        blocks = lab.pick(4096, quick=2048 if antennas == 1 else 512)  # one antenna fades deeper
         names = ",".join(dict.fromkeys([*_GAPS[antennas], "wl-mmse-dfe", "mfb"]))
         result = lab.sweep(_PROFILE, names, blocks, esn0_db=levels, set={"rx_antennas": antennas})
         panel = ber_panel(result.points, result.axes, f"Receive antennas: {antennas}")
