@@ -100,7 +100,7 @@ def gaps(lab: Lab) -> Findings:
     claims: list[Claim] = []
     panels = []
     for antennas, levels in ((1, (4, 6.5, 9, 10.5, 12)), (2, (1, 3, 5, 7))):
-        blocks = lab.pick(4096, quick=2048 if antennas == 1 else 512)  # one antenna fades deeper
+        blocks = lab.pick(4096, quick=1024 if antennas == 1 else 512)  # one antenna fades deeper
         names = ",".join(dict.fromkeys([*_GAPS[antennas], "wl-mmse-dfe", "mfb"]))
         result = lab.sweep(_PROFILE, names, blocks, esn0_db=levels, set={"rx_antennas": antennas})
         panel = ber_panel(result.points, result.axes, f"Receive antennas: {antennas}")
@@ -110,7 +110,10 @@ def gaps(lab: Lab) -> Findings:
         ]
         panels.append(panel._replace(curves=paired))
         for name, cells in _GAPS[antennas].items():
-            claims += _gap_claims(result, name, antennas, cells)
+            source = result
+            if (antennas, name) == (1, "wl-zf-le") and blocks < 4096:  # rare fades decide it
+                source = lab.sweep(_PROFILE, f"{name},mfb", 4096, esn0_db=levels)
+            claims += _gap_claims(source, name, antennas, cells)
             if name.startswith("wl-") and name[3:] in _GAPS[antennas]:
                 pair = (result.point(each, esn0_db=levels[1]) for each in (name, name[3:]))
                 claims.append(ranked(f"{name} beats {name[3:]}, rx_antennas {antennas}", *pair))
