@@ -74,7 +74,8 @@ def _names(given: Sequence[str] | str | None) -> Sequence[str]:
 
 
 def _speed(settings: Settings, samples: np.ndarray) -> Speed:
-    summary, times = time_reception(settings, samples)[1], []  # the first run compiles and designs
+    summary = time_reception(settings, samples)[1]  # the first run compiles and designs
+    times: list[float] = []
     while len(times) < _ROUNDS and sum(times) < _LONGEST_S:
         times.append(time_reception(settings, samples)[0])
     rates = [samples.shape[1] / seconds for seconds in (statistics.median(times), max(times))]

@@ -91,7 +91,8 @@ def full_block_mmse(
     """The MMSE estimate from the whole matrix, in time cubic in n."""
     weights = np.linalg.solve(_covariance(matrix, prior, noise), matrix)
     return _matched(
-        np.vecdot(weights, residual[..., None], axis=1), np.vecdot(weights, matrix, axis=1)
+        np.linalg.vecdot(weights, residual[..., None], axis=1),
+        np.linalg.vecdot(weights, matrix, axis=1),
     )
 
 

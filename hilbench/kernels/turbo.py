@@ -84,6 +84,36 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
         flat_target[i] = flat_source[i]
 
 
+@helper
+def _cancel(count: int, functions: np.ndarray, fixed: Fixed, s: Scratch) -> None:
+    known, received, remainder = s.responses[0, :count], s.signals[0], s.signals[1]
+    courses, means = functions[:count], s.means[0]
+    cancel(received, known, courses, means, fixed.uncentring, fixed.inverse, s.work, remainder)
+
+
+@helper
+def _estimate_again(
+    count: int, chosen: np.ndarray, ramp: np.ndarray, bank: Designs, fixed: Fixed, s: Scratch
+) -> None:
+    """Fill `s.weights` from all carriers, starting from the first `count` responses."""
+    functions = bank.functions[chosen[0]]
+    _cancel(count, functions, fixed, s)
+    known, wanted = s.responses[0, :count], functions[: bank.sizes[chosen[0], 2]]
+    sent = s.means[0], fixed.energies, ramp, fixed.modes
+    observe_all_carriers(s.signals[1], known, wanted, *sent, fixed.forward, s.work, s.observed[0])
+    filters = bank.sizes, bank.analyses, bank.shrinkages, bank.syntheses
+    smooth(s.observed, np.ones(1), chosen, *filters, s.work[0], s.weights)
+
+
+@helper
+def _same_doppler(design: int, noise: float, noise_edges: np.ndarray) -> int:
+    """The design for this noise."""
+    design -= design % (len(noise_edges) + 1)
+    for edge in noise_edges:
+        design += noise < edge
+    return design
+
+
 @functools.cache
 def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[int, int]]:
     """The kernel for one half-width, and the mode counts of the first and the later estimates."""
@@ -101,132 +131,44 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
     ) -> tuple[int, int]:
         """Returns (-1, -1), or a frame to start again from and the design that it needs."""
         bands, residuals, priors, noises, _wanted, outputs, gains = s.system[:7]
-        firsts, rows, chips = fixed.table
-        received, remainder, means = s.signals[0], s.signals[1], s.means[0]
-        classes, chosen, unscaled = len(fixed.noise_edges) + 1, np.empty(1, np.intp), np.ones(1)
-        one, yes = np.intp(len(chosen)), passes > 0  # not literals, which would compile twice
+        chosen = np.empty(1, np.intp)
+        one, yes = len(chosen), passes > 0  # literals would compile the callees a second time
+        soft, matched = (s.symbols, s.precisions), (outputs, gains, priors)
         for frame in range(first, len(frames.designs)):
             _copy(frames.symbols[frame], s.symbols)
             _copy(frames.precisions[frame], s.precisions)
             design, ramps = frames.designs[frame], frames.ramps[frame : frame + 1]
-            noise, count = frames.noises[frame], frames.sizes[design, 2]
-            improved = False
+            noise, count, improved = frames.noises[frame], frames.sizes[design, 2], False
             for _ in range(passes):
-                left = respread(
-                    one,
-                    fixed.alphabets,
-                    firsts,
-                    rows,
-                    chips,
-                    s.symbols,
-                    s.precisions,
-                    s.means,
-                    priors,
-                )
-                if left < SETTLED:
+                if respread(one, fixed.alphabets, *fixed.table, *soft, s.means, priors) < SETTLED:
                     break
                 if not improved:
+                    spectrum, scale = frames.spectra[frame], frames.scales[frame]
+                    to_time(spectrum, scale, fixed.uncentring, fixed.inverse, s.work, s.signals[0])
                     weights = frames.weights[frame : frame + 1]
-                    to_time(
-                        frames.spectra[frame],
-                        frames.scales[frame],
-                        fixed.uncentring,
-                        fixed.inverse,
-                        s.work,
-                        received,
-                    )
                     first_responses(weights, count, frames.modes, ramps, s.mixed, s.responses)
                     if exact:
                         _copy(weights, s.weights)
-                known = s.responses[0, :count]
-                disturbance = noise + doubt_power(known, priors[0], s.doubts)
+                doubt = doubt_power(s.responses[0, :count], priors[0], s.doubts)
                 if not exact:
-                    design -= design % classes
-                    for edge in fixed.noise_edges:
-                        design += disturbance < edge
+                    design = _same_doppler(design, noise + doubt, fixed.noise_edges)
                 if not bank.made[design]:
                     return frame, design
-                chosen[0], functions = design, bank.functions[design]
-
+                chosen[0], error = design, 0.0
                 if not exact:
-                    cancel(
-                        received,
-                        known,
-                        functions[:count],
-                        means,
-                        fixed.uncentring,
-                        fixed.inverse,
-                        s.work,
-                        remainder,
-                    )
-                    count = bank.sizes[design, 2]
-                    observe_all_carriers(
-                        remainder,
-                        known,
-                        functions[:count],
-                        means,
-                        fixed.energies,
-                        ramps[0],
-                        fixed.modes,
-                        fixed.forward,
-                        s.work,
-                        s.observed[0],
-                    )
-                    smooth(
-                        s.observed,
-                        unscaled,
-                        chosen,
-                        bank.sizes,
-                        bank.analyses,
-                        bank.shrinkages,
-                        bank.syntheses,
-                        s.work[0],
-                        s.weights,
-                    )
+                    _estimate_again(count, chosen, ramps[0], bank, fixed, s)
+                    count, error = bank.sizes[design, 2], bank.loadings[design, 0]
                     responses_of(s.weights, count, fixed.modes, ramps, s.mixed, s.responses)
-                    known = s.responses[0, :count]
 
-                cancel(
-                    received,
-                    known,
-                    functions[:count],
-                    means,
-                    fixed.uncentring,
-                    fixed.inverse,
-                    s.work,
-                    remainder,
-                )
-                band_of(
-                    s.weights, chosen, bank.sizes, bank.spreads, fixed.modes, ramps, s.mixed, bands
-                )
-                error, leakage = (
-                    0.0 if exact else bank.loadings[design, 0],
-                    bank.loadings[design, 1],
-                )
+                _cancel(count, bank.functions[design], fixed, s)
+                basis = bank.sizes, bank.spreads, fixed.modes
+                band_of(s.weights, chosen, *basis, ramps, s.mixed, bands)
+                loading, work = (noise + error, bank.loadings[design, 1]), s.work
                 load_system(
-                    remainder,
-                    noise + error,
-                    leakage,
-                    s.doubts,
-                    fixed.forward,
-                    s.work,
-                    residuals[0],
-                    noises[0],
+                    s.signals[1], *loading, s.doubts, fixed.forward, work, residuals[0], noises[0]
                 )
                 equalize(one, *s.system)
-                despread(
-                    one,
-                    len(fixed.alphabets),
-                    firsts,
-                    rows,
-                    chips,
-                    outputs,
-                    gains,
-                    priors,
-                    yes,
-                    s.symbols,
-                    s.precisions,
-                )
+                despread(one, len(fixed.alphabets), *fixed.table, *matched, yes, *soft)
                 _copy(s.symbols, s.latest)  # the next pass turns them into means
                 improved = True
             if improved:
