@@ -16,6 +16,7 @@ class Averages(NamedTuple):
     cfo_hz: float | None = None
     doppler_hz: float | None = None
     misfit: float | None = None  # over the signal's power
+    power: float | None = None  # of signal and noise
 
 
 class Estimates:
@@ -41,4 +42,5 @@ class Estimates:
             float(means[0]),
             doppler and doppler * self._rate / self._carriers,
             misfit and float(misfit / signal),
+            signal + noise,
         )

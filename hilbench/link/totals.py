@@ -69,7 +69,7 @@ class Totals:
             cfo_hz=averages.cfo_hz,
             sco_ppm=self._drift and self._drift / receiver.layout.frame_samples * 1e6,
             doppler_hz=averages.doppler_hz,
-            level_dbfs=to_db(self.watch.power) if self.watch.power else None,
+            level_dbfs=to_db(power) if (power := averages.power or self.watch.power) else None,
             compared=others,
         )
 

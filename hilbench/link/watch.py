@@ -11,6 +11,7 @@ from hilbench.waveforms.preamble import long_spectrum
 
 SNAPSHOT = 4096
 _TONE_BLOCK = 128  # bins that share a floor
+_FEW_VALUES = 16
 _PATH_WIDTH = 3  # samples that one path covers in the correlation
 
 
@@ -27,7 +28,7 @@ class Watch:
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
         self._window = np.hanning(SNAPSHOT).astype(np.float32)
         self._samples = self._at_rail = self._spectra = 0
-        self._energy = self._dc_energy = self._peak = 0.0
+        self._energy = self._dc_energy = 0.0
         self._spectrum = np.zeros(SNAPSHOT)
         self.latest_spectrum = np.zeros(SNAPSHOT)
 
@@ -68,12 +69,11 @@ class Watch:
         self._energy += float(np.square(rails, dtype=float).sum())
         dc = samples.mean()
         self._dc_energy += abs(complex(dc)) ** 2 * len(samples)
-        # In a pause, noise of a few converter steps piles up at its extreme too.
-        if (peak := float(rails.max())) > 4 * self._peak:
-            self._at_rail = 0
-        self._peak = max(self._peak, peak)
-        if peak > self._peak / 4:
-            self._at_rail += max(int(np.count_nonzero(rails > 0.9995 * peak)) - 4, 0)
+        peak = float(rails.max())
+        at_rail = int(np.count_nonzero(rails > 0.9995 * peak)) - 4
+        # Noise of a few converter steps piles up at its extreme too, but has few values.
+        if at_rail > 0 and (len(np.unique(rails)) > _FEW_VALUES or at_rail > len(rails) * 0.9):
+            self._at_rail += at_rail
         if self._filled == SNAPSHOT:
             spectrum = np.abs(np.fft.fftshift(np.fft.fft((samples - dc) * self._window)))
             self.latest_spectrum = spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)

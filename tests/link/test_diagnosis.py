@@ -71,6 +71,12 @@ def test_a_wrong_seed_or_profile_is_named(receiver, words):
     assert says(receive(signal(60), **receiver), words)
 
 
+def test_quiet_noise_before_a_short_run_is_not_clipping():
+    summary = hilbench.run(frames=10, snr_db=45, set=CABLE | {"start_samples": 9000, "adc_bits": 9})
+    assert summary.diagnosis == []
+    assert summary.level_dbfs == pytest.approx(-14, abs=0.3)
+
+
 def test_dropped_samples_blame_the_host():
     samples = signal(60)
     summary = receive(samples[:, :99_000], Gap(1000, "overload"), samples[:, 100_000:])
