@@ -1,6 +1,7 @@
 """The `hilbench` command: finds its subcommands, and turns errors into exit codes."""
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -47,6 +48,8 @@ def main() -> None:
     # The matrices here are small: BLAS threads would only spin, and take the radio's core.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="replace")
     log = logging.getLogger("hilbench")
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())

@@ -149,4 +149,4 @@ def _table(level: dict[str, Any], key: str) -> dict[str, Any]:
 def _text(table: dict[str, Any], key: str) -> str:
     if isinstance(value := table.get(key, ""), dict | list):
         raise ConfigError(f"`{key}` must be text in quotes.")
-    return str(value).strip()
+    return str(value).replace("\u00a0", " ").strip()

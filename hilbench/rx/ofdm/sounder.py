@@ -86,7 +86,8 @@ class Sounder:
             wanted = (self._origin + numbers * self.step).clip(times[0], times[-1])
             self._previous = now
             if len(numbers):
-                yield int(numbers[0]), CubicSpline(times, gains)(wanted)
+                known, between = (tuple((x - start).tolist()) for x in (times, wanted))
+                yield int(numbers[0]), _spline(known, between) @ gains
 
     def _look(self, first: int, offset: float) -> _Looks:
         front = self._front
@@ -114,6 +115,13 @@ class Sounder:
             np.insert(times, _BRIDGE_FROM, between + times[0]),
             np.insert(gains, _BRIDGE_FROM, weights @ gains[: len(near)], axis=0),
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _spline(known: tuple[int, ...], wanted: tuple[int, ...]) -> np.ndarray:
+    """The weights of a cubic spline. Most frames lie as the one before them did."""
+    weights: np.ndarray = CubicSpline(known, np.eye(len(known)))(wanted)
+    return weights
 
 
 @functools.lru_cache(maxsize=256)
