@@ -86,7 +86,8 @@ class Receiver:
         return found and self.demodulator.view(self.sync.buffer.samples, self._marks(found))
 
     def _marks(self, found: Candidates) -> Marks:
-        middles = found.starts - self.sync.buffer.origin + found.drifts / 2
+        # On a grid, the sums are exact: no digit depends on where the buffer happens to begin.
+        middles = np.rint((found.starts + found.drifts / 2) * 1024) / 1024 - self.sync.buffer.origin
         return Marks(middles, found.offsets, found.dcs)
 
     def _decode(self, found: Candidates | None) -> Iterator[Received]:
