@@ -25,6 +25,7 @@ OPEN_S = 60.0  # a USRP loads its FPGA image on first use
 CLOSE_S = 8.0
 CLOSE_AFTER_FAULT_S = 1.5
 RETRY_S = 0.5
+CATCH_UP_SAMPLES = 1 << 17
 TAP_DEPTH = 4  # the recorder's queue, in decoder's queues
 MAX_QUEUED_SAMPLES = 1 << 26  # 512 MiB in the decoder's queue
 
@@ -91,8 +92,11 @@ class Live:
                 continue
             if isinstance(piece, Gap):
                 self._retuning &= piece.cause != "retune"
-            elif self._for_tap.half_full:  # leave the processor to the recorder
-                time.sleep(piece.shape[1] / self._settings.radio.sample_rate / 2)
+            else:
+                # Long pieces cost far less a sample, so a consumer that lags can catch up.
+                piece = self._for_consumer.with_backlog(piece, CATCH_UP_SAMPLES)
+                if self._for_tap.half_full:  # leave the processor to the recorder
+                    time.sleep(piece.shape[1] / self._settings.radio.sample_rate / 2)
             yield piece
         self._raise_tap_error()
         if self._fault:

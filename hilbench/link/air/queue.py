@@ -3,6 +3,8 @@
 import threading
 from collections import deque
 
+import numpy as np
+
 from hilbench.core.stream import Gap, Piece
 
 
@@ -52,6 +54,18 @@ class PieceQueue:
             if not isinstance(piece, Gap):
                 self._held -= piece.shape[1]
             return piece
+
+    def with_backlog(self, samples: np.ndarray, most: int) -> np.ndarray:
+        """`samples`, just taken, joined to those that wait behind them: no more than `most`."""
+        parts, count = [samples], samples.shape[1]
+        with self._changed:
+            while self._pieces and not isinstance(following := self._pieces[0], Gap):
+                if (count := count + following.shape[1]) > most:
+                    break
+                parts.append(following)
+                self._held -= following.shape[1]
+                self._pieces.popleft()
+        return np.concatenate(parts, axis=1) if len(parts) > 1 else samples
 
     def close(self) -> None:
         with self._changed:
