@@ -86,8 +86,10 @@ class Receiver:
         return found and self.demodulator.view(self.sync.buffer.samples, self._marks(found))
 
     def _marks(self, found: Candidates) -> Marks:
-        # On a grid, the sums are exact: no digit depends on where the buffer happens to begin.
-        middles = np.rint((found.starts + found.drifts / 2) * 1024) / 1024 - self.sync.buffer.origin
+        # No digit may depend on where the buffer happens to begin. On this grid sums are exact,
+        # and no mark lies midway between samples, where rounding would go to the even one.
+        steps = np.floor((found.starts + found.drifts / 2) * 1024) + 0.5
+        middles = steps / 1024 - self.sync.buffer.origin
         return Marks(middles, found.offsets, found.dcs)
 
     def _decode(self, found: Candidates | None) -> Iterator[Received]:

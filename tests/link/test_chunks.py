@@ -22,7 +22,7 @@ def test_a_plain_stream(chunk):
     same(receive(samples, chunk=chunk), receive(samples))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 13, 106, 108])
 def test_a_troubled_stream(seed):
     rng, samples, pieces, at = np.random.default_rng(seed), signal(150, **OFFSETS), [], 0
     for trouble in rng.integers(4, size=12):
@@ -34,6 +34,15 @@ def test_a_troubled_stream(seed):
     whole = receive(*pieces)
     assert whole.frames_received > 20
     same(receive(*pieces, chunk=int(rng.integers(100, 9000))), whole)
+
+
+@pytest.mark.parametrize("profile", ["mobile-mimo", "mobile-sc-fdma", "mobile-zp"])
+def test_the_other_families(profile):
+    link = {"profile": profile}
+    samples = signal(30, **link, **OFFSETS | {"snr_db": 10})
+    whole = receive(samples, **link)
+    assert whole.bit_errors > 0
+    same(receive(samples, chunk=4099, workers=2, **link), whole)
 
 
 def test_two_workers_give_the_counts_of_one():
