@@ -6,8 +6,21 @@ const GRID = "#2a3442";
 const HEIGHT = 220;
 const MAP_DEPTH_DB = 40;
 
-const axis = (more) => ({ stroke: DIM, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, labelSize: 18, labelFont: "12px system-ui", ...more });
-const line = (label, stroke, more) => ({ label, stroke, width: 2, points: { show: false }, ...more });
+const axis = (more) => ({
+  stroke: DIM,
+  grid: { stroke: GRID, width: 1 },
+  ticks: { show: false },
+  labelSize: 18,
+  labelFont: "12px system-ui",
+  ...more,
+});
+const line = (label, stroke, more) => ({
+  label,
+  stroke,
+  width: 2,
+  points: { show: false },
+  ...more,
+});
 const positive = (value) => (value > 0 ? value : null);
 
 function chart(element, across, { up, ...options }) {
@@ -32,10 +45,21 @@ function chart(element, across, { up, ...options }) {
 
 function berChart(element, receivers) {
   const decade = (value) => Math.abs(Math.log10(value) - Math.round(Math.log10(value))) < 1e-6;
-  const decades = (_, low, high) => [10 ** Math.floor(Math.log10(low ?? 1e-6)), 10 ** Math.floor(Math.log10(high ?? 0.5) + 1)];
+  const decades = (_, low, high) => [
+    10 ** Math.floor(Math.log10(low ?? 1e-6)),
+    10 ** Math.floor(Math.log10(high ?? 0.5) + 1),
+  ];
   const plot = chart(element, "Signal time (s)", {
     scales: { y: { distr: 3, range: decades } },
-    up: { filter: (_, ticks) => ticks, values: (_, ticks) => ticks.map((tick) => (decade(tick) ? tick.toExponential(0) : "")), grid: { stroke: GRID, width: 1, filter: (_, ticks) => ticks.map((tick) => (decade(tick) ? tick : null)) } },
+    up: {
+      filter: (_, ticks) => ticks,
+      values: (_, ticks) => ticks.map((tick) => (decade(tick) ? tick.toExponential(0) : "")),
+      grid: {
+        stroke: GRID,
+        width: 1,
+        filter: (_, ticks) => ticks.map((tick) => (decade(tick) ? tick : null)),
+      },
+    },
     legend: { live: false },
     bands: [{ series: [1, 2], fill: `${COLOURS[0]}40` }],
     series: [
@@ -73,7 +97,17 @@ function drawPaths({ ctx, bbox }, rows) {
       pen.fillRect(x, rows.length - 1 - y, 1, 1);
     }),
   );
-  ctx.drawImage(cells, 0.5, 0.5, cells.width - 1, cells.height - 1, bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.drawImage(
+    cells,
+    0.5,
+    0.5,
+    cells.width - 1,
+    cells.height - 1,
+    bbox.left,
+    bbox.top,
+    bbox.width,
+    bbox.height,
+  );
 }
 
 export class Charts {
@@ -99,7 +133,9 @@ export class Charts {
   draw(history, view) {
     const column = (pick) => history.map(pick);
     const times = column((point) => point.time_s);
-    const compared = this.ber.series.slice(5).map((_, at) => column((point) => positive(point.compared_bers[at])));
+    const compared = this.ber.series
+      .slice(5)
+      .map((_, at) => column((point) => positive(point.compared_bers[at])));
     this.ber.setData([
       times,
       column((point) => positive(point.ber_interval?.[1])),
@@ -111,7 +147,9 @@ export class Charts {
     this.levels.setData([times, column((point) => point.snr_db), column((point) => point.evm_db)]);
     if (!view) return;
     const bins = view.spectrum_db.length;
-    const kilohertz = view.spectrum_db.map((_, at) => ((at + 0.5) / bins - 0.5) * view.sample_rate_hz / 1e3);
+    const kilohertz = view.spectrum_db.map(
+      (_, at) => (((at + 0.5) / bins - 0.5) * view.sample_rate_hz) / 1e3,
+    );
     this.spectrum.setData([kilohertz, view.spectrum_db]);
     drawConstellation(this.find("before"), view.before, DIM);
     drawConstellation(this.find("after"), view.after, COLOURS[0]);

@@ -34,20 +34,31 @@ class Card {
     Object.assign(this.root.dataset, { run: run.run, state: run.state });
     write(".state", run.state);
     write("h2", run.name || `Run ${run.run}`);
-    write(".source", run.endpoint + (run.joined_late ? ", joined late: totals are from its start" : ""));
+    write(
+      ".source",
+      run.endpoint + (run.joined_late ? ", joined late: totals are from its start" : ""),
+    );
     write(".notes", run.notes);
     fill(find(".warnings"), run.warnings, paragraph);
     fill(find(".rates"), run.rates, (parts, at) => {
-      const rate = element("div", ...parts.map((part, line) => element("span", line ? part : `${part} BER`)));
+      const rate = element(
+        "div",
+        ...parts.map((part, line) => element("span", line ? part : `${part} BER`)),
+      );
       rate.style.color = COLOURS[at % COLOURS.length];
       return rate;
     });
-    fill(find("dl"), Object.entries(run.readings), ([name, value]) => element("div", element("dt", name), element("dd", value)));
+    fill(find("dl"), Object.entries(run.readings), ([name, value]) =>
+      element("div", element("dt", name), element("dd", value)),
+    );
 
     find(".charts").hidden = !run.history.length;
     const moment = `${run.history.at(-1)?.time_s} ${run.view?.seq} ${innerWidth}`;
     if (run.history.length && moment !== this.drawn) {
-      this.charts ??= new Charts(find(".charts"), run.rates.map(([receiver]) => receiver));
+      this.charts ??= new Charts(
+        find(".charts"),
+        run.rates.map(([receiver]) => receiver),
+      );
       this.charts.draw(run.history, run.view);
       this.drawn = moment;
     }
