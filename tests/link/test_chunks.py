@@ -39,7 +39,7 @@ def test_a_troubled_stream(seed):
 @pytest.mark.parametrize("profile", ["mobile-mimo", "mobile-sc-fdma", "mobile-zp"])
 def test_the_other_families(profile):
     link = {"profile": profile}
-    samples = signal(30, **link, **OFFSETS | {"snr_db": 10})
+    samples = signal(30, **link, **OFFSETS | {"snr_db": 5})
     whole = receive(samples, **link)
     assert whole.bit_errors > 0
     same(receive(samples, chunk=4099, workers=2, **link), whole)
