@@ -21,6 +21,8 @@ from hilbench.telemetry.track import Track, read_track
 if TYPE_CHECKING:
     import pandas
 
+_LATEST_UTC = 9e9  # in 2255, shortly before pandas' times end
+
 
 class About(msgspec.Struct):
     """`run.json`"""
@@ -124,6 +126,8 @@ class StoredRun:
             else:
                 following = np.searchsorted(intervals["time_s"], times).clip(max=len(origins) - 1)
                 table["utc"] = times + origins[following]
+            if (np.abs(table["utc"]) > _LATEST_UTC).any():
+                raise CaptureError(f"{self.folder} has impossible times. Check any --started.")
             middles = table["utc"] - table.get("seconds", 0) / 2
             where = track.at(middles) if track else np.full((3, len(times)), np.nan)
             table |= dict(zip(tables.PLACE, where, strict=True))

@@ -20,6 +20,7 @@ _INTERVAL = (
     *("frames_received", "frames_lost", "bits", "bit_errors"),
     *("snr_db", "evm_db", "cfo_hz", "doppler_hz"),
 )
+_LARGEST = 2**53
 _COUNTS = ("number", "frames_", "bits", "bit_errors", "samples_lost")
 
 
@@ -63,4 +64,7 @@ def _numbers(record: object, names: Sequence[str]) -> list[float]:
 
 
 def _columns(rows: "array[float]", names: Sequence[str]) -> Table:
-    return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
+    columns = np.array(rows).reshape(-1, len(names)).T
+    if (np.abs(columns) > _LARGEST).any():
+        raise ValueError("a number that no run gives")
+    return dict(zip(names, columns, strict=True))
