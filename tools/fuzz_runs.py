@@ -33,6 +33,7 @@ def seeds(scratch: Path) -> list[Seed]:
     def gather(folder: Path, *names: str) -> Seed:
         return Seed(names[0], {name: (folder / name).read_bytes() for name in names})
 
+    report(FORMATS / "run-1", scratch / "first.html")  # finding the fonts is not a hang
     found = [gather(FORMATS, name) for name in ("track.gpx", "track.nmea", "measured-1.channel")]
     found.append(gather(FORMATS, "suite-1.toml", "baseline-1.json"))
     for folder in FORMATS.glob("run-*"):
