@@ -35,7 +35,7 @@ from hilbench.tx import Transmitter
 
 Measure = Callable[[], float]  # gives a rate
 
-SAMPLES, PEER_FRAMES, CARRIERS = 15_000_000, 600, 248
+SAMPLES, PEER_FRAMES, CARRIERS = 40_000_000, 600, 248
 TARGETS = [
     ("mobile w-ble", "liquid-dsp", 5),
     ("mobile w-ble", "GNU Radio", 15),
@@ -75,7 +75,7 @@ def receiver(
 
 
 def searching() -> Measure:
-    noise = complex_normal(np.random.default_rng(0), 1, SAMPLES // 2).astype(np.complex64)
+    noise = complex_normal(np.random.default_rng(0), 1, SAMPLES // 4).astype(np.complex64)
     return lambda: noise.size / time_reception(resolve(), noise, time.process_time)[0]
 
 
@@ -183,9 +183,8 @@ def main() -> int:
         if name in chosen and peer in chosen:
             ratio = statistics.median(each[name] / each[peer] for each in rounds)
             missed |= ratio < target
-            print(
-                f"{name} / {peer}: {ratio:.2f}, target {target}{'' if ratio >= target else ', MISSED'}"
-            )
+            verdict = "" if ratio >= target else ", MISSED"
+            print(f"{name} / {peer}: {ratio:.2f}, target {target}{verdict}")
     return int(missed)
 
 

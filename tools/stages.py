@@ -10,9 +10,14 @@ import pstats
 import sys
 from collections import Counter
 from pathlib import Path
+from unittest import mock
+
+import numpy as np
 
 from hilbench.bench.benchmark import faded_frames, time_reception
-from hilbench.core.settings import resolve
+from hilbench.core.settings import Settings, resolve
+from hilbench.kernels.linear_pass import linear_pass
+from hilbench.rx.ofdm import equalizer
 
 STAGES = {
     "search": "copy and search",
@@ -21,26 +26,41 @@ STAGES = {
     "pilot_survey": "estimate",
     "classify": "estimate",
     "basis_expansion": "estimate",
+    "synthesize": "build the band",
     "band_inputs": "window",
     "band_mmse": "equalize",
     "band_feedback": "equalize",
+    "despread": "despread",
     "symbols": "decide",
-}
+}  # by a kernel's name, or else by its module's
+FUSED = ("build the band", "window", "equalize", "despread")  # the steps of `linear_pass`
+
+
+def profile_stages(settings: Settings, samples: np.ndarray) -> Counter[str]:
+    """Microseconds a frame."""
+    frames = time_reception(settings, samples)[1].frames_received
+    with cProfile.Profile() as profiler:
+        time_reception(settings, samples)
+    spent: Counter[str] = Counter()
+    for (file, _, name), (_, _, own, _, _) in pstats.Stats(profiler).stats.items():
+        path = Path(file)
+        stage = STAGES.get(name) or STAGES.get(path.stem, path.stem)
+        spent[stage if path.parent.name == "kernels" else "Python and NumPy"] += own / frames * 1e6
+    return spent
 
 
 def main(profile: str = "mobile", receiver: str | None = None) -> None:
     settings = resolve(options={"profile": profile, "receiver": receiver})
     samples = faded_frames(settings, 20_000_000)
-    frames = time_reception(settings, samples)[1].frames_received
-    with cProfile.Profile() as profiler:
-        time_reception(settings, samples)
-    seconds: Counter[str] = Counter()
-    for (file, _, _), (_, _, own, _, _) in pstats.Stats(profiler).stats.items():
-        path = Path(file)
-        in_kernel = path.parent.name == "kernels"
-        seconds[STAGES.get(path.stem, path.stem) if in_kernel else "Python and NumPy"] += own
-    for stage, spent in seconds.most_common():
-        print(f"{stage:<18}{spent / frames * 1e6:7.1f} µs a frame {spent / seconds.total():5.0%}")
+    spent = profile_stages(settings, samples)
+    if fused := spent.pop("linear_pass", 0):
+        # The profiler cannot see into a kernel. Its steps, called from Python, give their shares.
+        with mock.patch.object(equalizer, "linear_pass", lambda *key: linear_pass(*key).py_func):
+            apart = profile_stages(settings, samples)
+        whole = sum(apart[stage] for stage in FUSED)
+        spent.update({stage: fused * apart[stage] / whole for stage in FUSED})
+    for stage, time_us in (+spent).most_common():
+        print(f"{stage:<18}{time_us:7.1f} µs a frame {time_us / spent.total():5.0%}")
 
 
 if __name__ == "__main__":

@@ -60,6 +60,11 @@ class Layout(Preamble):
         return np.union1d(self.header_carriers, self.payload_carriers)
 
     @property
+    def occupied_from_dc(self) -> np.ndarray:
+        """The carriers above DC that are not empty. Those below mirror them."""
+        return np.union1d(np.abs(self.data_carriers), np.abs(self.pilot_carriers))
+
+    @property
     def pilots(self) -> np.ndarray:
         """(pilots, BLOCKS). The sign changes between blocks, which avoids spectral lines."""
         count = len(self.pilot_carriers)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbench.kernels.band_feedback import band_feedback
-from hilbench.kernels.band_mmse import RING, band_mmse
+from hilbench.kernels.band_mmse import band_mmse
 from hilbench.maths.lanes import zero_complexes, zero_reals
 
 MAX_Q = 8
@@ -29,11 +29,8 @@ class BandSystem:
         self.wanted = np.zeros(rows, bool)  # the columns whose output and gain are computed
         self.output = zero_complexes(groups, rows)
         self.gain = zero_reals(groups, rows)
-        self._scratch = (
-            zero_complexes(rows, width),
-            zero_complexes(rows),
-            zero_complexes(RING, width),
-        )
+        self._scratch = zero_complexes(rows, width), zero_complexes(rows)
+        self._scaled = zero_complexes(width)
         inputs = self.band, self.residual, self.prior, self.noise, self.wanted
         self.arrays = (*inputs, self.output, self.gain, *self._scratch)  # as the kernel takes them
 
@@ -43,5 +40,5 @@ class BandSystem:
 
     def feed_back(self, groups: int, noise_power: np.ndarray, alphabets: np.ndarray) -> None:
         """Turn `output` and `gain` into the DFE's, with a feedback filter made from `band`."""
-        outputs = self.output, self.gain
-        band_feedback(self.q)(groups, self.band, noise_power, alphabets, *outputs, *self._scratch)
+        outputs = self.output, self.gain, *self._scratch, self._scaled
+        band_feedback(self.q)(groups, self.band, noise_power, alphabets, *outputs)

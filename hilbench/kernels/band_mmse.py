@@ -3,9 +3,10 @@
 Every array along the carriers has 2q zero entries at each end, which removes the edge cases.
 With A = B V B^H + C = L D L^H, the scratch arrays hold:
 
-    lower[row, back]            L[row, row - back], and 1 / D[row] where back is 0
-    solved[row]                 (L^-1 r)[row] on the way down, (A^-1 r)[row] on the way back
-    inverse[row % RING, ahead]  A^-1[row + ahead, row]
+    lower[row, back]  L[row, row - back], and 1 / D[row] where back is 0
+    solved[row]       (L^-1 r)[row] on the way down, (A^-1 r)[row] on the way back
+
+On the way back, the band of A^-1 takes the place of L and 1 / D.
 """
 
 import functools
@@ -17,7 +18,6 @@ from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import pair, store
 from hilbench.kernels.unrolled import Complexes, Index, Reals, unrolled
 
-RING = 32  # rows of the inverse that are kept: a power of two above 2q
 SMALLEST_PIVOT = 1e-18
 
 
@@ -58,26 +58,32 @@ def _factor_row(
 
 
 @unrolled
-def _invert_row(
-    q: int, row: Index, lower: Complexes, solved: Complexes, inverse: Complexes
-) -> None:
+def _invert_row(q: int, row: Index, lower: Complexes, solved: Complexes) -> None:
     """Back substitution, and Takahashi's recurrence for the band of the inverse."""
     width = 2 * q + 1
-    here, slots = row * width, [((row + a) & (RING - 1)) * width for a in range(width)]
+    here = row * width
     x = solved[row] * lower.real(here)
+    diagonal = lower.real(here)
     entries = dict.fromkeys(range(1, width), x.zero)  # independent sums hide the latency
     for b in reversed(entries):
-        factor = -lower[here + (b * width + b)]
+        lower.forget()
+        factor = -lower[here + _place(width, b, 0)]
         x = x.plus(solved[row + b], factor.conj())
         for a in entries:
-            known = inverse[slots[min(a, b)] + abs(a - b)] if a != b else inverse.real(slots[a])
+            at = here + _place(width, max(a, b), min(a, b))
+            known = lower[at] if a != b else lower.real(at)
             entries[a] = entries[a].plus(factor, known if a > b else known.conj())
     solved[row] = x
-    diagonal = lower.real(here)
+    lower.forget()
     for a in entries:
-        inverse[slots[0] + a] = entries[a]
-        diagonal = diagonal.plus_real(-entries[a], lower[here + (a * width + a)].conj())
-    inverse[slots[0]] = diagonal
+        diagonal = diagonal.plus_real(-entries[a], lower[here + _place(width, a, 0)].conj())
+        lower[here + _place(width, a, 0)] = entries[a]
+    lower[here] = diagonal
+
+
+def _place(width: int, down: int, right: int) -> int:
+    """Of the entry `down` rows and `right` columns on from a diagonal one."""
+    return down * width + down - right
 
 
 @unrolled
@@ -92,19 +98,18 @@ def _match_column(
 ) -> None:
     """Output and gain of the column whose first entry is in `row`."""
     width = 2 * q + 1
-    slots = [((row + a) & (RING - 1)) * width for a in range(width)]
-    x = diagonal = cross = inverse.real(slots[0]).zero
+    here = row * width
+    x = energy = inverse.real(here).zero
     sums = [x.zero] * width  # the part of A^-1 b that comes from below the diagonal
     for a in range(width):
-        entry = band[row * width + (a + 1) * 2 * q]
+        entry = band[here + (a + 1) * 2 * q]
         x = x.plus(solved[row + a], entry.conj())
         for b in range(a + 1, width):
-            sums[b] = sums[b].plus(inverse[slots[a] + (b - a)], entry)
-        diagonal = diagonal.plus(x.zero.plus_real(entry, entry.conj()), inverse.real(slots[a]))
-        if a:
-            cross = cross.plus_real(sums[a], entry.conj())
+            sums[b] = sums[b].plus(inverse[here + _place(width, b, a)], entry)
+        both_sides = (sums[a] + sums[a]).plus(entry, inverse.real(here + a * width))
+        energy = energy.plus_real(both_sides, entry.conj())
     output[row + q] = x
-    gain[row + q] = diagonal + cross + cross
+    gain[row + q] = energy
 
 
 @functools.cache
@@ -124,20 +129,20 @@ def band_mmse(q: int) -> Callable[..., None]:
         gains: np.ndarray,
         lower: np.ndarray,
         solved: np.ndarray,
-        inverse: np.ndarray,
     ) -> None:
         end = residuals.shape[1] - reach
         for group in range(groups):
             band, prior, noise = bands[group], priors[group], noises[group]
             residual, output, gain = residuals[group], outputs[group], gains[group]
+            for at in range(reach * width):  # a NaN in the last system must not stay in the ends
+                for start in (0, end):
+                    store(lower, start * width + at, pair(0.0, 0.0))
+                    store(solved, start + at // width, pair(0.0, 0.0))
             for row in range(reach, end):
                 _factor_row(q, row, band, prior, noise, residual, lower, solved)
-            for row in range(end, end + reach):
-                for d in range(width):
-                    store(inverse, row % RING * width + d, pair(0.0, 0.0))
             for row in range(end - 1, q - 1, -1):
-                _invert_row(q, row, lower, solved, inverse)
+                _invert_row(q, row, lower, solved)
                 if wanted[row + q]:
-                    _match_column(q, row, band, solved, inverse, output, gain)
+                    _match_column(q, row, band, solved, lower, output, gain)
 
     return filter_groups

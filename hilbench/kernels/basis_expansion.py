@@ -91,10 +91,14 @@ def band_synthesis(count: int) -> Callable[..., None]:
         spreads: np.ndarray,
         modes: np.ndarray,
         ramps: np.ndarray,
+        carriers: np.ndarray,
         mixed: np.ndarray,
         bands: np.ndarray,
     ) -> None:
-        """spreads[design, function, d] is the function's spectrum at offset d, times j if odd."""
+        """Fill the columns of `carriers` and of their mirror images.
+
+        spreads[design, function, d] is the function's spectrum at offset d, times j if odd.
+        """
         q, edge, middle = bands.shape[2] // 2, len(modes) - 1, bands.shape[1] // 2
         width = 2 * q + 1
         for frame in range(len(designs)):
@@ -110,7 +114,7 @@ def band_synthesis(count: int) -> Callable[..., None]:
                     store(mixed, (q + d) * count + mode, even - times_j(odd))
                     store(mixed, (q - d) * count + mode, even + times_j(odd))
             band, ramp = bands[frame], ramps[frame]
-            for k in range(edge + 1):
+            for k in carriers:
                 for i in range(width):  # the entry i - q rows below the diagonal
                     at = (middle + i - q) * width + 2 * q - i
                     above, below = at + k * width, at - k * width

@@ -16,24 +16,10 @@ from hilbench.kernels.cancellation import (
     to_time,
 )
 from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.linear_pass import Frames
 from hilbench.kernels.symbols import despread, respread
 
 SETTLED = 1e-3  # once the variances of a frame's symbols sum to less, no decision would change
-
-
-class Frames(NamedTuple):
-    """What the linear receiver left, for each frame. `symbols` and `precisions` are improved."""
-
-    spectra: np.ndarray
-    scales: np.ndarray
-    noises: np.ndarray
-    ramps: np.ndarray
-    designs: np.ndarray
-    sizes: np.ndarray
-    weights: np.ndarray
-    modes: np.ndarray
-    symbols: np.ndarray
-    precisions: np.ndarray
 
 
 class Designs(NamedTuple):
@@ -53,6 +39,7 @@ class Fixed(NamedTuple):
     noise_edges: np.ndarray
     energies: np.ndarray
     modes: np.ndarray
+    occupied: np.ndarray
     uncentring: np.ndarray
     forward: tuple[np.ndarray, ...]
     inverse: tuple[np.ndarray, ...]
@@ -162,7 +149,7 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
 
                 _cancel(count, bank.functions[design], fixed, s)
                 basis = bank.sizes, bank.spreads, fixed.modes
-                band_of(s.weights, chosen, *basis, ramps, s.mixed, bands)
+                band_of(s.weights, chosen, *basis, ramps, fixed.occupied, s.mixed, bands)
                 loading, work = (noise + error, bank.loadings[design, 1]), s.work
                 load_system(
                     s.signals[1], *loading, s.doubts, fixed.forward, work, residuals[0], noises[0]

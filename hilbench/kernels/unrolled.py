@@ -124,9 +124,6 @@ class Index:
     def __mul__(self, other: "Index | int") -> "Index":
         return self._apply("mul", other)
 
-    def __and__(self, other: int) -> "Index":
-        return self._apply("and_", other)
-
 
 def _ir(index: Index | int) -> Any:
     return index.value if isinstance(index, Index) else _LONG(index)
@@ -139,6 +136,10 @@ class _Memory:
         self._part = part
         self._array = part.context.make_array(kind)(part.context, part.builder, value)
         self._floats_per_item = kind.dtype.bitwidth // 32
+
+    def forget(self) -> None:
+        """Load again from here on. Holding values for later use would spill the running sums."""
+        self._part.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
 
     def _address(self, index: Index | int, stride: int, offset: int, kind: Any) -> Any:
         context, b = self._part[:2]

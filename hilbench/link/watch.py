@@ -26,7 +26,8 @@ class Watch:
     def __init__(self, layout: Preamble) -> None:
         self._layout = layout
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
-        self._window = np.hanning(SNAPSHOT).astype(np.float32)
+        # The alternating sign centres the spectrum.
+        self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)
         self._samples = self._at_rail = self._spectra = 0
         self._energy = self._dc_energy = 0.0
         self._spectrum = np.zeros(SNAPSHOT)
@@ -34,7 +35,8 @@ class Watch:
 
         n = layout.carriers
         taper = np.cos(np.pi / 2 * np.fft.fftfreq(n, 1 / n) / layout.edge) ** 2
-        self._reference = long_spectrum(layout).conj() * taper
+        centring = np.exp(-2j * np.pi * np.arange(n) * ((n - layout.prefix) // 2) / n)
+        self._reference = long_spectrum(layout).conj() * taper * centring
         self._spreads: deque[float] = deque(maxlen=64)
         pilots = layout.pilot_energy / layout.data_energy if isinstance(layout, Layout) else 0
         self._prominence = max(1.3 * pilots, 5)  # that a line must have over its neighbours
@@ -55,7 +57,6 @@ class Watch:
         samples = buffer.between(first, first + n)[0] - frame.dcs[0, 0]
         samples = samples * np.exp(-2j * np.pi * frame.offsets[0] * np.arange(n))
         powers = np.abs(np.fft.ifft(np.fft.fft(samples) * self._reference)) ** 2
-        powers = np.roll(powers, (n - layout.prefix) // 2)
         paths = np.flatnonzero(powers > max(0.03 * powers.max(), 20 * np.sort(powers)[n // 2]))
         if len(paths):
             self._spreads.append(max(float(paths[-1] - paths[0]) - _PATH_WIDTH, 0.0))
@@ -75,7 +76,7 @@ class Watch:
         if at_rail > 0 and (len(np.unique(rails)) > _FEW_VALUES or at_rail > len(rails) * 0.9):
             self._at_rail += at_rail
         if self._filled == SNAPSHOT:
-            spectrum = np.abs(np.fft.fftshift(np.fft.fft((samples - dc) * self._window)))
+            spectrum = np.abs(np.fft.fft((samples - dc) * self._window))
             self.latest_spectrum = spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
             self._spectrum += self.latest_spectrum
             self._spectra += 1

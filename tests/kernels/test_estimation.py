@@ -107,7 +107,8 @@ def test_the_band_and_residual_match_the_windowed_channel_matrix(q):
         zero_complexes(1, rows, width),
         (MODES.synthesis, ramp, zero_complexes(width, 12)),
     )
-    band_synthesis(12)(to_lanes(weights), FIRST, sizes, design.spreads[None], *basis, bands)
+    columns = *basis[:2], np.arange(LAYOUT.edge + 1), basis[2]
+    band_synthesis(12)(to_lanes(weights), FIRST, sizes, design.spreads[None], *columns, bands)
     responses = zero_complexes(1, 8, len(CARRIERS))
     response_synthesis(12)(to_lanes(weights), functions, *basis, responses)
 

@@ -54,6 +54,7 @@ class MimoEqualizer:
         self._link = zero_complexes(1, carriers, 2 * q + 1)
         self._windowed = zero_complexes(1, carriers), zero_complexes(1, 2 * q + 1)
         self._mixed = zero_complexes(2 * q + 1, most_modes(layout))
+        self._occupied = layout.occupied_from_dc
         self._no_pilots = np.zeros(0, np.intp), zero_complexes(0)  # the system cancels them itself
 
     def take_link(self, rx: int, tx: int) -> None:
@@ -100,7 +101,7 @@ class MimoEqualizer:
 
     def _synthesized(self, bank: Bank) -> np.ndarray:
         front = self._front
-        basis = bank.tables(front.designs)[0], front.modes, front.ramps, self._mixed
+        basis = bank.tables(front.designs)[0], front.modes, front.ramps, self._occupied
         synthesize = band_synthesis(front.modes.shape[1])
-        synthesize(front.weights, front.designs, front.sizes, *basis, self._link)
+        synthesize(front.weights, front.designs, front.sizes, *basis, self._mixed, self._link)
         return self._link[0]

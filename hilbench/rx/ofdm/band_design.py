@@ -20,6 +20,7 @@ class BandDesign(NamedTuple):
     loadings: np.ndarray  # the estimator's error, and the leakage
 
 
+@functools.lru_cache(maxsize=1024)
 def band_design(
     layout: Layout, from_data: bool, window: str, q: int, doppler: float, noise: float
 ) -> BandDesign:

@@ -18,7 +18,7 @@ from hilbench.rx.ofdm.front import Front
 from hilbench.waveforms import Waveform, waveform_of
 from hilbench.waveforms.ofdm import OfdmWaveform
 
-_CARRIERS_AT_ONCE = 1024  # over a few frames: Python's overhead against the size of the cache
+_CARRIERS_AT_ONCE = 8192  # over a few frames: Python's overhead against the size of the cache
 
 
 class OfdmDemodulator:

@@ -14,7 +14,9 @@ from hilbench.waveforms.ofdm import OfdmWaveform
 class SymbolTable:
     """The header's symbols come first, then the wanted user's, then with `everyone` the others'."""
 
-    def __init__(self, waveform: OfdmWaveform, system: BandSystem, everyone: bool) -> None:
+    def __init__(
+        self, waveform: OfdmWaveform, system: BandSystem, frames: int, everyone: bool
+    ) -> None:
         spread, header = waveform.spreading, waveform.layout.header_carriers
         users = [spread.user] + [u for u in range(waveform.users) if everyone and u != spread.user]
         lengths = [1] * len(header) + [spread.codes.shape[1]] * len(spread.carriers) * len(users)
@@ -30,13 +32,14 @@ class SymbolTable:
         self.payload = len(spread.carriers)
         self.alphabets = np.full(self.count, waveform.constellation.alphabet, np.uint8)
         self.alphabets[: self.header] = QPSK
-        self.symbols = zero_complexes(len(system.band), self.count)
-        self.precisions = zero_reals(len(system.band), self.count)
+        self.symbols = zero_complexes(frames, self.count)
+        self.precisions = zero_reals(frames, self.count)
 
-    def despread(self, frames: int) -> None:
-        system = self._system
+    def despread(self, frame: int) -> None:
+        """Take this frame's symbols from the system."""
+        system, one = self._system, slice(frame, frame + 1)
         inputs = *self.table, system.output, system.gain, system.prior
-        despread(frames, self.count, *inputs, False, self.symbols, self.precisions)
+        despread(1, self.count, *inputs, False, self.symbols[one], self.precisions[one])
 
     def decide(self, out: Decisions, frames: slice) -> None:
         """Write the symbols that were despread last into these frames of `out`."""

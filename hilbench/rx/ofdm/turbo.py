@@ -10,7 +10,8 @@ from hilbench.equalizers.band_system import BandSystem
 from hilbench.estimators.bank import DESIGNS, NOISE_EDGES, Bank
 from hilbench.estimators.time_model import MAX_FUNCTIONS, time_model
 from hilbench.estimators.wiener import carrier_energies, modes_of, most_modes, wiener_design
-from hilbench.kernels.turbo import Designs, Fixed, Frames, Scratch, turbo_passes
+from hilbench.kernels.linear_pass import Frames
+from hilbench.kernels.turbo import Designs, Fixed, Scratch, turbo_passes
 from hilbench.maths.fft_plan import centred_plan, mirrored_plan, uncentring
 from hilbench.maths.lanes import to_lanes, zero_complexes, zero_reals
 from hilbench.rx.ofdm.band_design import band_design
@@ -45,7 +46,7 @@ class Turbo:
         system = BandSystem(1, carriers + 2 * q, q)
         middle = len(system.wanted) // 2
         system.wanted[middle + layout.data_carriers] = True
-        table = SymbolTable(waveform, system, everyone=True)
+        table = SymbolTable(waveform, system, 1, everyone=True)
         means = zero_complexes(1, len(system.wanted))
         means[:, middle + layout.pilot_carriers] = to_lanes(
             layout.pilots.T / np.sqrt(layout.data_energy)
@@ -59,6 +60,7 @@ class Turbo:
             noise_edges=NOISE_EDGES,
             energies=carrier_energies(layout).astype(np.float32),
             modes=modes,
+            occupied=layout.occupied_from_dc,
             uncentring=uncentring(n),
             forward=tuple(centred_plan(n)),
             inverse=tuple(mirrored_plan(n)),
@@ -80,11 +82,9 @@ class Turbo:
             system=system.arrays,
         )
 
-    def refine(self, symbols: np.ndarray, precisions: np.ndarray) -> None:
+    def refine(self, frames: Frames) -> None:
         """Improve the symbols of the front's frames, in place."""
         front = self._front
-        conditions = front.spectra, front.scales, front.noises, front.ramps, front.designs
-        frames = Frames(*conditions, front.sizes, front.weights, front.modes, symbols, precisions)
         passes = turbo_passes(self._q, front.modes.shape[1], self._fixed.modes.shape[1])
         designs, frame = self._designs or self._add(int(front.designs[0])), 0
         while True:
