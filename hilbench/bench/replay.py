@@ -18,10 +18,9 @@ from hilbench.core.settings import Options, resolve
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
 from hilbench.link.air import stop_on_signals
-from hilbench.link.loop import Link
+from hilbench.link.loop import Link, best_chunk
 from hilbench.link.probe import warm_up
 
-DEFAULT_CHUNK = 1 << 18
 _PACED_CHUNK_S = 0.005
 
 log = logging.getLogger("hilbench")
@@ -64,7 +63,7 @@ def replay(
     protect_inputs(pcap, source.paths)
     paced = run.realtime or run.publish is not None
     if chunk is None:
-        chunk = max(int(_PACED_CHUNK_S * link_rate), 1) if paced else DEFAULT_CHUNK
+        chunk = max(int(_PACED_CHUNK_S * link_rate), 1) if paced else best_chunk(settings)
     selection = select(start, duration, channels, conjugate, shift_hz)
     playback = Playback(source, settings, selection, chunk, verify)
     if settings.waveform.kind == "wifi":

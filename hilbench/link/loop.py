@@ -2,7 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -16,7 +17,7 @@ from hilbench.link.pictures import pictures
 from hilbench.link.reporter import Reporter
 from hilbench.link.totals import Totals
 from hilbench.payload import Payload
-from hilbench.rx.receiver import Received, Receiver
+from hilbench.rx.receiver import Received, Receiver, Step
 from hilbench.telemetry.fix import Fix
 
 STATUSES_PER_S = 6  # of signal
@@ -25,6 +26,18 @@ _LONGEST_STEP = 1 << 19  # samples at a time, which bounds the memory
 _LARGEST_SAMPLE = 1e11  # larger ones would overflow, and count as not finite
 
 FrameListener = Callable[[Received, np.ndarray | None], None]
+
+
+class _Pending(NamedTuple):
+    step: Step
+    status_follows: bool
+    pictures: dict[str, Any] | None
+
+
+def best_chunk(settings: Settings) -> int:
+    """The length of piece that a `Link` takes in the fewest steps."""
+    between_statuses = max(int(settings.radio.sample_rate / STATUSES_PER_S), 1)
+    return min(max(_LONGEST_STEP // between_statuses, 1) * between_statuses, _LONGEST_STEP)
 
 
 class Link:
@@ -61,6 +74,8 @@ class Link:
         self._not_finite = 0  # the length of a run of such samples that has yet to end
         self._crumbs = np.zeros((settings.waveform.rx_antennas, _SHORTEST_STEP), np.complex64)
         self._waiting = 0  # samples in `_crumbs`
+        self._pending: deque[_Pending] = deque()  # steps that other cores are working on
+        self._scored = receiver.progress
         self._busy_s, self._started = 0.0, False
 
     def process(self, piece: Piece) -> None:
@@ -80,17 +95,18 @@ class Link:
 
     def summary(self) -> Summary:
         """The totals so far."""
-        return self.totals.summary(self.receiver.sync.decided - self.receiver.layout.frame_samples)
+        position, decided, _ = self._scored
+        return self.totals.summary(position, decided - self.receiver.layout.frame_samples)
 
     def finish(self, amend: Callable[[Summary], None] | None = None) -> Summary:
         """Decode what is left. `amend` may add to the summary before it is announced."""
         self._catch_up()
         self._end_not_finite()
         receiver, layout = self.receiver, self.receiver.layout
-        self._take(receiver.interrupt(Gap(0, "end")))
+        self._interrupt(Gap(0, "end"))
         self.totals.watch.begin()
         whole_before = receiver.position - layout.frame_samples + layout.prefix // 2 + 4
-        summary = self.totals.conclude(self.totals.summary(whole_before))
+        summary = self.totals.conclude(self.totals.summary(receiver.position, whole_before))
         summary.complete = True
         if amend:
             amend(summary)
@@ -121,9 +137,8 @@ class Link:
         if not self.receiver.accept(samples):
             return False
         self.totals.watch.see(samples)
-        self._take(self.receiver.frames())
-        if self.receiver.position >= self._status_due:
-            self._status()
+        self._queue(self.receiver.advance())
+        self._score(leave=self.receiver.backlog)
         return True
 
     def _mixed(self, samples: np.ndarray) -> None:
@@ -142,68 +157,77 @@ class Link:
             self._gap(Gap(lost, "non-finite"))
 
     def _gap(self, gap: Gap) -> None:
+        self._score()
         position = self.receiver.position
         self.totals.add_gap(gap)
         if gap.lost != 0:  # a gap of no samples only reports a fault: the stream is whole
-            self._take(self.receiver.interrupt(gap))
+            self._interrupt(gap)
         if gap.cause == "retune":  # a recording does not say how far: by the offset, nearly
             offset_hz = self.receiver.sync.tracker.offset * self._rate
             self.totals.retuned_hz += self.retuning_hz or offset_hz
         self._reporter.add(events.Missing, position, position, gap.lost, gap.cause)
-        if self.receiver.position >= self._status_due:
-            self._status()
+        self._queue(Step(self.receiver.progress, [], None))
+        self._score()
 
-    def _take(self, batches: Iterable[Received]) -> None:
+    def _interrupt(self, gap: Gap) -> None:
+        self._score()
+        self._take(self.receiver.finish())
+        self._take(self.receiver.resume(gap))
+
+    def _queue(self, step: Step) -> None:
+        """What a status needs of the samples is taken now, while they are still there."""
+        receiver, watch, drawn = self.receiver, self.totals.watch, None
+        if due := receiver.position >= self._status_due:
+            self._status_due = (receiver.position // self._status_step + 1) * self._status_step
+            watch.begin()
+            if newest := receiver.sync.newest:
+                watch.see_preamble(receiver.sync.buffer, newest)
+            if self.sinks and self._settings.run.publish:
+                view = receiver.view()
+                drawn = pictures(watch.latest_spectrum, view, receiver.layout, self._rate)
+        self._pending.append(_Pending(step, due, drawn))
+
+    def _score(self, leave: int = 0) -> None:
+        while len(self._pending) > leave:
+            step, status_follows, drawn = self._pending.popleft()
+            self._take(step)
+            if status_follows and self.sinks:
+                self._status(drawn)
+
+    def _take(self, step: Step) -> None:
         receiver = self.receiver
-        for received in batches:
+        for received in receiver.collect(step):
             errors = self.totals.add_frames(received)
             for listener in self.on_frames:
                 listener(received, errors)
             if received.receiver == 0 and self.sinks:
                 self._reporter.add_frames(received, errors)
-        for sample, locked in receiver.sync.changes:
+        for sample, locked in step.lock_changes:
             self._reporter.add(events.Lock, max(sample, 0), locked)
         for sample, kind in receiver.sequencers[0].notices:
             self.totals.notices[kind] += 1
             self._reporter.add(events.Notice, sample, kind)
-        receiver.sync.changes.clear()
         for sequencer in receiver.sequencers:
             sequencer.notices.clear()
+        self._scored = step.progress
 
-    def _status(self) -> None:
-        receiver, watch = self.receiver, self.totals.watch
-        self._status_due = (receiver.position // self._status_step + 1) * self._status_step
+    def _status(self, drawn: dict[str, Any] | None) -> None:
         self._statuses += 1
-        watch.begin()
-        if newest := receiver.sync.newest:
-            watch.see_preamble(receiver.sync.buffer, newest)
-        if not self.sinks:
-            return
         summary = self.summary()
         if self._statuses % STATUSES_PER_S == 0:
             self._diagnosis = self.totals.diagnosis(summary)
         self._announce(summary)
-        if self._settings.run.publish:
-            drawn = pictures(watch.latest_spectrum, receiver.view(), receiver.layout, self._rate)
-            self._reporter.add(events.View, receiver.position, **drawn)
+        if drawn:
+            self._reporter.add(events.View, self._scored.position, **drawn)
         self._reporter.send()
 
     def _announce(self, summary: Summary) -> None:
+        position, _, locked = self._scored
         while self.fixes:
-            self._reporter.add(events.Position, self.receiver.position, *self.fixes.popleft())
+            self._reporter.add(events.Position, position, *self.fixes.popleft())
         totals = msgspec.structs.replace(summary, gaps=[], diagnosis=self._diagnosis)
         headroom = round(1 - self._busy_s * self._rate / self._status_step, 3)
-        state = (
-            self._settings.run.name,
-            self.receiver.sync.locked,
-            headroom if self._busy_s else None,
-        )
-        self._reporter.add(
-            events.Status,
-            self.receiver.position,
-            time.time(),
-            *state,
-            self.totals.interval(summary),
-            totals,
-        )
+        state = self._settings.run.name, locked, headroom if self._busy_s else None
+        interval = self.totals.interval(summary)
+        self._reporter.add(events.Status, position, time.time(), *state, interval, totals)
         self._busy_s = 0.0

@@ -30,7 +30,7 @@ class Totals:
         self._gap_causes: Counter[str] = Counter()
         self._whole, self._recent = self._estimates(), self._estimates()
         self._drift: float | None = None
-        self._previous, self._previous_evm = self.summary(-1), 0.0
+        self._previous, self._previous_evm = self.summary(0, -1), 0.0
 
     def _estimates(self) -> Estimates:
         rate, carriers = self._settings.radio.sample_rate, self._receiver.layout.carriers
@@ -48,8 +48,8 @@ class Totals:
         self._gaps.add(self._receiver.position - self._gaps.lost, gap)
         self._gap_causes[gap.cause] += 1
 
-    def summary(self, due_before: float) -> Summary:
-        """Frames that should have begun by `due_before`, and did not arrive, count as lost."""
+    def summary(self, position: int, due_before: float) -> Summary:
+        """Up to `position`. Frames that were due by `due_before`, and did not come, are lost."""
         receiver, averages = self._receiver, self._whole.averages()
         main, *others = (
             scorer.score(sequencer.first_frame, sequencer.overdue(due_before))
@@ -59,9 +59,9 @@ class Totals:
             **msgspec.structs.asdict(main),
             complete=False,
             profile=self._settings.profile,
-            samples=receiver.position - self._gaps.lost,
+            samples=position - self._gaps.lost,
             samples_lost=self._gaps.lost,
-            seconds=receiver.position / self._settings.radio.sample_rate,
+            seconds=position / self._settings.radio.sample_rate,
             slips=self.notices["slip"],
             repeats=self.notices["repeat"],
             restarts=self.notices["restart"],

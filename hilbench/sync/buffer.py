@@ -12,13 +12,14 @@ class SampleBuffer:
 
     def __init__(self, antennas: int, margin: int) -> None:
         self.samples = np.zeros((antennas, 4 * margin), np.complex64)
-        self._margin = margin
+        self._margin, self._lent = margin, False
         self.restart(0)
 
     def restart(self, position: int) -> None:
         """Forget everything. Zeros precede `position`, so that no reader needs an edge case."""
         self.origin = self.oldest = position - self._margin
         self.end = position
+        self._take_back()
         self.samples[:, : self._margin] = 0
 
     def append(self, samples: np.ndarray) -> bool:
@@ -42,12 +43,24 @@ class SampleBuffer:
     def between(self, first: int, stop: int) -> np.ndarray:
         return self.samples[:, first - self.origin : stop - self.origin]
 
+    def lend(self) -> np.ndarray:
+        """`samples`, in which nothing before `end` will ever change."""
+        self._lent = True
+        return self.samples
+
+    def _take_back(self) -> None:
+        """Before overwriting anything."""
+        if self._lent:
+            self.samples, self._lent = np.zeros_like(self.samples), False
+
     def _room(self, count: int) -> np.ndarray:
         if self.end - self.origin + count > self.samples.shape[1]:
             kept = self.between(self.oldest, self.end)
             size = kept.shape[1] + count
             if size + self._margin > self.samples.shape[1]:
                 self.samples = np.zeros((len(kept), size + size // 4 + self._margin), np.complex64)
+                self._lent = False
+            self._take_back()
             self.samples[:, : kept.shape[1]] = kept
             self.origin = self.oldest
         return self.between(self.end, self.end + count)

@@ -65,3 +65,13 @@ def test_a_dead_column_is_an_erasure():
 def test_mismatched_shapes_are_refused():
     with pytest.raises(ValueError, match="prior must have shape"):
         banded_mmse(np.ones((1, 4, 3)), np.ones((1, 4)), np.ones((1, 5)), np.ones((1, 3)))
+
+
+def test_a_nan_spoils_only_its_own_block():
+    rng, n = np.random.default_rng(0), 20
+    band, residual = complex_normal(rng, (32, n, 5)), complex_normal(rng, (32, n))
+    rest = np.ones((32, n), np.float32), np.tile(np.float32([0.1, 0, 0, 0, 0]), (32, 1))
+    clean = banded_mmse(band, residual, *rest)
+    band[3, [0, -1], 2] = residual[3, 0] = np.nan
+    for before, after in zip(clean, banded_mmse(band, residual, *rest), strict=True):
+        assert np.array_equal(np.delete(before, 3, axis=0), np.delete(after, 3, axis=0))

@@ -22,18 +22,38 @@ def test_a_plain_stream(chunk):
     same(receive(samples, chunk=chunk), receive(samples))
 
 
-@pytest.mark.parametrize("seed", [*range(12), 13, 106, 108])
-def test_a_troubled_stream(seed):
-    rng, samples, pieces, at = np.random.default_rng(seed), signal(150, **OFFSETS), [], 0
+def troubled(rng):
+    samples, pieces, at = signal(150, **OFFSETS), [], 0
     for trouble in rng.integers(4, size=12):
         length, skip = rng.integers(1, 14 * FRAME, 2)
         pieces.append(samples[:, at : at + length])
         silence = np.zeros((1, skip), np.complex64)
         pieces += [[], [Gap(int(skip // 4), "overflow")], [silence], []][trouble]
         at = max(at + length + [skip // 4, skip // 4, 0, -skip // 4][trouble], 0)
+    return pieces
+
+
+@pytest.mark.parametrize("seed", [*range(12), 13, 106, 108])
+def test_a_troubled_stream(seed):
+    pieces = troubled(rng := np.random.default_rng(seed))
     whole = receive(*pieces)
     assert whole.frames_received > 20
     same(receive(*pieces, chunk=int(rng.integers(100, 9000))), whole)
+
+
+@pytest.mark.parametrize(("seed", "chunk"), [(0, 3000), (1, 20_000), (2, None), (3, 20_000)])
+def test_more_workers_log_the_same_events(seed, chunk):
+    def log(workers):
+        receive(*pieces, chunk=chunk, workers=workers, events=(happened := []))
+        rows = [msgspec.to_builtins(event) for event in happened[1:]]
+        for row in rows:
+            row.update(run=None, utc=None, headroom=None)
+        return rows
+
+    pieces = [*troubled(np.random.default_rng(seed)), signal(150, **OFFSETS)]
+    alone = log(1)
+    assert {"frame", "status", "lock", "lost", "gap"} <= {row["type"] for row in alone}
+    assert log(3) == alone
 
 
 @pytest.mark.parametrize("profile", ["mobile-mimo", "mobile-sc-fdma", "mobile-zp"])
