@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,16 @@ def check_runs(command, folder, **options):
     summary = json.loads(done.stdout)
     assert (summary["frames_received"], summary["diagnosis"]) == (759, [])
     assert summary["ber"] < 5e-4
+
+
+def test_make_run_in_a_fresh_clone_prints_what_the_readme_shows(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", ROOT, tmp_path], check=True)
+    command = ["make", "run", f"PYTHON={sys.executable}"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    shown = re.findall(r"^(?:Frames|Samples) .*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert len(shown) == 2
+    assert set(shown) <= set(done.stdout.splitlines())
 
 
 def test_from_a_git_url(tmp_path):

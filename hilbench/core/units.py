@@ -51,10 +51,13 @@ def split_list(text: str, unit: str = "", what: str = "The list") -> list[str | 
 
     >>> split_list("0:10:5, 40")
     [0.0, 5.0, 10.0, '40']
+    >>> split_list("w-ble,mine:equalize,pluto:ip:127.0.0.1")
+    ['w-ble', 'mine:equalize', 'pluto:ip:127.0.0.1']
     """
     items: list[str | float] = []
     for part in filter(None, (part.strip() for part in text.split(","))):
-        items += _expand_range(part, unit, what) if ":" in part else [part]
+        is_range = ":" in part and not (part[0].isalpha() or part[0] in "_/")
+        items += _expand_range(part, unit, what) if is_range else [part]
         if len(items) > MAX_LIST_ITEMS:
             raise ConfigError(f"{what} has more than {MAX_LIST_ITEMS} items. Shorten it.")
     return items

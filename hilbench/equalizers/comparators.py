@@ -73,9 +73,7 @@ def taylor(band: np.ndarray, residual: np.ndarray, prior: np.ndarray, noise: np.
     columns = _columns(band)
     whitened = np.einsum("bid,bid->bi", inverse, _around(residual, 2 * q))
     spread = np.einsum("bijk,bik->bij", _squares(inverse), columns)
-    return _matched(
-        np.linalg.vecdot(columns, _around(whitened, q)), np.linalg.vecdot(columns, spread)
-    )
+    return _matched(np.vecdot(columns, _around(whitened, q)), np.vecdot(columns, spread))
 
 
 def full_serial_mmse(
@@ -92,16 +90,13 @@ def full_block_mmse(
 ) -> Matched:
     """The MMSE estimate from the whole matrix, in time cubic in n."""
     weights = np.linalg.solve(_covariance(matrix, prior, noise), matrix)
-    return _matched(
-        np.linalg.vecdot(weights, residual[..., None], axis=1),
-        np.linalg.vecdot(weights, matrix, axis=1),
-    )
+    return _matched(np.vecdot(weights.mT, residual[:, None]), np.vecdot(weights.mT, matrix.mT))
 
 
 def _serial(covariance: np.ndarray, columns: np.ndarray, residual: np.ndarray) -> Matched:
     weights = _solve(_squares(covariance), columns)
     rows = _around(residual, columns.shape[-1] // 2)
-    return _matched(np.linalg.vecdot(weights, rows), np.linalg.vecdot(weights, columns))
+    return _matched(np.vecdot(weights, rows), np.vecdot(weights, columns))
 
 
 def _covariance(matrix: np.ndarray, prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -117,7 +112,7 @@ def _covariance_band(band: np.ndarray, prior: np.ndarray, noise: np.ndarray) -> 
     weighted = band * _around(prior, width // 2)
     covariance = np.zeros((blocks, n, 2 * width - 1), complex)
     for lag in range(min(width, n)):
-        upper = np.linalg.vecdot(band[:, lag:, : width - lag], weighted[:, : n - lag, lag:])
+        upper = np.vecdot(band[:, lag:, : width - lag], weighted[:, : n - lag, lag:])
         upper += noise[:, lag, None]
         covariance[:, : n - lag, width - 1 + lag] = upper
         covariance[:, lag:, width - 1 - lag] = upper.conj()

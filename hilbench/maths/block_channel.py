@@ -30,11 +30,11 @@ class BlockChannel:
     def matched(self, samples: np.ndarray) -> np.ndarray:
         """The adjoint of `samples`."""
         terms = np.fft.fft(samples[:, None] * self.time.T.conj(), norm="ortho")
-        return np.linalg.vecdot(self.response, terms, axis=1)
+        return np.vecdot(self.response.mT, terms.mT)
 
     def column_energy(self) -> np.ndarray:
         gram = self.time.conj().T @ self.time / len(self.time)
-        return np.linalg.vecdot(self.response, gram @ self.response, axis=1).real
+        return np.vecdot(self.response.mT, (gram @ self.response).mT).real
 
     def band(self, q: int) -> np.ndarray:
         """(blocks, n, 2q + 1), with band[b, i, d] = Λ[i, i + d - q]."""

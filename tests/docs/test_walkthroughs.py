@@ -1,0 +1,131 @@
+"""The README and the how-tos, typed as they stand. Only addresses and ports are replaced."""
+
+import contextlib
+import json
+import re
+import signal
+import socket
+import threading
+
+import pytest
+
+import hilbench
+from tests.devices.launch import wait_until
+from tests.docs.pages import HOW_TOS, ROOT, Terminal, blocks, commands, finished
+from tests.helpers import free_port
+
+CABLED, DRIVE, _, SUBSCRIBER = HOW_TOS
+PLUTO = "pluto:ip:192.168.2.1"
+PATIENCE = "--set stall_seconds=30 --set queue_seconds=30"  # for a busy machine
+
+
+@pytest.fixture
+def terminal(tmp_path):
+    return Terminal(tmp_path)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *HOW_TOS], ids=lambda page: page.stem)
+def test_the_commands_that_need_no_radio(page, terminal):
+    # `make run` is in test_installation.py, and `make test` is this suite.
+    typed = [line for line in commands(page, "sh") if line not in ("make run", "make test")]
+    assert typed
+    for command in typed:
+        printed = terminal.type(command.replace("5556", str(free_port())))
+        assert "Diagnosis" not in printed, printed
+
+
+def test_the_python_page(terminal):
+    page = ROOT / "docs/python.md"
+    (terminal.folder / "example.py").write_text("".join(blocks(page, "python")))
+    assert 1e-3 < float(terminal.type("python example.py").split()[0]) < 4e-3
+    [own_equalizer] = commands(page, "sh")
+    assert terminal.type(own_equalizer).count("50 received, 0 lost") == 2
+
+
+def test_the_cabled_regression(terminal, stand_in):
+    radio, suite = stand_in("pluto"), terminal.folder / "nightly.toml"
+    for command in commands(CABLED, "console"):
+        if command.startswith("cp "):
+            terminal.type(command)
+            suite.write_text(suite.read_text().replace("seconds = 30", "seconds = 2"))
+        else:
+            assert PLUTO in command
+            terminal.type(f"{command.replace(PLUTO, radio.uri)} {PATIENCE}")
+    results = json.loads((terminal.folder / "nightly/results.json").read_text())
+    assert [case["verdict"] for case in results["cases"]] == ["pass"] * 3
+    assert (terminal.folder / "results.xml").exists()
+    assert radio.status()["silent"]
+
+
+@contextlib.contextmanager
+def gpsd():
+    """Yields its address. It reports one fix to the first client."""
+
+    def serve():
+        clients.append(server.accept()[0])
+        clients[0].sendall(b'{"class":"TPV","mode":3,"lat":48,"lon":11,"speed":25}\r\n')
+
+    clients = []
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"127.0.0.1:{server.getsockname()[1]}"
+    for client in clients:
+        client.close()
+
+
+@contextlib.contextmanager
+def running(terminal, command):
+    with terminal.start(command) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ctrl_c(process):
+    process.send_signal(signal.SIGINT)
+    return finished(process)
+
+
+def test_the_drive(terminal, stand_in):
+    radios, log = stand_in("pluto", radios=2, loss_db=50), terminal.folder / "drive/events.jsonl"
+    ports = {"5556": free_port(), "8080": free_port()}
+    base, car, watch = (
+        re.sub("5556|8080", lambda port: str(ports[port[0]]), command)
+        for command in commands(DRIVE, "console")
+    )
+    with contextlib.ExitStack() as stack:
+        car = car.replace("localhost", stack.enter_context(gpsd()))
+        monitor = stack.enter_context(running(terminal, watch))
+        sender = stack.enter_context(running(terminal, f"{base} --radio {radios.uri} {PATIENCE}"))
+        wait_until(lambda: sender.poll() or radios.status()["sent"] > 0, 200)
+        receiver = stack.enter_context(
+            running(terminal, f"{car} --radio {radios.uris[1]} {PATIENCE}")
+        )
+        wait_until(
+            lambda: receiver.poll() or (log.exists() and log.read_text().count('"frame"') > 100),
+            200,
+        )
+        for process in (receiver, sender):
+            ctrl_c(process)
+        assert "w-ble BER" in ctrl_c(monitor)
+    drive = hilbench.load_run(log.parent)
+    assert (drive.summary.bit_errors, drive.summary.frames_lost) == (0, 0)
+    assert drive.intervals().speed_kmh.max() == 90
+    assert hilbench.replay(terminal.folder / "drive.sigmf-meta").frames_received >= 100
+    assert radios.status()["silent"]
+
+
+def test_the_subscribers(terminal):
+    port = str(free_port())
+    [example], [publish] = (commands(SUBSCRIBER, kind) for kind in ("console", "sh"))
+    (terminal.folder / "mine.py").write_text(blocks(SUBSCRIBER, "python")[0].replace("5556", port))
+    with (
+        running(terminal, "python -u mine.py") as mine,
+        running(terminal, example.replace("5556", port)) as shipped,
+    ):
+        terminal.type(publish.replace("5556", port))
+        summary = hilbench.load_run(terminal.folder / "runs/published").summary
+        assert f"Ended with {summary.bit_errors} errors in {summary.bits} bits" in finished(shipped)
+        mine.kill()
+        assert float(mine.stdout.readlines()[-1].split()[1]) == summary.ber
