@@ -31,12 +31,12 @@ def libraries() -> list[Library]:
     return [
         Library("Python", "everything", platform.python_version(), None),
         *(_package(name, "everything", name) for name in ["hilbench", *required]),
-        _package("pyadi-iio", "pluto:", "'hilbench[pluto]'"),
+        _package("pyadi-iio", "pluto:", pluto.PACKAGES),
         _check("libiio", "pluto:", pluto.libiio_version, pluto.INSTALL),
         _check("SoapySDR", "soapy: and usrp:", soapy_api.version, soapy_api.INSTALL),
         _check("SoapyUHD", "usrp:", _soapy_uhd, soapy_api.INSTALL),
         _check("GNU Radio", "flowgraphs on zmq:", _gnuradio, "sudo apt install gnuradio"),
-        _package("distributed", "sweep --scheduler", "'hilbench[cluster]'"),
+        _package("distributed", "sweep --scheduler", "'dask[distributed]'"),
     ]
 
 

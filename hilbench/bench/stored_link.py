@@ -5,8 +5,11 @@ from typing import Any
 import msgspec
 
 from hilbench.captures import Capture
-from hilbench.core.errors import CaptureError
+from hilbench.core.errors import CaptureError, ConfigError
+from hilbench.core.profiles import PROFILES
 from hilbench.core.settings import Settings
+from hilbench.core.settings.fields import choose
+from hilbench.core.settings.keys import read_layer
 
 LINK_VERSION = 1
 _RADIO_KEYS = ("sample_rate", "frequency", "cyclic", "cycle_frames")
@@ -36,14 +39,11 @@ def link_to_store(settings: Settings, from_zero: bool, frames: int | None) -> St
 def stored_link(capture: Capture) -> StoredLink:
     """Only what describes the link: a recording must not name files to write or code to run."""
     try:
-        link = msgspec.convert(capture.link or {}, StoredLink)
+        link = msgspec.convert(capture.link or {}, StoredLink, strict=False)
         sections = {key: link.settings.get(key, {}) for key in ("waveform", "receiver", "radio")}
         waveform, receiver, radio = msgspec.convert(sections, dict[str, dict[str, Any]]).values()
     except msgspec.ValidationError as error:
-        raise CaptureError(
-            f"The link description in {capture.source.name} is damaged: {error}. Remove it from "
-            "the metadata, and give the link's flags."
-        ) from None
+        raise _damaged(capture, error) from None
     if link.version > LINK_VERSION:
         raise CaptureError(f"{capture.source.name} is from a newer hilbench. Upgrade to read it.")
     if link.frames is not None and not 0 < link.frames < 2**53:
@@ -54,4 +54,17 @@ def stored_link(capture: Capture) -> StoredLink:
         "receiver": {k: v for k, v in receiver.items() if k != "workers" and ":" not in str(v)},
         "radio": {key: radio[key] for key in _RADIO_KEYS if key in radio},
     }
+    try:
+        choose("profile", read_layer(link.settings).get("profile", "mobile"), list(PROFILES))
+    except ConfigError as error:
+        raise _damaged(capture, error) from None
     return link
+
+
+def _damaged(capture: Capture, error: Exception) -> CaptureError:
+    metadata = capture.paths[0] if capture.paths else capture.source.name
+    return CaptureError(
+        f"The link description in {metadata} is damaged: "
+        f"{str(error).rstrip('.')}. Correct hilbench:link there, or remove it and give the "
+        "link's flags."
+    )

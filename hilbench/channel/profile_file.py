@@ -1,6 +1,7 @@
 """A user's power-delay profile, as a CSV table or in TOML."""
 
 import csv
+import itertools
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -56,11 +57,15 @@ def _read_table(text: str) -> dict[str, Any]:
     ]
     if not lines:
         raise ConfigError(f"It is empty. {_HEADER_HELP}")
-    cells = _splitter(lines[0][1])
-    headings = cells(lines[0][1])
-    columns = [(at, *found) for at, name in enumerate(headings) if (found := _column(name))]
-    if sorted(key[:5] for _, key, _ in columns) != ["delay", "power"]:
+    lines = list(itertools.dropwhile(lambda line: not _columns(line[1]), lines))  # titles
+    if not lines:
         raise ConfigError(f"It needs one column of delays and one of powers. {_HEADER_HELP}")
+    cells = _splitter(lines[0][1])
+    headings, columns = cells(lines[0][1]), _columns(lines[0][1])
+    if len(lines) > 1 and _repeats_units(cells(lines[1][1]), headings):
+        del lines[1]
+    if len(lines) == 1:
+        raise ConfigError("It has headings, but no paths. Add a line for each.")
     table: dict[str, Any] = {key: [] for _, key, _ in columns}
     for number, line in lines[1:]:
         row = cells(line)
@@ -92,6 +97,21 @@ def _splitter(header: str) -> Callable[[str], list[str]]:
     ]
 
 
-def _column(heading: str) -> tuple[str, float] | None:
+def _columns(header: str) -> list[tuple[int, str, float]]:
+    """The place, list and scale of the delays and the powers; nothing unless it names both."""
+    names = enumerate(map(_letters, _splitter(header)(header)))
+    columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
+    return columns if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"] else []
+
+
+def _repeats_units(row: list[str], headings: list[str]) -> bool:
+    """Such as "ns,dB" under "delay_ns,power_db". Other units there must not pass unnoticed."""
+    return not re.search(r"\d", "".join(row)) and all(
+        _letters(cell) in ("", re.sub("^(delay|power|gain)", "", _letters(heading)))
+        for cell, heading in zip(row, headings, strict=False)
+    )
+
+
+def _letters(heading: str) -> str:
     name = re.sub("[µμ]", "u", heading.lower())
-    return _COLUMNS.get(re.sub("[^a-z]", "", re.sub(r"^(delay|power|gain)s(?![a-z])", r"\1", name)))
+    return re.sub("[^a-z]", "", re.sub(r"^(delay|power|gain)s(?![a-z])", r"\1", name))

@@ -18,7 +18,8 @@ from hilbench.radios.pluto_controls import Controls
 
 log = logging.getLogger("hilbench")
 
-INSTALL = "pip install 'hilbench[pluto]' && sudo apt install libiio0"
+PACKAGES = "'pyadi-iio<0.1' 'pylibiio<1'"
+INSTALL = f"pip install {PACKAGES} && sudo apt install libiio0"
 
 TX_FULL_SCALE = 2**15 - 16  # the largest 12-bit value, left-aligned; pyadi-iio would wrap past it
 RX_FULL_SCALE = 2**11

@@ -162,7 +162,7 @@ def _data_frame(table: Table) -> "pandas.DataFrame":
     try:
         import pandas
     except ImportError:
-        raise ConfigError("This needs pandas. Run: pip install 'hilbench[pandas]'") from None
+        raise ConfigError("This needs pandas. Run: pip install pandas") from None
     frame = pandas.DataFrame(table)
     frame["utc"] = pandas.to_datetime(frame["utc"], unit="s", utc=True).dt.round("us")
     return frame.astype({name: kind for name in table if (kind := tables.column_type(name))})

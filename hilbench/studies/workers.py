@@ -129,7 +129,7 @@ class Cluster(Workers):
             from distributed import Client, comm
         except ImportError:
             raise ConfigError(
-                "--scheduler needs Dask. Install it with: pip install 'hilbench[cluster]'."
+                "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'."
             ) from None
         try:
             comm.resolve_address(address)  # a Client with a malformed address hangs at exit

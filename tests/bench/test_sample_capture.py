@@ -1,6 +1,7 @@
 """The shipped recording, which also pins the frame format."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +52,25 @@ def test_the_documented_format_is_enough_to_read_a_frame(tmp_path):
     ].T
     got = np.packbits(np.stack([symbols.real < 0, symbols.imag < 0], axis=1), bitorder="little")
     assert np.array_equal(got, sequence(7, 2) ^ sequence(2**63, 2))
+
+
+def edited(folder, old, new):
+    text = (ROOT / "captures/mobile-eva.sigmf-meta").read_text()
+    assert old in text
+    (folder / "a.sigmf-meta").write_text(text.replace(old, new))
+    shutil.copy(ROOT / "captures/mobile-eva.sigmf-data", folder / "a.sigmf-data")
+    return folder / "a.sigmf-meta"
+
+
+@pytest.mark.parametrize("count", ["12.0", '"12"'])
+def test_whole_numbers_that_another_tool_rewrote_are_read(tmp_path, count):
+    path = edited(tmp_path, '"frames": 12', f'"frames": {count}')
+    assert hilbench.replay(path).frames_received == 12
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('"mobile"', '"mobile."'), ('"qpsk"', '"q"'), ('"frames": 12', '"frames": []')]
+)
+def test_a_damaged_link_description_names_its_file(tmp_path, old, new):
+    with pytest.raises(hilbench.CaptureError, match=r"in .*a\.sigmf-meta is damaged"):
+        hilbench.replay(edited(tmp_path, old, new))

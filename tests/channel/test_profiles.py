@@ -41,6 +41,7 @@ def test_stored_profiles(request, suffix):
         b"\xef\xbb\xbfdelay_ns,power_db\r\n1500,-10\r\n0,0\r\n\r\n",
         "Delay (µs);Power (dB)\n0;0\n1,5;-10\n".encode("cp1252"),
         "path\tgain dB\tdelay samples\n1\t0\t0\n2\t−10\t1.5\n".encode("utf-16"),
+        b"Route 4,\n,\ndelay_ns,power_db\n[ns],dB\n0,0\n1500,-10",
         b"# measured\ndelay_s power_db\n0 0\n1.5e-6 -10",
     ],
 )
@@ -55,6 +56,8 @@ def test_tables_as_people_save_them(tmp_path, data):
     [
         ("", "empty"),
         ("0,0\n1,-3", "one column of delays"),
+        ("delay_ns,power_db\n", "no paths"),
+        ("delay_ns,power_db\ns,dB\n0,0", "line 2"),
         ("delay_ns,power_db\n0,loud", "line 2"),
         ("delay_ns,power_db\n0,5,-3", "more values"),
         ("delay_ns,power_db\n0,0\n#N/A,-3", "line 3"),

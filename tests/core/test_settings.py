@@ -112,3 +112,9 @@ def test_damaged_settings_build_or_give_a_clear_error(cases):
     assert done.returncode == 0, done.stderr
     outcomes = json.loads(done.stdout)
     assert min(outcomes["read"], outcomes["refused"]) > cases / 10
+
+
+def test_an_empty_bench_file_does_not_fall_back_to_the_emulator(tmp_path):
+    (tmp_path / "lab.toml").write_bytes(b"\xef\xbb\xbf\r\n")
+    with pytest.raises(ConfigError, match=r"lab\.toml is empty"):
+        resolve(tmp_path / "lab.toml")

@@ -20,7 +20,8 @@ _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "\u
 
 def read_toml(path: PathLike, what: str, newest_format: int) -> dict[str, Any]:
     """A TOML file's tables, less its `format` key, which is 1 when absent."""
-    text = read_text(path, what)
+    if not (text := read_text(path, what)).strip():  # it would run on the emulator, and pass
+        raise ConfigError(f"The {what} {path} is empty. Restore it, or name another.")
     try:
         try:
             table = tomllib.loads(text)

@@ -123,7 +123,8 @@ def test_layers_and_matrices(suite):
 @pytest.mark.parametrize(
     "text, complaint",
     [
-        ("", "no cases"),
+        ("", "is empty"),
+        ("name = 'a'", "no cases"),
         ("[case]\nname = 'a'", r"\[\[case\]\]"),
         ("[[case]]", "no limit"),
         ("[[case]]\nlimits = { berr = 1 }", "Did you mean 'ber'"),
