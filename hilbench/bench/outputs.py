@@ -4,10 +4,13 @@ import contextlib
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from types import TracebackType
 from typing import Self
 
 from hilbench.bench.payload_file import PayloadFile
+from hilbench.bench.recording import TroubleMarker, open_recorder
 from hilbench.bench.run_folder import RunFolder, check_run_folder
+from hilbench.bench.stored_link import StoredLink
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, refuse_to_overwrite
@@ -45,21 +48,32 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
 
 
 class Outputs:
-    """Attaches the run folder, ZMQ, the payload file and a listener to a link.
+    """Attaches the run folder, ZMQ, the recording, the payload file and a listener to a link.
 
     If an error ends the `with` block, the totals so far are still written, marked incomplete.
+    Only a live run records: it gives the link's description as `stored`, and feeds `recorder`.
     """
 
     def __init__(
-        self, link: Link, settings: Settings, on_event: Listener | None, source: str | None = None
+        self,
+        link: Link,
+        settings: Settings,
+        on_event: Listener | None,
+        source: str | None = None,
+        stored: StoredLink | None = None,
     ) -> None:
         self._link, self._finished, run = link, False, settings.run
-        self.folder = self._payload = None
+        self.folder = self.recorder = self._payload = None
         with contextlib.ExitStack() as stack:
             if run.publish:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
             if run.gpsd and source is None:  # a replay is not where its recording was
                 stack.enter_context(contextlib.closing(Gpsd(run.gpsd, link.fixes.append)))
+            if run.record and stored:
+                self.recorder = open_recorder(run.record, settings, stored)
+                stack.enter_context(self.recorder)
+                frame = link.receiver.layout.frame_samples, 8 * link.receiver.code.payload_bytes
+                link.sinks.append(TroubleMarker(self.recorder, settings.radio.sample_rate, *frame))
             if on_event:
                 link.sinks.append(lambda events: tell(on_event, events))
             if run.out:
@@ -86,14 +100,22 @@ class Outputs:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
         def mark(summary: Summary) -> None:
             summary.complete = False
             summary.diagnosis.insert(0, f"The run ended early: {error}")
 
-        with self._stack, contextlib.suppress(HilbenchError):  # the first error is the one to show
+        try:
             if isinstance(error, HilbenchError | OSError) and not self._finished:
-                self.finish(mark)
+                with contextlib.suppress(HilbenchError):  # the first error is the one to show
+                    self.finish(mark)
+        finally:
+            self._stack.__exit__(kind, error, trace)
 
 
 def tell(listener: Listener, events: Sequence[Event]) -> None:

@@ -11,13 +11,11 @@ _NOTABLE_ERRORS = 0.01  # of a frame's bits
 MAX_PLAIN_FRAMES = 200_000  # annotated without trouble, so that room remains for trouble
 
 
-def open_recorder(
-    path: str, settings: Settings, link: StoredLink, channels: int
-) -> Recorder | RingRecorder:
+def open_recorder(path: str, settings: Settings, link: StoredLink) -> Recorder | RingRecorder:
     keywords = {
         "sample_rate_hz": settings.radio.sample_rate,
         "center_frequency_hz": settings.radio.frequency,
-        "channels": channels,
+        "channels": settings.waveform.rx_antennas,
         "datatype": settings.run.record_format,
         "link": link.as_table(),
         "force": settings.run.force,

@@ -5,7 +5,6 @@ import threading
 from typing import Unpack
 
 from hilbench.bench.outputs import Listener, Outputs, check_outputs
-from hilbench.bench.recording import TroubleMarker, open_recorder
 from hilbench.bench.stored_link import link_to_store
 from hilbench.bench.transmit import frames_wanted
 from hilbench.core.files import PathLike
@@ -61,21 +60,16 @@ def run_settings(
 
     with contextlib.ExitStack() as stack:
         signalled = stack.enter_context(stop_on_signals())
-        recorder = None
-        if settings.run.record:
-            stored = link_to_store(settings, from_zero, None if timed else limit)
-            stored.channel = settings.as_table()["channel"]
-            recorder = open_recorder(
-                settings.run.record, settings, stored, settings.waveform.rx_antennas
-            )
-            stack.enter_context(recorder)
-            frame = transmitter.frame_samples, 8 * transmitter.payload.frame_bytes
-            link.sinks.append(TroubleMarker(recorder, radio.sample_rate, *frame))
-        outputs = stack.enter_context(Outputs(link, settings, on_event))
-        tap = recorder.write if recorder else None
-        with Air(settings, None if radio.rx_only else frames, tap, signalled) as air:
-            if outputs.folder:
-                outputs.folder.describe_radio(air.report)
+        # The radios come first, so that no file is replaced by a run that cannot start.
+        air = Air(settings, None if radio.rx_only else frames, stop=signalled)
+        stack.enter_context(air.connected())
+        stored = link_to_store(settings, from_zero, None if timed else limit)
+        stored.channel = settings.as_table()["channel"]
+        outputs = stack.enter_context(Outputs(link, settings, on_event, stored=stored))
+        air.tap = outputs.recorder.write if outputs.recorder else None
+        if outputs.folder:
+            outputs.folder.describe_radio(air.report)
+        with air:
             _receive(air, link, settings, limit, stop or signalled)
         if outputs.folder:  # again, for what retuning and reconnecting changed
             outputs.folder.describe_radio(air.report)

@@ -7,6 +7,7 @@ import pytest
 import hilbench
 from hilbench.core import events
 from tests.devices.launch import KINDS_SOAPY_SLOW, wait_until
+from tests.helpers import free_port
 
 
 def run_through(radio, fault, settings=None, **options):
@@ -70,3 +71,25 @@ def test_an_overloaded_decoder_recovers_and_the_recording_is_whole(stand_in, tmp
     assert live.samples + live.samples_lost == replayed.samples
     assert live.frames_expected == 600 and 0 < live.frames_lost < 400 and not live.bit_errors
     assert (replayed.frames_received, replayed.bit_errors, replayed.gaps) == (600, 0, [])
+
+
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+def test_a_run_that_cannot_start_replaces_no_file_and_sends_nothing(stand_in, tmp_path, kind):
+    radio, files = stand_in(kind), {"out": tmp_path / "r", "record": tmp_path / "a.sigmf-meta"}
+    hilbench.run(frames=2, **files)
+
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+
+    def fails(error, **options):
+        with pytest.raises(error):
+            hilbench.run(**radio.options(frames=2, force=True, **files) | options)
+        assert contents() == before
+        assert radio.status()["silent"] and not radio.status()["sent"]
+
+    before = contents()
+    fails(hilbench.ConfigError, frequency=None)
+    fails(hilbench.ConfigError, tx_gain_db=99)
+    fails(hilbench.BenchFault, gpsd=str(free_port()))
+    radio.tell("disconnect", 600)
+    fails(hilbench.BenchFault)

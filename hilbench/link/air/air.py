@@ -1,5 +1,6 @@
 """The link's one view of its radios."""
 
+import contextlib
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -35,18 +36,26 @@ class Air:
         tap: Callable[[Piece], None] | None = None,
         stop: threading.Event | None = None,
     ) -> None:
-        self.virtual = is_virtual(settings)
+        self.virtual, self.tap = is_virtual(settings), tap
         if transmit is None and not settings.radio.rx_only:
             raise ValueError("Air needs samples to transmit, unless radio.rx_only is set.")
         self._outbound = None
         if transmit is not None and not settings.radio.rx_only:
             self._outbound = Outbound(settings, iter(transmit))
         engine = Lockstep if self.virtual and not settings.run.realtime else Live
-        self._engine = engine(settings, self._outbound, tap, stop or threading.Event())
+        self._engine = engine(settings, self._outbound, stop or threading.Event())
+
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[Self]:
+        """Open and tune the radios ahead of `with air`. Until then nothing streams."""
+        with contextlib.closing(self._engine):
+            self._engine.connect()
+            yield self
 
     def __enter__(self) -> Self:
         try:
-            self._engine.open()
+            self._engine.connect()
+            self._engine.start(self.tap)
         except BaseException:
             self._engine.close()
             raise

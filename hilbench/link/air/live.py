@@ -32,13 +32,10 @@ MAX_QUEUED_SAMPLES = 1 << 26  # 512 MiB in the decoder's queue
 
 class Live:
     def __init__(
-        self,
-        settings: Settings,
-        outbound: Outbound | None,
-        tap: Callable[[Piece], None] | None,
-        stop: threading.Event,
+        self, settings: Settings, outbound: Outbound | None, stop: threading.Event
     ) -> None:
-        self._settings, self._outbound, self._tap, self._stop = settings, outbound, tap, stop
+        self._settings, self._outbound, self._stop = settings, outbound, stop
+        self._tap: Callable[[Piece], None] | None = None
         radio = settings.radio
         most = MAX_QUEUED_SAMPLES // settings.waveform.rx_antennas
         depth = min(most, round(radio.queue_seconds * radio.sample_rate))
@@ -46,12 +43,12 @@ class Live:
         self._tally = Tally()
         self._supervisor = Worker("supervisor", self._supervise)
         self._recorder = Worker("recorder", self._record)
-        self._opened = threading.Event()
+        self._opened, self._started = threading.Event(), threading.Event()
         self._hooks = contextlib.ExitStack()
         self._fault: BaseException | None = None
         self._deadline: float | None = None  # by when the supervisor must be streaming again
         self._leaving = self._retuning = self._can_retune = self._may_radiate = False
-        self._tap_error_raised = False
+        self._tap_error_raised, self._closed_by = False, 0.0
         self.report: dict[str, Any] = {}
 
     @property
@@ -62,18 +59,24 @@ class Live:
     def underruns(self) -> int:
         return self._tally.underruns
 
-    def open(self) -> None:
+    def connect(self) -> None:
+        if self._opened.is_set():
+            return
         atexit.register(self._shut_down)
         self._hooks.enter_context(silence_on_signals(self._shut_down))
         self._supervisor.start()
-        if self._tap:
-            self._recorder.start()
         if not self._opened.wait(OPEN_S):
             self._fault = BenchFault(
                 f"The radio's driver did not answer within {OPEN_S:g} s. Power-cycle the radio."
             )
         if self._fault and not self.report:
             raise self._fault
+
+    def start(self, tap: Callable[[Piece], None] | None) -> None:
+        self._tap = tap
+        if tap:
+            self._recorder.start()
+        self._started.set()
 
     def pieces(self) -> Iterator[Piece]:
         nothing = np.empty((self._settings.waveform.rx_antennas, 0), np.complex64)
@@ -132,9 +135,10 @@ class Live:
 
     def _shut_down(self) -> None:
         """Have the supervisor silence the radios. Starts no thread, so it works at exit too."""
-        self._leaving = True
-        deadline = time.monotonic() + (CLOSE_AFTER_FAULT_S if self._fault else CLOSE_S)
-        while self._supervisor.is_alive() and time.monotonic() < deadline:
+        if not self._leaving:  # a second call waits no longer than the first
+            self._closed_by = time.monotonic() + (CLOSE_AFTER_FAULT_S if self._fault else CLOSE_S)
+            self._leaving = True
+        while self._supervisor.is_alive() and time.monotonic() < self._closed_by:
             time.sleep(0.005)  # not join(): a signal handler may re-enter this
         if self._may_radiate:
             self._may_radiate = False
@@ -169,6 +173,11 @@ class Live:
             rig: Rig | None = Rig(self._settings)
             assert rig
             self._announce(rig)
+            while not (self._started.wait(POLL_S) or self._leaving):
+                pass
+            if not self._started.is_set():
+                rig.close()
+                rig = None
             while rig:
                 rig = self._reopen() if self._stream(rig) else None
         except BaseException as error:

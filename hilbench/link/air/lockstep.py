@@ -18,19 +18,20 @@ class Lockstep:
     underruns = 0
 
     def __init__(
-        self,
-        settings: Settings,
-        outbound: Outbound | None,
-        tap: Callable[[Piece], None] | None,
-        stop: threading.Event,
+        self, settings: Settings, outbound: Outbound | None, stop: threading.Event
     ) -> None:
         self._rig = Rig(settings)
-        self._outbound, self._tap, self._stop = outbound, tap, stop
+        self._outbound, self._stop = outbound, stop
+        self._tap: Callable[[Piece], None] | None = None
         self._antennas = settings.waveform.rx_antennas
         self.report = self._rig.report
         self.sent_samples = 0
 
-    def open(self) -> None:
+    def connect(self) -> None:
+        """There is nothing to wait for."""
+
+    def start(self, tap: Callable[[Piece], None] | None) -> None:
+        self._tap = tap
         if self._rig.receiver:
             self._rig.receiver.start()
 
