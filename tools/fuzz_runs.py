@@ -1,9 +1,10 @@
-"""Feeds damaged run folders, tracks, suites, baselines, channels and messages to their readers.
+"""Feeds damaged runs, sweeps, tracks, suites, calibrations, channels and messages to readers.
 
 Run it from the project's root: python -m tools.fuzz_runs --cases 100000
 """
 
 import io
+import struct
 from pathlib import Path
 
 import msgspec
@@ -18,15 +19,23 @@ from hilbench.cli.monitor_view import plain_line, screen
 from hilbench.core import events
 from hilbench.core.errors import CaptureError
 from hilbench.core.settings import resolve
+from hilbench.radios import gnuradio_tags
+from hilbench.radios.calibration import read_calibration
 from hilbench.reports.monitor.board import Board
 from hilbench.reports.monitor.web import state_json
 from hilbench.reports.report import report
 from hilbench.reports.stored_run import load_run
+from hilbench.studies.folder import SweepFolder
+from hilbench.studies.plan import plan_sweep
 from hilbench.telemetry.gpsd import reported_fix
 from hilbench.telemetry.track import read_track
 from tools.fuzzing import FORMATS, Seed, fuzz
 
 _GPSD = b'{"class":"TPV","mode":3,"time":"2026-05-04T12:00:00Z","lat":48.5,"lon":11.2,"speed":3}'
+# A GNU Radio message: one tag, whose value is a tuple of a double and two floats, and one sample.
+_TAGGED = gnuradio_tags.MAGIC + struct.pack("<QQQ", 4096, 1, 4100) + b"\x02\x00\x07rx_time"
+_TAGGED += struct.pack(">BIBdBBIBB2fB", 12, 2, 4, 0.5, 10, 8, 2, 1, 0, 1, 2, 1) + bytes(8)
+_SWEEP = {"profile": "paper-ofdm", "receivers": "one-tap", "esn0_db": 10, "blocks": 600}
 
 
 def seeds(scratch: Path) -> list[Seed]:
@@ -35,6 +44,8 @@ def seeds(scratch: Path) -> list[Seed]:
 
     report(FORMATS / "run-1", scratch / "first.html")  # finding the fonts is not a hang
     found = [gather(FORMATS, name) for name in ("track.gpx", "track.nmea", "measured-1.channel")]
+    found += [gather(FORMATS, "calibration-1.json"), gather(FORMATS / "sweep-1", "progress.json")]
+    found.append(Seed("tagged", {"tagged": _TAGGED}))
     found.append(gather(FORMATS, "suite-1.toml", "baseline-1.json"))
     for folder in FORMATS.glob("run-*"):
         found.append(gather(folder, "events.jsonl", "run.json"))
@@ -65,10 +76,25 @@ def use(path: Path, number: int) -> None:
                 case.effort,
                 8,
             )
+    elif path.stem == "calibration-1":
+        for impairment in read_calibration(path).rx:
+            impairment.undo(np.ones(4, np.complex64))
+    elif path.name == "progress.json":
+        _resume(path.parent)
+    elif path.name == "tagged":
+        if gnuradio_tags.split_header(path.read_bytes()) is None:
+            raise CaptureError("no header")
     elif path.name == "messages":
         _monitor(path.read_bytes().split(b"\n"))
     elif reported_fix(path.read_bytes(), 0.0) is None:
         raise CaptureError("no fix")
+
+
+def _resume(folder: Path) -> None:
+    plan = plan_sweep(None, csi=None, sync=False, min_errors=None, **_SWEEP)
+    for done, case in zip(SweepFolder(folder, plan, False).resumed, plan.cases, strict=True):
+        done.share_done(case)
+        done.points(case)
 
 
 def _monitor(messages: list[bytes]) -> None:

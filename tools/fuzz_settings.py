@@ -1,4 +1,4 @@
-"""Feeds damaged bench files and delay profiles to the link. Each must build or give a clear error.
+"""Feeds damaged bench files, delay profiles and precoders to the link, which must not crash.
 
 Run it from the project's root: python -m tools.fuzz_settings --cases 100000
 """
@@ -15,49 +15,14 @@ from hilbench.link.loop import Link
 from hilbench.tx import Transmitter
 from tools.fuzzing import FORMATS, Seed, fuzz
 
-_VALUES = [
-    0,
-    1,
-    2,
-    3,
-    4,
-    12,
-    16,
-    33,
-    64,
-    128,
-    256,
-    4096,
-    -1,
-    0.5,
-    1e-9,
-    1e300,
-    "nan",
-    "1:9:2",
-    "2 GHz",
-]
-_VALUES += [
-    True,
-    "",
-    "none",
-    [],
-    [0, 5],
-    [[1]],
-    *PROFILES,
-    "cdma",
-    "mimo",
-    "zp",
-    "64qam",
-    "3/4",
-    "etu",
-]
+_VALUES = [0, 1, 2, 3, 4, 12, 16, 33, 64, 128, 256, 4096, -1, 0.5, 1e-9, 1e300, "nan", "1:9:2"]
+_VALUES += ["2 GHz", True, "", "none", [], [0, 5], [[1]], *PROFILES, "cdma", "mimo", "zp", "64qam"]
+_VALUES += ["3/4", "etu"]
+_SAMPLES = ("bench-1.toml", "delay-profile-1.csv", "delay-profile-1.toml", "precoder-1.csv")
 
 
 def seeds(scratch: Path) -> list[Seed]:
-    found = [
-        FORMATS / name for name in ("bench-1.toml", "delay-profile-1.csv", "delay-profile-1.toml")
-    ]
-    corpus = [Seed(path.name, {path.name: path.read_bytes()}) for path in found] * 1000
+    corpus = [Seed(name, {name: (FORMATS / name).read_bytes()}) for name in _SAMPLES] * 1000
     rng, keys = random.Random(0), [key for key in setting_types() if not key.startswith("run.")]
     for _ in range(20_000):  # well-formed files with odd values reach past the parser
         table = {key: rng.choice(_VALUES) for key in rng.sample(keys, rng.choice([1, 1, 2]))}
@@ -68,9 +33,12 @@ def seeds(scratch: Path) -> list[Seed]:
 
 
 def use(path: Path, number: int) -> None:
-    settings = (
-        resolve(path) if path.name.startswith("bench") else resolve(options={"channel": path})
-    )
+    if path.name.startswith("precoder"):
+        settings = resolve(options={"profile": "mobile-zp", "set": {"precoder": path}})
+    elif path.name.startswith("delay"):
+        settings = resolve(options={"channel": path})
+    else:
+        settings = resolve(path)
     Emulator(settings)
     if number % 4 == 0:
         Transmitter(settings).frames(0, 1)

@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 import time
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ class _Saved(msgspec.Struct):
     hilbench: str
     cases: list[Any]  # all that decides the counts
     progress: list[Progress]
+    checksum: int = 0  # of `progress`: a damaged count must not pass for a result
 
 
 class SweepFolder:
@@ -45,7 +47,7 @@ class SweepFolder:
         remedy = "Choose another folder, or pass --force to start again."
         try:
             saved = msgspec.json.decode(self._progress_path.read_bytes(), type=_Saved)
-        except msgspec.DecodeError as error:
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise ConfigError(f"Cannot read {self._progress_path}: {error}. {remedy}") from None
         if (saved.format, saved.hilbench) != (FORMAT_VERSION, __version__):
             raise ConfigError(
@@ -54,6 +56,8 @@ class SweepFolder:
             )
         if saved.cases != self._cases or len(saved.progress) != len(self._cases):
             raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
+        if saved.checksum != _checksum(saved.progress):
+            raise ConfigError(f"The counts in {self._progress_path} are damaged. {remedy}")
         blocks = sum(done.blocks for done in saved.progress)
         _log.info("Resuming from %s, which holds %s blocks.", self.path, f"{blocks:,}")
         return saved.progress
@@ -70,7 +74,7 @@ class SweepFolder:
 
     def save(self, progress: list[Progress]) -> None:
         began = time.monotonic()
-        saved = _Saved(FORMAT_VERSION, __version__, self._cases, progress)
+        saved = _Saved(FORMAT_VERSION, __version__, self._cases, progress, _checksum(progress))
         write_atomically(self._progress_path, msgspec.json.encode(saved))
         self._due = began + max(_SAVE_SECONDS, 50 * (time.monotonic() - began))
 
@@ -95,6 +99,10 @@ class SweepFolder:
         for name, make in makers.items():
             if not (self.path / name).exists():
                 write_atomically(self.path / name, make())
+
+
+def _checksum(progress: list[Progress]) -> int:
+    return zlib.crc32(msgspec.json.encode(progress))
 
 
 def _describe(case: Case) -> dict[str, Any]:

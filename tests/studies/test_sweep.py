@@ -125,6 +125,14 @@ def test_another_sweeps_folder_is_kept_unless_forced(tmp_path, content, message)
     assert not (tmp_path / "sweep.json").exists()
 
 
+def test_a_damaged_count_is_not_resumed_from(tmp_path):
+    saved = json.loads((STORED / "progress.json").read_text())
+    saved["progress"][0]["tallies"]["one-tap"]["errors"][0] += 1
+    (tmp_path / "progress.json").write_text(json.dumps(saved | {"hilbench": __version__}))
+    with pytest.raises(ConfigError, match="damaged"):
+        sweep(**STORED_OPTIONS, out=tmp_path)
+
+
 def test_other_files_are_never_overwritten(tmp_path):
     (tmp_path / "sweep.csv").write_text("mine")
     for out, force in ((tmp_path, False), (tmp_path / "sweep.csv", True)):
