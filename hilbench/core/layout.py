@@ -73,7 +73,7 @@ class Layout(Preamble):
         return np.sqrt(self.pilot_energy) * np.outer(phases, signs)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=32)
 def frame_layout(waveform: WaveformSettings) -> Layout:
     """The layout that the settings describe.
 

@@ -36,7 +36,7 @@ def carrier_energies(layout: Layout) -> np.ndarray:
     return energies
 
 
-@functools.cache
+@functools.lru_cache(maxsize=64)
 def modes_of(layout: Layout, from_data: bool) -> DelayModes:
     if not from_data:
         pilots = layout.pilot_carriers

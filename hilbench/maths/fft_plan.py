@@ -12,7 +12,7 @@ class FftPlan(NamedTuple):
     twists: np.ndarray
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def centred_plan(n: int) -> FftPlan:
     """The unitary DFT with time counted from mid-block, and carrier k stored at k + n/2.
 
@@ -22,7 +22,7 @@ def centred_plan(n: int) -> FftPlan:
     return _plan(carriers + n // 2, np.exp(1j * np.pi * carriers * (n - 1) / n))
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def mirrored_plan(n: int) -> FftPlan:
     """The inverse of `centred_plan`, for a spectrum that was multiplied by `uncentring`."""
     times = -_bit_reversed(n) % n

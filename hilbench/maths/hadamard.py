@@ -10,7 +10,7 @@ from hilbench.core.errors import ConfigError
 _TWO = np.array([[1, 1], [1, -1]], np.int8)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def hadamard(order: int) -> np.ndarray:
     """A read-only int8 matrix H of ±1 with H Hᵀ = order I, whose first row and column are ones.
 

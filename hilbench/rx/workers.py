@@ -1,14 +1,14 @@
 """Demodulates on several cores while the caller goes on. The results are those of one."""
 
 import functools
-import queue
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from hilbench.core.settings import Settings
-from hilbench.rx.frames import Demodulated, Demodulator, Marks, demodulator_of
+from hilbench.rx.frames import Demodulated, Marks, demodulator_of
 
 
 class Workers:
@@ -16,12 +16,10 @@ class Workers:
 
     def __init__(self, settings: Settings) -> None:
         count = settings.receiver.workers
-        self.own = demodulator_of(settings)
+        self._settings, self.own = settings, demodulator_of(settings)
         self.backlog = 0 if count == 1 else count + 1  # jobs under way that leave no core idle
         self._pool = ThreadPoolExecutor(count, "hilbench-rx")
-        self._idle: queue.SimpleQueue[Demodulator] = queue.SimpleQueue()
-        for _ in range(count if self.backlog else 0):
-            self._idle.put(demodulator_of(settings))
+        self._local = threading.local()
 
     def start(self, samples: np.ndarray, marks: Marks) -> Callable[[], Demodulated]:
         """Returns what waits for the result. `samples` must not change until that is called."""
@@ -30,8 +28,7 @@ class Workers:
         return self._pool.submit(self._demodulate, samples, marks).result
 
     def _demodulate(self, samples: np.ndarray, marks: Marks) -> Demodulated:
-        demodulator = self._idle.get()
-        try:
-            return demodulator.demodulate(samples, marks)
-        finally:
-            self._idle.put(demodulator)
+        if not hasattr(self._local, "demodulator"):  # threads start only when all others are busy
+            self._local.demodulator = demodulator_of(self._settings)
+        result: Demodulated = self._local.demodulator.demodulate(samples, marks)
+        return result

@@ -52,7 +52,7 @@ def waveform_of(settings: Settings) -> Waveform:
     return _build(settings.waveform)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=32)
 def _build(settings: WaveformSettings) -> Waveform:
     if settings.kind in ("ofdm", "cdma") and (settings.tx_antennas, settings.rx_antennas) != (1, 1):
         raise ConfigError("This link has one antenna at each end. For more, use mobile-mimo.")

@@ -24,7 +24,7 @@ def long_spectrum(layout: Preamble) -> np.ndarray:
     return _spectrum(layout, _LONG, 1)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=32)
 def preamble(layout: Preamble, delay: float = 0.0) -> np.ndarray:
     """complex64 samples of unit mean power, each part delayed cyclically."""
     turns = np.exp(-2j * np.pi * delay * np.fft.fftfreq(layout.carriers))

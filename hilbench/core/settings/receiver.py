@@ -14,4 +14,4 @@ class ReceiverSettings(Section, frozen=True):
     estimator: Literal["lmmse", "ls", "blind"] = "lmmse"
     basis: Literal["kl", "ce", "gce", "polynomial", "prolate"] = "kl"
     search_carriers: Annotated[float, between(1, 2048)] = 24.0  # the largest carrier offset
-    workers: Annotated[int, between(1, 256)] = 1
+    workers: Annotated[int, between(1, 64)] = 1

@@ -34,7 +34,7 @@ def band_design(
     return BandDesign(model.spreads(shape, q).astype(np.float32), taps.astype(np.float32), loadings)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=512)
 def _banded_window(name: str, n: int, q: int, doppler: float) -> np.ndarray:
     """The window's first q + 1 cosines, which keep the noise inside the equalizer's band."""
     coarse = min(n, 256)  # the cosines' amplitudes hardly depend on the block's length
