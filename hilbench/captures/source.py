@@ -5,6 +5,7 @@ import io
 import os
 import stat
 import sys
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -82,7 +83,9 @@ class Source:
                 self.size = status.st_size
             else:
                 descriptor = os.open(path, os.O_RDONLY) if status else sys.stdin.fileno()
-                self._pipe = Stream(io.FileIO(descriptor, closefd=bool(status)), self.name, False)
+                file = io.FileIO(descriptor, closefd=bool(status))
+                self._pipe = Stream(file, self.name, False)
+                weakref.finalize(self._pipe, file.close)
         except (OSError, ValueError) as error:
             raise cannot_read(self.name, error) from None
 

@@ -99,9 +99,10 @@ class Watch:
         if not self._spectrum.any():
             return None
         floors = np.sort(self._spectrum.reshape(-1, _TONE_BLOCK), axis=1)[:, _TONE_BLOCK * 3 // 4]
-        floors = np.max([floors, np.roll(floors, 1), np.roll(floors, -1)], axis=0)  # edge pilots
-        floors *= self._prominence * (1 + 10 / self._spectra + 3 / self._spectra**0.5)
-        lines = self._spectrum * (self._spectrum > floors.repeat(_TONE_BLOCK))
+        neighbours = np.maximum(np.roll(floors, 1), np.roll(floors, -1))  # for the edge pilots
+        floors = np.maximum(floors, neighbours)
+        margin: float = self._prominence * (1 + 10 / self._spectra + 3 / self._spectra**0.5)
+        lines = self._spectrum * (self._spectrum > (margin * floors).repeat(_TONE_BLOCK))
         if not lines[peak := int(lines.argmax())]:
             return None
         share = self._spectrum[max(peak - 2, 0) : peak + 3].sum() / self._spectrum.sum()

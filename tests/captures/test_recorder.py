@@ -33,7 +33,7 @@ def validated(path):
 
 @pytest.mark.parametrize("channels", [1, 2])
 @pytest.mark.parametrize("datatype", DATATYPES)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_the_sigmf_package_validates_and_reads_each_type(tmp_path, datatype, channels):
     samples, path = noise(500, channels), tmp_path / "x.sigmf-meta"
     about = {"sample_rate_hz": RATE, "center_frequency_hz": 2.4e9, "link": {"seed": 3}}

@@ -97,8 +97,8 @@ class Board:
     def wait(self, ready, timeout_s):
         """Block a stream call. A stall lets it time out; a hang does not."""
         plugging, deadline = self.plugging, time.monotonic() + timeout_s
-        while plugging == self.plugging:
-            now = time.monotonic()
+        # The plug may have been pulled while this call waited for the lock.
+        while plugging == self.plugging and (now := time.monotonic()) >= self.unplugged_until:
             if now >= self.hung_until:
                 if now >= self.stalled_until and ready():
                     return True

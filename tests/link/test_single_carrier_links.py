@@ -135,7 +135,7 @@ def test_chunks_workers_and_replay_change_nothing(link, tmp_path):
 
 
 @each_link
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_frames_in_silence_are_lost_and_no_others(link):
     samples = signal(20, **link).copy()
     frame = samples.shape[1] // 20

@@ -122,7 +122,8 @@ def _place(
 ) -> Iterator[Annotation]:
     """Move annotations from stream samples to file samples. Those wholly in a gap are left out."""
     # Two numbers a gap, which MAX_GAPS bounds.
-    table = np.fromiter(((gap.at, gap.lost or 0) for gap in gaps), np.dtype((np.int64, 2)))
+    pairs = ((gap.at, gap.lost or 0) for gap in gaps)
+    table: np.ndarray = np.fromiter(pairs, np.dtype((np.int64, 2)))
     at, lost = np.append(table[:, 0], samples), np.append(0, table[:, 1].cumsum())
     ends = at[:-1] + lost[1:]
 
