@@ -22,6 +22,7 @@ from hilbench.core import events
 from hilbench.core.settings import resolve
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
+from hilbench.telemetry.log import read_events
 
 RATE, FRAME, BUFFER = 1_920_000, 5056, 9600
 RUN = [sys.executable, "-m", "hilbench", "run", "--force"]
@@ -62,17 +63,20 @@ def latency(seconds: int = 10) -> Iterator[Row]:
 
 
 def one_frame(folder: Path, *flags: str, **environment: str) -> float:
-    began = time.monotonic()
+    """Seconds from the command until its only frame has been scored and logged."""
+    began = time.time()
     command = [*RUN, "--frames", "1", "--out", folder / "run", *flags]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
     assert not environment or b"Compiling" in done.stderr
-    return time.monotonic() - began
+    *_, end = read_events(folder / "run/events.jsonl")
+    assert isinstance(end, events.End) and end.summary.frames_received == 1
+    return end.utc - began
 
 
 def start_up(folder: Path) -> Iterator[Row]:
     yield (
         "One frame with a warm cache, s",
-        statistics.median(one_frame(folder) for _ in range(5)),
+        statistics.median(one_frame(folder) for _ in range(9)),
         2,
     )
     for receiver in ("w-ble", "turbo"):

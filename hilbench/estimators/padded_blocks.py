@@ -24,11 +24,15 @@ def fit_taps(received: np.ndarray, copies: np.ndarray, terms: int) -> tuple[np.n
     """Taps (blocks, taps), each a polynomial of `terms` terms in time, and the noise left over."""
     blocks, _, count = copies.shape
     functions = drift_functions(blocks, terms)
-    terms, adjoint = functions.shape[1], copies.conj().mT
+    terms, columns = functions.shape[1], copies.mT
+    # No copy loses its tail, so each block's Gram matrix is Toeplitz.
+    lags = np.vecdot(columns, columns[:, :1])
+    lags = np.hstack([lags[:, :0:-1].conj(), lags])
     pairs = (functions[:, :, None] * functions[:, None]).reshape(blocks, -1)
-    grams = (pairs.T @ (adjoint @ copies).reshape(blocks, -1)).reshape(terms, terms, count, count)
+    places = np.subtract.outer(np.arange(count), np.arange(count)) + count - 1
+    grams = (pairs.T @ lags)[:, places].reshape(terms, terms, count, count)
     gram = grams.transpose(0, 2, 1, 3).reshape(terms * count, -1)
-    weights = np.linalg.solve(gram, (functions.T @ (adjoint @ received[..., None])[..., 0]).ravel())
+    weights = np.linalg.solve(gram, (functions.T @ np.vecdot(columns, received[:, None])).ravel())
     taps = functions @ weights.reshape(terms, count)
     left = received - (copies @ taps[..., None])[..., 0]
     return taps, float(np.vdot(left, left).real) / max(left.size - weights.size, 1)
