@@ -96,7 +96,10 @@ def _load() -> c.CDLL:
 
 @functools.cache
 def library() -> c.CDLL:
-    lib = _load()
+    try:
+        lib = _load()
+    except OSError as error:
+        raise BenchFault(f"SoapySDR did not load ({error}). Run: {INSTALL}") from None
     for name in ("SoapySDR_getABIVersion", "SoapySDR_getLibVersion", "SoapySDRDevice_lastError"):
         getattr(lib, name).restype = c.c_char_p
     if not (abi := lib.SoapySDR_getABIVersion().decode()).startswith("0.8"):

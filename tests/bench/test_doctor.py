@@ -6,6 +6,7 @@ import pytest
 
 from hilbench.bench import doctor_libraries, doctor_radio
 from hilbench.bench.doctor import doctor
+from hilbench.radios import soapy_api
 from tests.helpers import cli, cli_json
 
 
@@ -56,3 +57,14 @@ def test_an_unplugged_radio_is_a_bench_fault_after_the_libraries(stand_in):
     done = cli("doctor", "--radio", radio.uri)
     assert done.returncode == 3
     assert "numpy" in done.stdout and "Cannot open a Pluto" in done.stderr
+
+
+def test_a_broken_soapysdr_counts_as_missing(monkeypatch):
+    def broken():
+        raise OSError("file too short")
+
+    monkeypatch.setattr(soapy_api, "_load", broken)
+    monkeypatch.setattr(soapy_api, "library", soapy_api.library.__wrapped__)
+    checkup = doctor()
+    [soapy] = [library for library in checkup.libraries if library.name == "SoapySDR"]
+    assert (soapy.version, soapy.install) == (None, soapy_api.INSTALL)
