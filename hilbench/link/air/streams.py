@@ -19,6 +19,7 @@ POLL_S = 0.1
 TICK_S = 0.02
 ECHO_S = 0.4  # allowed for the path, beyond the receiver's own queue
 DRAIN_S = 1.0  # at most, from a stop until the transmitter is muted
+SETTLE_S = 0.01  # after retuning, for the oscillator and for the filters' old contents
 QUIET_S = 1.0  # after the burst, a receiver that is silent for this long has finished
 
 
@@ -124,6 +125,7 @@ class Streams:
         inbound = Inbound(chain.sample_rate, rate, chain.channels, self._rig.rx_faults)
         tail = (self._queued_s + ECHO_S) * chain.sample_rate
         frequency, underruns, quiet_s = chain.frequency or 0.0, self._tally.underruns, 0.0
+        unsettled = 0  # samples that still belong to a retuning's gap
         while not self._halt.is_set() and tail > 0 and quiet_s < QUIET_S:
             pieces: list[Piece] = []
             if self._tally.retunes:
@@ -133,6 +135,7 @@ class Streams:
                 )
                 self._tally.rx_offset_hz += offset
                 pieces.append(Gap(None, "retune"))
+                unsettled = round(SETTLE_S * chain.sample_rate)
             if underruns != self._tally.underruns:
                 underruns = self._tally.underruns
                 pieces.append(Gap(0, "underrun"))  # the signal paused; no received sample is lost
@@ -148,8 +151,10 @@ class Streams:
                 quiet_s = self._reader.waited_s = 0.0
                 if read.cause:
                     pieces.append(Gap(read.lost, read.cause))
-                # A short view would keep its whole buffer alive in the queues.
-                pieces.append(out if read.size == out.shape[1] else out[:, : read.size].copy())
+                kept = out[:, unsettled : read.size]
+                unsettled = max(unsettled - read.size, 0)
+                if kept.size:  # a short view would keep its whole buffer alive in the queues
+                    pieces.append(out if kept.size == out.size else kept.copy())
                 tail -= read.size * self._burst_ended.is_set()
             if self._halt.is_set():  # the transmitter may have been muted within these samples
                 return
