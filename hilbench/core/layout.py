@@ -95,8 +95,7 @@ def frame_layout(waveform: WaveformSettings) -> Layout:
             f"The layout leaves {len(data)} data carriers, too few for a header and a payload. "
             "Lower waveform.pilots, pilot_reach or spreading, or use more carriers."
         )
-    spare = len(data) - payload
-    header = ((np.arange(spare) + 0.5) * len(data) / spare).astype(int)
+    header_carriers, payload_carriers = split_off_header(data, payload)
     pilot_share = 1 / (1 + waveform.data_to_pilot_energy)
     return Layout(
         carriers=n,
@@ -106,12 +105,19 @@ def frame_layout(waveform: WaveformSettings) -> Layout:
         reach=waveform.pilot_reach,
         delay_span=waveform.delay_span,
         pilot_carriers=pilots,
-        header_carriers=data[header],
-        payload_carriers=np.delete(data, header),
+        header_carriers=header_carriers,
+        payload_carriers=payload_carriers,
         pilot_energy=n * pilot_share / len(pilots),
         data_energy=n * (1 - pilot_share) / len(data),
         senders=waveform.tx_antennas,
     )
+
+
+def split_off_header(places: np.ndarray, payload: int) -> tuple[np.ndarray, np.ndarray]:
+    """The header's places, evenly spread, and the `payload` others. Part of the frame format."""
+    spare = len(places) - payload
+    chosen = ((np.arange(spare) + 0.5) * len(places) / spare).astype(int)
+    return places[chosen], np.delete(places, chosen)
 
 
 def preamble_layout(waveform: WaveformSettings, body_samples: int) -> Preamble:

@@ -34,9 +34,13 @@ class _Pending(NamedTuple):
     pictures: dict[str, Any] | None
 
 
+def _samples_per_status(rate: float) -> int:
+    return max(int(rate / STATUSES_PER_S), 1)
+
+
 def best_chunk(settings: Settings) -> int:
     """The length of piece that a `Link` takes in the fewest steps."""
-    between_statuses = max(int(settings.radio.sample_rate / STATUSES_PER_S), 1)
+    between_statuses = _samples_per_status(settings.radio.sample_rate)
     return min(max(_LONGEST_STEP // between_statuses, 1) * between_statuses, _LONGEST_STEP)
 
 
@@ -67,7 +71,7 @@ class Link:
         self.sinks, self.on_frames = list(sinks), list(on_frames)
         self.fixes: deque[Fix] = deque(maxlen=256)  # any thread may append
         self._reporter = Reporter(self.sinks, self._rate)
-        self._status_step = max(int(self._rate / STATUSES_PER_S), 1)
+        self._status_step = _samples_per_status(self._rate)
         self._status_due, self._statuses = self._status_step, 0
         self.retuning_hz: float | None = None  # how far the radio moves at the next "retune" gap
         self._diagnosis: list[str] = []

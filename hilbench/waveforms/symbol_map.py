@@ -3,6 +3,7 @@
 import numpy as np
 
 from hilbench.core.errors import ConfigError
+from hilbench.core.layout import split_off_header
 from hilbench.modulation import Constellation
 from hilbench.payload import fixed_bits
 
@@ -26,12 +27,10 @@ class SymbolMap:
                 f"A frame of {count} symbols leaves no room for a payload. Raise "
                 "waveform.frame_blocks or waveform.block_symbols."
             )
-        spare = len(free) - payload
-        chosen = ((np.arange(spare) + 0.5) * len(free) / spare).astype(int)
-        self.header, self.payload = free[chosen], np.delete(free, chosen)
+        self.header, self.payload = split_off_header(free, payload)
         self.channel_bits = payload * alphabet.bits
         point = alphabet.points[abs(abs(alphabet.points) - 1).argmin()]
-        self.header_points = _turning(point, spare, alphabet)
+        self.header_points = _turning(point, len(self.header), alphabet)
         signs = 1 - 2 * fixed_bits(_KNOWN, len(known)).astype(np.int8)
         self.known_values = _turning(point, len(known), alphabet) * signs
         self.energy = float(payload + (count - payload) * abs(point) ** 2)  # of a frame
