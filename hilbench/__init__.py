@@ -10,12 +10,44 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "BenchFault": "core.errors",
+    "Capture": "captures.capture",
     "CaptureError": "core.errors",
+    "Chain": "radios.base",
+    "ChannelEstimate": "dsp.stages",
+    "Code": "dsp.coding.code",
     "ConfigError": "core.errors",
+    "Count": "families.frames",
+    "Detector": "dsp.stages",
+    "Device": "radios.base",
+    "Emulator": "library.emulator",
+    "Estimator": "dsp.stages",
+    "Family": "families.base",
+    "FrameParameters": "families.framed.parameters",
+    "Frames": "families.frames",
+    "Gap": "core.stream",
+    "Grid": "dsp.grid",
+    "GridFamily": "families.framed.grid_family",
     "HilbenchError": "core.errors",
+    "Modem": "library.modem",
+    "Paths": "library.emulator",
+    "Radio": "radios.base",
+    "RadioSetup": "radios.base",
+    "Read": "radios.base",
+    "Receiver": "library.receiver",
+    "ReceiverOptions": "families.base",
+    "ReceiverSpec": "dsp.receivers",
+    "Scenario": "channel.parameters",
+    "Sent": "library.modem",
+    "SoftSymbols": "dsp.stages",
+    "Spectra": "dsp.stages",
+    "Status": "families.frames",
+    "StreamReceiver": "families.base",
     "Summary": "core.summary",
-    "WifiSummary": "bench.wifi",
-    "banded_mmse": "equalizers.banded",
+    "TapGains": "channel.gains",
+    "Transmitter": "families.base",
+    "Tuning": "radios.base",
+    "WifiSummary": "families.wifi.summary",
+    "banded_mmse": "dsp.equalizers.banded",
     "benchmark": "bench.benchmark",
     "calibrate": "bench.calibration",
     "convert": "bench.convert",
@@ -24,6 +56,8 @@ _EXPORTS = {
     "inspect": "bench.inspect",
     "load_run": "reports.stored_run",
     "monitor": "reports.monitor.monitor",
+    "open_capture": "captures.opening",
+    "register": "core.registry",
     "regress": "bench.regression.regress",
     "replay": "bench.replay",
     "report": "reports.report",
@@ -45,13 +79,47 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.bench.replay import replay as replay
     from hilbench.bench.run import run as run
     from hilbench.bench.transmit import transmit as transmit
-    from hilbench.bench.wifi import WifiSummary as WifiSummary
+    from hilbench.captures.capture import Capture as Capture
+    from hilbench.captures.opening import open_capture as open_capture
+    from hilbench.channel.gains import TapGains as TapGains
+    from hilbench.channel.parameters import Scenario as Scenario
     from hilbench.core.errors import BenchFault as BenchFault
     from hilbench.core.errors import CaptureError as CaptureError
     from hilbench.core.errors import ConfigError as ConfigError
     from hilbench.core.errors import HilbenchError as HilbenchError
+    from hilbench.core.registry import register as register
+    from hilbench.core.stream import Gap as Gap
     from hilbench.core.summary import Summary as Summary
-    from hilbench.equalizers.banded import banded_mmse as banded_mmse
+    from hilbench.dsp.coding.code import Code as Code
+    from hilbench.dsp.equalizers.banded import banded_mmse as banded_mmse
+    from hilbench.dsp.grid import Grid as Grid
+    from hilbench.dsp.receivers import ReceiverSpec as ReceiverSpec
+    from hilbench.dsp.stages import ChannelEstimate as ChannelEstimate
+    from hilbench.dsp.stages import Detector as Detector
+    from hilbench.dsp.stages import Estimator as Estimator
+    from hilbench.dsp.stages import SoftSymbols as SoftSymbols
+    from hilbench.dsp.stages import Spectra as Spectra
+    from hilbench.families.base import Family as Family
+    from hilbench.families.base import ReceiverOptions as ReceiverOptions
+    from hilbench.families.base import StreamReceiver as StreamReceiver
+    from hilbench.families.base import Transmitter as Transmitter
+    from hilbench.families.framed.grid_family import GridFamily as GridFamily
+    from hilbench.families.framed.parameters import FrameParameters as FrameParameters
+    from hilbench.families.frames import Count as Count
+    from hilbench.families.frames import Frames as Frames
+    from hilbench.families.frames import Status as Status
+    from hilbench.families.wifi.summary import WifiSummary as WifiSummary
+    from hilbench.library.emulator import Emulator as Emulator
+    from hilbench.library.emulator import Paths as Paths
+    from hilbench.library.modem import Modem as Modem
+    from hilbench.library.modem import Sent as Sent
+    from hilbench.library.receiver import Receiver as Receiver
+    from hilbench.radios.base import Chain as Chain
+    from hilbench.radios.base import Device as Device
+    from hilbench.radios.base import Radio as Radio
+    from hilbench.radios.base import RadioSetup as RadioSetup
+    from hilbench.radios.base import Read as Read
+    from hilbench.radios.base import Tuning as Tuning
     from hilbench.reports.monitor.monitor import monitor as monitor
     from hilbench.reports.report import report as report
     from hilbench.reports.stored_run import load_run as load_run

@@ -8,7 +8,7 @@ import pytest
 
 if TYPE_CHECKING:
     from hilbench.bench.regression.limits import CaseResult
-    from hilbench.core.settings import Settings
+    from hilbench.config import Settings
     from hilbench.core.summary import Summary
 
 
@@ -49,7 +49,7 @@ class Bench:
         """Run for `frames` or `seconds`, by default one second, and return what was measured."""
         from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.run import run_settings
-        from hilbench.core.settings import change
+        from hilbench.config import change
 
         settings = self._settings({"name": self._name} | options)
         if not (settings.run.frames or settings.run.seconds):

@@ -11,8 +11,8 @@ import hilbench
 from hilbench.cli.app import build_app
 from hilbench.core import events
 from hilbench.core.profiles import PROFILES
-from hilbench.core.settings import Options
-from hilbench.core.settings.keys import setting_types
+from hilbench.config import Options
+from hilbench.config.keys import setting_types
 from hilbench.rx.ofdm.choices import RECIPES
 
 PINNED = Path(__file__).parent / "formats/interface.json"

@@ -29,9 +29,9 @@ from scipy.linalg import lapack
 import hilbench
 from hilbench.bench.benchmark import faded_frames, time_reception
 from hilbench.channel.block_fading import complex_normal
-from hilbench.channel.emulator import Emulator
-from hilbench.core.settings import resolve
-from hilbench.tx import Transmitter
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import resolve
+from hilbench.link.sender import Sender
 
 Measure = Callable[[], float]  # gives a rate
 
@@ -80,7 +80,7 @@ def searching() -> Measure:
 
 
 def emulator() -> Measure:
-    blocks, channel = list(Transmitter(resolve()).stream(1000)), Emulator(resolve())
+    blocks, channel = list(Sender(resolve()).stream(1000)), ChannelEmulator(resolve())
     return lambda: rate(
         sum(x.size for x in blocks), lambda: [channel.process(x).size for x in blocks]
     )

@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from hilbench.channel.block_fading import complex_normal
-from hilbench.equalizers.band_system import BandSystem
-from hilbench.maths.lanes import WIDTH, to_lanes
-from hilbench.maths.windows import noise_row, receive_window
-from hilbench.modulation import constellation
+from hilbench.dsp.equalizers.band_system import BandSystem
+from hilbench.dsp.lanes import WIDTH, to_lanes
+from hilbench.dsp.maths.windows import noise_row, receive_window
+from hilbench.dsp.modulation import constellation
 
 SIZES = (128, 256, 512, 1024, 2048, 4096)
 ROUNDS = 60

@@ -14,7 +14,7 @@ import sys
 import time
 
 from hilbench.bench.benchmark import faded_frames, time_reception
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 
 SAMPLES, ROUNDS, REAL_TIME = 3_000_000, 5, 1.92e6
 MIMO, SC_FDMA, ZP = ({"profile": f"mobile-{name}"} for name in ("mimo", "sc-fdma", "zp"))

@@ -14,11 +14,11 @@ from rich.console import Console
 from hilbench.bench.regression.baseline import read_baseline, tightened
 from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.suite import read_suite
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.cli.monitor_view import plain_line, screen
 from hilbench.core import events
 from hilbench.core.errors import CaptureError
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.radios import gnuradio_tags
 from hilbench.radios.calibration import read_calibration
 from hilbench.reports.monitor.board import Board
@@ -67,7 +67,7 @@ def use(path: Path, number: int) -> None:
         track = read_track(path)
         track.at(track.utc + 0.5)
     elif path.suffix == ".channel":
-        Emulator(resolve(options={"channel": str(path)})).process(np.ones((1, 12_000)))
+        ChannelEmulator(resolve(options={"channel": str(path)})).process(np.ones((1, 12_000)))
     elif path.suffix == ".toml":
         suite = read_suite(path, {})
         for case in suite.cases if suite.baseline else ():

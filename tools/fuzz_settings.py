@@ -7,12 +7,12 @@ import json
 import random
 from pathlib import Path
 
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.core.profiles import PROFILES
-from hilbench.core.settings import resolve
-from hilbench.core.settings.keys import setting_types
+from hilbench.config import resolve
+from hilbench.config.keys import setting_types
 from hilbench.link.loop import Link
-from hilbench.tx import Transmitter
+from hilbench.link.sender import Sender
 from tools.fuzzing import FORMATS, Seed, fuzz
 
 _VALUES = [0, 1, 2, 3, 4, 12, 16, 33, 64, 128, 256, 4096, -1, 0.5, 1e-9, 1e300, "nan", "1:9:2"]
@@ -39,9 +39,9 @@ def use(path: Path, number: int) -> None:
         settings = resolve(options={"channel": path})
     else:
         settings = resolve(path)
-    Emulator(settings)
+    ChannelEmulator(settings)
     if number % 4 == 0:
-        Transmitter(settings).frames(0, 1)
+        Sender(settings).frames(0, 1)
         Link(settings)
 
 

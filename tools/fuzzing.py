@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hilbench.core.errors import HilbenchError
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.link.probe import warm_up
 
 MAX_BYTES, MAX_SECONDS = 2_000_000_000, 10

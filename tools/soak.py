@@ -19,12 +19,12 @@ import zmq
 
 from hilbench.bench.outputs import Outputs
 from hilbench.channel.block_fading import complex_normal
-from hilbench.channel.emulator import Emulator
-from hilbench.core.settings import resolve
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import resolve
 from hilbench.core.stream import Gap, Piece
 from hilbench.link.loop import Link
-from hilbench.rx.receiver import Received
-from hilbench.tx import Transmitter
+from hilbench.families.framed.receiver import Received
+from hilbench.link.sender import Sender
 
 KINDS = ("gap", "unknown gap", "cut", "fade", "level step", "NaN", "restart")
 ROUND_FRAMES, LONGEST_FRAMES = 160, 60
@@ -37,7 +37,7 @@ class Soak:
 
     def __init__(self, link: Link, settings: object, rng: np.random.Generator) -> None:
         self._link, self._rng = link, rng
-        self._transmitter, self._emulator = Transmitter(settings), Emulator(settings)
+        self._transmitter, self._emulator = Sender(settings), ChannelEmulator(settings)
         self._next, self._gain = 0, np.float32(1)
         self._numbers: list[int] = []
         self.frames = self.samples = 0

@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 from hilbench.bench.benchmark import faded_frames, time_reception
-from hilbench.core.settings import Settings, resolve
+from hilbench.config import Settings, resolve
 from hilbench.kernels.linear_pass import linear_pass
 from hilbench.rx.ofdm import equalizer
 
@@ -23,7 +23,7 @@ STAGES = {
     "search": "copy and search",
     "tracking": "track",
     "lane_fft": "FFT",
-    "pilot_survey": "estimate",
+    "pilot_statistics": "estimate",
     "classify": "estimate",
     "basis_expansion": "estimate",
     "synthesize": "build the band",

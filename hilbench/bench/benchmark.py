@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 import msgspec
 import numpy as np
 
-from hilbench.channel.emulator import Emulator
-from hilbench.core.profiles import live
-from hilbench.core.settings import Settings, resolve
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import Settings, resolve
+from hilbench.config.families import all_profiles, family_of
+from hilbench.config.scenario import scenario_of
 from hilbench.core.summary import Summary
 from hilbench.core.units import split_list
 from hilbench.link.loop import Link
-from hilbench.tx import Transmitter
+from hilbench.link.sender import Sender
 
-_OFDM_RECEIVERS = ("one-tap", "w-ble", "w-bdfe", "turbo")
 _SAMPLES, _ROUNDS, _LONGEST_S = 3_000_000, 5, 2.0
 
 
@@ -31,8 +31,8 @@ class Speed(msgspec.Struct):
 
 def faded_frames(settings: Settings, samples: int) -> np.ndarray:
     """About this many samples, through the settings' channel."""
-    transmitter, emulator = Transmitter(settings), Emulator(settings)
-    blocks = transmitter.stream(max(samples // transmitter.frame_samples, 1))
+    sender, emulator = Sender(settings), ChannelEmulator(scenario_of(settings))
+    blocks = sender.stream(max(samples // sender.frame_samples, 1))
     return np.hstack([*map(emulator.process, blocks), emulator.flush()])
 
 
@@ -55,9 +55,9 @@ def benchmark(
 ) -> list[Speed]:
     """Time receivers on each profile's own channel. By default: all, with the main receivers."""
     results = []
-    for profile in _names(profiles) or [name for name in live.PROFILES if name != "wifi"]:
+    for profile in _names(profiles) or _sending_profiles():
         link = resolve(options={"profile": profile})
-        usual = _OFDM_RECEIVERS if link.waveform.kind == "ofdm" else (link.receiver.name,)
+        usual = family_of(link).usual_receivers or (link.receiver.name,)
         samples = faded_frames(link, _SAMPLES)
         for name in _names(receivers) or usual:
             options = {"profile": profile, "receiver": name, "workers": workers}
@@ -65,6 +65,12 @@ def benchmark(
             if on_result:
                 on_result(results[-1])
     return results
+
+
+def _sending_profiles() -> list[str]:
+    return [
+        own.name for own in all_profiles(plug_ins=False) if own.is_live and own.family.transmits
+    ]
 
 
 def _names(given: Sequence[str] | str | None) -> Sequence[str]:

@@ -9,9 +9,10 @@ import msgspec
 
 from hilbench.bench.calibration_probe import decibels
 from hilbench.bench.calibration_sounding import CabledPair, Sounding
+from hilbench.config import Options, Settings, resolve
+from hilbench.config.unused import CALIBRATE, warn_of_unused
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike, disk_fault, write_atomically
-from hilbench.core.settings import Options, Settings, resolve
 from hilbench.radios.calibration import Calibration, calibration_path
 
 log = logging.getLogger("hilbench")
@@ -33,6 +34,7 @@ def calibrate(bench: PathLike | None = None, **options: Unpack[Options]) -> Cali
     settings = resolve(bench, options, default_channel=False)
     if settings.radio.emulated:
         raise ConfigError("The emulated radio needs no calibration. Name a real one with --radio.")
+    warn_of_unused(settings, CALIBRATE)
     pair = CabledPair(settings)
     rx_serial, tx_serial = pair.receiver.serial, pair.sender.serial
     if not (rx_serial and tx_serial):

@@ -8,9 +8,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from hilbench.bench import calibration_probe as probe
+from hilbench.channel.parameters import ChannelSettings
+from hilbench.config import Settings, change
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.settings import Settings, change
-from hilbench.core.settings.channel import ChannelSettings
 from hilbench.core.stream import Gap
 from hilbench.link.air import Air
 from hilbench.link.air.rig import Rig

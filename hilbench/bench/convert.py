@@ -54,7 +54,7 @@ def convert(
         format, rate, frequency: what the input is, where it does not say.
         datatype: the output's sample type. By default, the smallest that holds the input exactly.
         resample: the output's sample rate.
-        shift_hz, channels, start, duration, conjugate: see `docs/recordings.md`.
+        shift_hz, channels, start, duration, conjugate: see `docs/reference/recordings.md`.
     """
     source, out = open_capture(capture, format, rate), Path(out).expanduser()
     _protect(source, out)

@@ -6,9 +6,10 @@ import msgspec
 
 from hilbench.bench.doctor_libraries import Library, libraries, soapy_modules
 from hilbench.bench.doctor_radio import RadioHealth, examine
+from hilbench.config import Options, resolve
+from hilbench.config.unused import DOCTOR, warn_of_unused
 from hilbench.core.errors import BenchFault
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Options, resolve
 
 
 class Checkup(msgspec.Struct, frozen=True):
@@ -16,6 +17,7 @@ class Checkup(msgspec.Struct, frozen=True):
     soapy_modules: list[str]
     radio: RadioHealth | None = None
     fault: str | None = None  # why the radio could not be examined
+    warnings: list[str] = []  # of stated settings that had no effect
 
 
 def doctor(bench: PathLike | None = None, **options: Unpack[Options]) -> Checkup:
@@ -25,9 +27,10 @@ def doctor(bench: PathLike | None = None, **options: Unpack[Options]) -> Checkup
     """
     settings = resolve(bench, options, default_channel=False)
     health = fault = None
+    warnings = warn_of_unused(settings, DOCTOR)
     if options.get("radio") or not settings.radio.emulated:
         try:
             health = examine(settings)
         except BenchFault as error:
             fault = str(error)
-    return Checkup(libraries(), soapy_modules(), health, fault)
+    return Checkup(libraries(), soapy_modules(), health, fault, warnings)

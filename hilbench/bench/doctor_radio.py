@@ -11,9 +11,9 @@ import numpy as np
 
 from hilbench.bench.calibration_probe import clipped_share, decibels
 from hilbench.bench.calibration_sounding import CabledPair, bare
+from hilbench.config import Settings, change
+from hilbench.config.settings import ASSUMED_FREQUENCY
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.settings import Settings, change
-from hilbench.core.settings.model import ASSUMED_FREQUENCY
 from hilbench.core.stream import Gap
 from hilbench.link.air import Air
 from hilbench.radios.base import RateTooHigh

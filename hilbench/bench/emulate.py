@@ -11,10 +11,12 @@ import numpy as np
 from hilbench.bench.outputs import protect_inputs
 from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture, Recorder, open_capture, split_non_finite
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.channel.parameters import ChannelSettings
+from hilbench.config import Options, Settings, change, resolve
+from hilbench.config.scenario import scenario_of
+from hilbench.config.unused import EMULATE, warn_of_unused
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Options, Settings, change, resolve
-from hilbench.core.settings.channel import ChannelSettings
 from hilbench.core.stream import Gap, Piece
 
 _POWER_SAMPLES = 1 << 22
@@ -27,6 +29,7 @@ class Emulation(msgspec.Struct):
     sample_rate_hz: float
     signal_power: float  # that the SNR refers to
     channel: dict[str, Any]
+    warnings: list[str] = []  # of stated settings that had no effect
 
 
 def emulate(
@@ -48,13 +51,14 @@ def emulate(
     for output in (path, *_siblings(path)):
         protect_inputs(output, source.paths)
     link = stored_link(source)
-    settings = _settings(source, link.settings, bench, options)
+    settings = _settings(source, link.safe_settings(), bench, options)
     link.channel = settings.as_table()["channel"]
     pieces = split_non_finite(source.pieces())
     head = _head(pieces)
     arrays = [piece for piece in head if not isinstance(piece, Gap)]
     power = sum(float(np.vdot(x, x).real) for x in arrays) / max(sum(x.size for x in arrays), 1)
-    emulator = Emulator(settings, power or None)
+    emulator = ChannelEmulator(scenario_of(settings, power or None))
+    warnings = warn_of_unused(settings, EMULATE)
     with Recorder(
         path,
         sample_rate_hz=settings.radio.sample_rate,
@@ -71,7 +75,13 @@ def emulate(
         recorder.write(emulator.flush())
     for warning in source.warnings:
         log.warning("%s", warning)
-    return Emulation(recorder.samples, settings.radio.sample_rate, power, link.channel or {})
+    return Emulation(
+        samples=recorder.samples,
+        sample_rate_hz=settings.radio.sample_rate,
+        signal_power=power,
+        channel=link.channel or {},
+        warnings=warnings,
+    )
 
 
 def _siblings(path: PathLike) -> list[str]:

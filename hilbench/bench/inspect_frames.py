@@ -8,11 +8,10 @@ import numpy as np
 from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture
 from hilbench.captures.conditioning import MAX_DOWNSAMPLING
+from hilbench.config import Settings, change, resolve
+from hilbench.config.families import all_profiles
 from hilbench.core.errors import ConfigError, HilbenchError
-from hilbench.core.profiles import live
-from hilbench.core.settings import Settings, change, resolve
 from hilbench.link.probe import probe
-from hilbench.rx.wifi import WifiReceiver
 
 EXCERPT_SAMPLES = 1 << 20
 MAX_SEARCHED_CHANNELS = 4
@@ -82,7 +81,7 @@ def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
 def _candidates(capture: Capture) -> Iterator[Settings]:
     """Each profile at its own sample rate, and as if it had been run at the recording's."""
     rate = capture.sample_rate_hz
-    for name in live.PROFILES:
+    for name in (profile.name for profile in all_profiles(plug_ins=False) if profile.is_live):
         try:
             settings = resolve(options={"profile": name}, stored=_stored(capture))
             if _LEAST_COVERAGE <= (rate or 0) / settings.radio.sample_rate <= MAX_DOWNSAMPLING:
@@ -95,7 +94,7 @@ def _candidates(capture: Capture) -> Iterator[Settings]:
 
 def _stored(capture: Capture) -> dict[str, object] | None:
     try:
-        resolve(stored=(settings := stored_link(capture).settings))
+        resolve(stored=(settings := stored_link(capture).safe_settings()))
     except HilbenchError as error:
         capture.warn(f"Its link settings cannot be used: {error}")
         return None
@@ -115,8 +114,5 @@ def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:
 
 def count_frames(samples: np.ndarray, settings: Settings) -> int:
     """In (channels, n) samples at the settings' sample rate."""
-    if settings.waveform.kind == "wifi":
-        receiver = WifiReceiver(settings.radio.sample_rate)
-        return sum(frame.fcs_ok for frame in [*receiver.process(samples), *receiver.flush()])
     antennas = settings.waveform.rx_antennas
     return probe(samples[:antennas], settings) if len(samples) >= antennas else 0

@@ -1,21 +1,29 @@
 """Everywhere that a run's results go, opened and closed together."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Callable, Iterable, Sequence
+import pkgutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Self
+
+import numpy as np
 
 from hilbench.bench.payload_file import PayloadFile
 from hilbench.bench.recording import TroubleMarker, open_recorder
 from hilbench.bench.run_folder import RunFolder, check_run_folder
 from hilbench.bench.stored_link import StoredLink
+from hilbench.config import Settings
+from hilbench.config.families import all_profiles, family_of
+from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, refuse_to_overwrite
-from hilbench.core.settings import Settings
 from hilbench.core.summary import Summary
+from hilbench.families.base import Export, ExportRequest
+from hilbench.families.frames import Frames
 from hilbench.link.loop import Link
 from hilbench.telemetry.gpsd import Gpsd
 from hilbench.telemetry.publisher import Publisher
@@ -37,18 +45,49 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
     if run.out:
         check_run_folder(Path(run.out).expanduser(), run.force)
     if run.payload_out:
+        if not family_of(settings).transmits:
+            raise ConfigError(
+                f"The frames of {settings.profile} differ in length, so it takes no --payload-out. "
+                f"Use {' or '.join(map(_flag, family_of(settings).exports)) or 'its events'}."
+            )
         protect_inputs(run.payload_out, [run.payload, *inputs])
         refuse_to_overwrite(Path(run.payload_out).expanduser(), run.force)
-    if run.channel_out:
-        from hilbench.bench.channel_export import check_channel_export  # it loads SciPy
-
-        protect_inputs(run.channel_out, [run.payload, settings.channel.model, *inputs])
-        check_channel_export(settings, run.channel_out)
+    for export, request in _exports(settings):
+        protect_inputs(request.path, [run.payload, settings.channel.model, *inputs])
+        export.check(request)
     protect_inputs(run.record, [run.payload, *inputs])
 
 
+def _exports(settings: Settings) -> Iterator[tuple[type[Export], ExportRequest]]:
+    """The files that the family itself is asked to write."""
+    for key in ("channel_out", "pcap"):
+        if not (path := getattr(settings.run, key)):
+            continue
+        parts = link_parts(settings)
+        if key not in parts.family.exports or settings.radio.tx_only:
+            able = [p.name for p in all_profiles() if p.is_live and key in p.family.exports]
+            raise ConfigError(f"{_flag(key)} needs a receiver of one of: {', '.join(able)}.")
+        request = ExportRequest(
+            path=path,
+            force=settings.run.force,
+            parameters=parts.params,
+            sample_rate=settings.radio.sample_rate,
+            frequency=settings.radio.frequency,
+        )
+        yield pkgutil.resolve_name(parts.family.exports[key]), request
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _export_main(export: Export, frames: Frames, errors: np.ndarray | None) -> None:
+    if frames.receiver == 0:
+        export(frames)
+
+
 class Outputs:
-    """Attaches the run folder, ZMQ, the recording, the payload file and a listener to a link.
+    """Attaches the run folder, ZMQ, the recording, the files of frames and a listener to a link.
 
     If an error ends the `with` block, the totals so far are still written, marked incomplete.
     Only a live run records: it gives the link's description as `stored`, and feeds `recorder`.
@@ -68,11 +107,11 @@ class Outputs:
             if run.publish:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
             if run.gpsd and source is None:  # a replay is not where its recording was
-                stack.enter_context(contextlib.closing(Gpsd(run.gpsd, link.fixes.append)))
+                stack.enter_context(contextlib.closing(Gpsd(run.gpsd, link.statuses.fixes.append)))
             if run.record and stored:
                 self.recorder = open_recorder(run.record, settings, stored)
                 stack.enter_context(self.recorder)
-                frame = link.receiver.layout.frame_samples, 8 * link.receiver.code.payload_bytes
+                frame = link.frame_samples or 1, 8 * (link.payload_bytes or 0)
                 link.sinks.append(TroubleMarker(self.recorder, settings.radio.sample_rate, *frame))
             if on_event:
                 link.sinks.append(lambda events: tell(on_event, events))
@@ -81,13 +120,11 @@ class Outputs:
                 link.sinks.append(stack.enter_context(contextlib.closing(self.folder)))
             if run.payload_out:
                 path = Path(run.payload_out).expanduser()
-                self._payload = PayloadFile(path, link.receiver.code.payload_bytes)
+                self._payload = PayloadFile(path, link.payload_bytes or 0)
                 link.on_frames.append(stack.enter_context(contextlib.closing(self._payload)))
-            if run.channel_out:
-                from hilbench.bench.channel_export import ChannelExport
-
-                export = contextlib.closing(ChannelExport(settings, run.channel_out))
-                link.receiver.on_marks.append(stack.enter_context(export))
+            for export, request in _exports(settings):
+                writer = stack.enter_context(contextlib.closing(export(request)))
+                link.on_frames.append(functools.partial(_export_main, writer))
             self._stack = stack.pop_all()
 
     def finish(self, amend: Callable[[Summary], None]) -> Summary:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hilbench.core.files import disk_fault
-from hilbench.rx.receiver import Received
+from hilbench.families.frames import Frames
 
 
 class PayloadFile:
@@ -20,7 +20,7 @@ class PayloadFile:
         except OSError as error:
             raise disk_fault(path, error) from None
 
-    def __call__(self, received: Received, errors: np.ndarray | None) -> None:
+    def __call__(self, received: Frames, errors: np.ndarray | None) -> None:
         if received.receiver:
             return
         try:

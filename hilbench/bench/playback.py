@@ -7,8 +7,8 @@ from hilbench.bench.inspect_frames import INVERTED, Excerpts, count_frames
 from hilbench.bench.selection import Selection
 from hilbench.captures import Capture, condition, suggest_format
 from hilbench.captures.conditioning import regroup
+from hilbench.config import Settings
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
 

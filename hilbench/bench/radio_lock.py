@@ -7,11 +7,12 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+from hilbench.config import Settings
 from hilbench.core.errors import BenchFault
-from hilbench.core.settings import Settings
 from hilbench.link.air.rig import radio_uris
 from hilbench.radios.registry import split_uri
 
@@ -23,7 +24,12 @@ log = logging.getLogger("hilbench")
 @contextlib.contextmanager
 def radios_locked(links: Iterable[Settings], wait_s: float = 0.0) -> Iterator[None]:
     """Hold every radio that the links use, waiting up to `wait_s` for another job to finish."""
-    names = {_one_spelling(uri) for settings in links for uri in radio_uris(settings) if uri}
+    names = {
+        _one_spelling(uri, settings.given("radio"))
+        for settings in links
+        for uri in radio_uris(settings)
+        if uri
+    }
     deadline = time.monotonic() + wait_s
     with contextlib.ExitStack() as stack:
         for name in sorted(names - {"emulated:"}):  # in one order, so that no two jobs deadlock
@@ -33,12 +39,13 @@ def radios_locked(links: Iterable[Settings], wait_s: float = 0.0) -> Iterator[No
         yield
 
 
-def _one_spelling(uri: str) -> str:
-    """
+def _one_spelling(uri: str, given: Mapping[str, Any] | None = None) -> str:
+    """The same name for a radio, however its URI was typed.
+
     >>> _one_spelling("USRP:type=b200, serial=3A"), _one_spelling("pluto:ip:localhost:30431")
     ('usrp:serial=3a,type=b200', 'pluto:ip:127.0.0.1')
     """
-    driver, address = split_uri(uri)
+    driver, address = split_uri(uri, given)
     address = re.sub(r"\s", "", address.lower()).replace("localhost", "127.0.0.1")
     return f"{driver}:{','.join(sorted(address.removesuffix(':30431').split(',')))}"
 

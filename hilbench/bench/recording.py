@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from hilbench.bench.stored_link import StoredLink
 from hilbench.captures import Recorder, RingRecorder
+from hilbench.config import Settings
 from hilbench.core import events
-from hilbench.core.settings import Settings
 
 _NOTABLE_ERRORS = 0.01  # of a frame's bits
 MAX_PLAIN_FRAMES = 200_000  # annotated without trouble, so that room remains for trouble

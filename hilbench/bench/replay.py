@@ -6,15 +6,14 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Unpack
 
-from hilbench.bench.outputs import Listener, Outputs, check_outputs, protect_inputs
+from hilbench.bench.outputs import Listener, Outputs, check_outputs
 from hilbench.bench.playback import Playback, Progress
 from hilbench.bench.selection import select
-from hilbench.bench.stored_link import stored_link
-from hilbench.bench.wifi_replay import replay_as_wifi
+from hilbench.bench.stored_link import check_plug_ins_are_named, stored_link
 from hilbench.captures import open_capture
-from hilbench.core.errors import ConfigError
+from hilbench.config import Options, resolve
+from hilbench.config.unused import REPLAY, warn_of_unused
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Options, resolve
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
 from hilbench.link.air import stop_on_signals
@@ -39,43 +38,40 @@ def replay(
     conjugate: bool = False,
     shift_hz: float | str = 0.0,
     verify: bool = False,
-    pcap: PathLike | None = None,
     on_event: Listener | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Decode a recording. One that hilbench made brings its own link settings.
 
+    The profile wifi returns a `WifiSummary`, and writes its frames to the file `pcap`.
+
     Args:
         format, rate: what the file is, where it does not say.
         chunk: samples to hand to the receiver at a time. It changes no result.
-        start, duration, channels, conjugate, shift_hz: see `docs/recordings.md`.
+        start, duration, channels, conjugate, shift_hz: see `docs/reference/recordings.md`.
         verify: check the recording's checksum first.
-        pcap: a file for the frames of the profile wifi, whose summary is a `WifiSummary`.
         progress: called with the samples done, and their total if it is known.
     """
-    antennas = resolve(bench, options, default_channel=False).waveform.rx_antennas
-    source = open_capture(capture, format, rate, raw_channels=antennas)
+    typed = resolve(bench, options, default_channel=False)
+    source = open_capture(capture, format, rate, raw_channels=typed.waveform.rx_antennas)
     stored = stored_link(source)
-    settings = resolve(bench, options, stored=stored.settings, default_channel=False)
+    check_plug_ins_are_named(stored, typed, source)
+    settings = resolve(bench, options, stored=stored.safe_settings(), default_channel=False)
     run, link_rate = settings.run, settings.radio.sample_rate
     check_outputs(settings, source.paths)
-    protect_inputs(pcap, source.paths)
     paced = run.realtime or run.publish is not None
     if chunk is None:
         chunk = max(int(_PACED_CHUNK_S * link_rate), 1) if paced else best_chunk(settings)
     selection = select(start, duration, channels, conjugate, shift_hz)
     playback = Playback(source, settings, selection, chunk, verify)
-    if settings.waveform.kind == "wifi":
-        return replay_as_wifi(playback, settings, source.source.name, pcap, on_event, progress)
-    if pcap is not None:
-        raise ConfigError("--pcap holds Wi-Fi frames. Pass --profile wifi, or use --payload-out.")
     if selection.start_s:
         stored.from_zero, stored.frames = False, None
     scored = run.payload is not None or not stored.payload_file
     link = Link(
         settings, from_zero=stored.from_zero, limit=run.frames or stored.frames, scored=scored
     )
+    warnings = warn_of_unused(settings, REPLAY)
     if paced:
         warm_up(settings)
 
@@ -83,15 +79,15 @@ def replay(
         stop_on_signals() as stop,
         Outputs(link, settings, on_event, source.source.name) as outputs,
     ):
-        pieces = playback.pieces(progress, lambda: link.totals.scorers[0].frames)
+        pieces = playback.pieces(progress, lambda: link.totals.frames_received)
         for piece in _paced(pieces, link_rate, stop) if paced else pieces:
             link.process(piece)
-            if stop.is_set() or (run.frames and link.receiver.sequencers[0].counted >= run.frames):
+            if stop.is_set() or (run.frames and link.status.counts[0].counted >= run.frames):
                 break
 
         def amend(summary: Summary) -> None:
-            summary.interrupted = stop.is_set()
-            playback.amend(summary, found=summary.frames_received > 0)
+            summary.interrupted, summary.warnings = stop.is_set(), warnings
+            playback.amend(summary, found=summary.frames_found > 0)
             if summary.frames_received and not scored:
                 log.warning("The frames carry a file. Pass it as --payload to count bit errors.")
 

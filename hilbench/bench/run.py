@@ -7,16 +7,17 @@ from typing import Unpack
 from hilbench.bench.outputs import Listener, Outputs, check_outputs
 from hilbench.bench.stored_link import link_to_store
 from hilbench.bench.transmit import frames_wanted
+from hilbench.config import Options, Settings, change, resolve
+from hilbench.config.bench_file import naming_the_place
+from hilbench.config.unused import RUN, warn_of_unused
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Options, Settings, change, resolve
-from hilbench.core.settings.bench_file import naming_the_place
 from hilbench.core.summary import Summary
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
-from hilbench.tx import Transmitter
+from hilbench.link.retuning import retune_if_far_off
+from hilbench.link.sender import BLOCK_SAMPLES, Sender
 
-_RETUNE_BEYOND = 2  # carriers: further off, a real radio's filters cut the band's edge
 _NOTABLE_CLIPPING = 1e-4
 _PACED_BLOCK_S = 0.005
 
@@ -47,21 +48,23 @@ def run_settings(
     if settings.run.publish:
         settings = change(settings, {"run.realtime": True})
     check_outputs(settings)
-    radio, transmitter = settings.radio, Transmitter(settings)
-    limit = frames_wanted(settings, transmitter.frame_samples)
+    radio = settings.radio
+    sender = None if radio.rx_only else Sender(settings)
     from_zero = not (radio.rx_only or radio.cyclic or radio.tx_only)
     # Where the stream does not end by itself, --seconds counts the samples received.
     timed = settings.run.seconds is not None and (radio.rx_only or radio.cyclic)
+    limit = frames_wanted(settings, sender.frame_samples) if sender else settings.run.frames
     link = Link(settings, from_zero=from_zero, limit=None if timed else limit)
+    warnings = warn_of_unused(settings, RUN)
     if not radio.tx_only:
         warm_up(settings)
-    block = int(_PACED_BLOCK_S * radio.sample_rate) if settings.run.realtime else 1 << 17
-    frames = transmitter.stream(radio.cycle_frames if radio.cyclic else limit, block)
+    block = int(_PACED_BLOCK_S * radio.sample_rate) if settings.run.realtime else BLOCK_SAMPLES
+    frames = sender.stream(radio.cycle_frames if radio.cyclic else limit, block) if sender else None
 
     with contextlib.ExitStack() as stack:
         signalled = stack.enter_context(stop_on_signals())
         # The radios come first, so that no file is replaced by a run that cannot start.
-        air = Air(settings, None if radio.rx_only else frames, stop=signalled)
+        air = Air(settings, frames, stop=signalled)
         stack.enter_context(air.connected())
         stored = link_to_store(settings, from_zero, None if timed else limit)
         stored.channel = settings.as_table()["channel"]
@@ -75,7 +78,7 @@ def run_settings(
             outputs.folder.describe_radio(air.report)
 
         def amend(summary: Summary) -> None:
-            summary.interrupted = signalled.is_set()
+            summary.interrupted, summary.warnings = signalled.is_set(), warnings
             if not radio.rx_only:
                 _add_transmitter(summary, air, radio.tx_only)
 
@@ -85,34 +88,28 @@ def run_settings(
 def _receive(
     air: Air, link: Link, settings: Settings, limit: int | None, stop: threading.Event
 ) -> None:
-    radio, receiver = settings.radio, link.receiver
-    endless, samples = radio.rx_only or radio.cyclic, (limit or 0) * receiver.layout.frame_samples
-    if settings.run.seconds is not None:
-        samples = round(settings.run.seconds * radio.sample_rate)
+    endless = settings.radio.rx_only or settings.radio.cyclic
     for piece in air.pieces():
         link.process(piece)
-        offset_hz = receiver.sync.tracker.offset * radio.sample_rate
-        far_off = receiver.sync.locked and abs(offset_hz) > _RETUNE_BEYOND * settings.spacing_hz
-        if far_off and not air.virtual and air.retune(offset_hz):
-            link.retuning_hz = offset_hz
-        elapsed = air.sent_samples if radio.tx_only else receiver.position
-        if stop.is_set() or (
-            endless and limit and elapsed >= samples and _counted(link, settings, limit)
-        ):
+        retune_if_far_off(air, link, settings)
+        if stop.is_set() or (endless and _long_enough(air, link, settings, limit)):
             return
 
 
-def _counted(link: Link, settings: Settings, limit: int) -> bool:
-    """Whether --frames have been counted, or a second more than they need brought none at all."""
-    if settings.run.seconds is not None or settings.radio.tx_only:
+def _long_enough(air: Air, link: Link, settings: Settings, limit: int | None) -> bool:
+    """Whether a stream that never ends has lasted --seconds or --frames."""
+    radio = settings.radio
+    elapsed = air.sent_samples if radio.tx_only else link.position
+    if settings.run.seconds is not None:
+        return elapsed >= round(settings.run.seconds * radio.sample_rate)
+    if limit is None or elapsed < (needed := limit * (link.frame_samples or 0)):
+        return False
+    if radio.tx_only:
         return True
-    summary = link.summary()
-    if summary.first_frame is None:
-        return (
-            summary.seconds
-            > 1 + limit * link.receiver.layout.frame_samples / settings.radio.sample_rate
-        )
-    return summary.frames_expected >= limit
+    count = link.status.counts[0]
+    if link.frame_samples and count.first_frame is None:  # give up a second after they were due
+        return link.status.position > needed + radio.sample_rate
+    return count.counted + count.overdue >= limit
 
 
 def _add_transmitter(summary: Summary, air: Air, tx_only: bool) -> None:

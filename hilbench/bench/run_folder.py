@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from hilbench import __version__
+from hilbench.config import Settings
 from hilbench.core.documents import write_document
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event
 from hilbench.core.files import disk_fault, refuse_to_overwrite
-from hilbench.core.settings import Settings
 from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY, EventLog
 
 _CHECK_EVERY_S = 0.5

@@ -8,9 +8,10 @@ import numpy as np
 from hilbench.bench.outputs import protect_inputs
 from hilbench.bench.stored_link import link_to_store
 from hilbench.captures import Recorder
+from hilbench.config import Options, Settings, resolve
+from hilbench.config.unused import TRANSMIT, warn_of_unused
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Options, Settings, resolve
-from hilbench.tx import Transmitter
+from hilbench.link.sender import Sender
 
 DEFAULT_FRAMES = 100
 
@@ -21,6 +22,7 @@ class Transmission(msgspec.Struct):
     payload_bytes_per_frame: int
     sample_rate_hz: float
     samples_clipped: int  # beyond full scale: a float recording keeps them, a radio would not
+    warnings: list[str] = []  # of stated settings that had no effect
 
 
 def frames_wanted(settings: Settings, frame_samples: int) -> int | None:
@@ -35,9 +37,10 @@ def transmit(
 ) -> Transmission:
     """Write frames from number 0 on. By default: the whole `payload` file, or else 100 frames."""
     settings = resolve(bench, options, default_channel=False)
-    transmitter, clipped = Transmitter(settings), 0
-    frames = frames_wanted(settings, transmitter.frame_samples)
-    frames = frames or transmitter.payload.file_frames or DEFAULT_FRAMES
+    sender, clipped = Sender(settings), 0
+    frames = frames_wanted(settings, sender.frame_samples)
+    frames = frames or sender.payload.file_frames or DEFAULT_FRAMES
+    warnings = warn_of_unused(settings, TRANSMIT)
     protect_inputs(path, [settings.run.payload])
     with Recorder(
         path,
@@ -48,8 +51,14 @@ def transmit(
         link=link_to_store(settings, True, frames).as_table(),
         force=settings.run.force,
     ) as recorder:
-        for block in transmitter.stream(frames):
+        for block in sender.stream(frames):
             clipped += int(np.count_nonzero(np.maximum(abs(block.real), abs(block.imag)) > 1))
             recorder.write(block)
-    sizes = transmitter.frame_samples, transmitter.payload.frame_bytes
-    return Transmission(frames, *sizes, settings.radio.sample_rate, clipped)
+    return Transmission(
+        frames=frames,
+        frame_samples=sender.frame_samples,
+        payload_bytes_per_frame=sender.payload.frame_bytes,
+        sample_rate_hz=settings.radio.sample_rate,
+        samples_clipped=clipped,
+        warnings=warnings,
+    )

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hilbench.channel.parameters import ChannelSettings, Scenario
 from hilbench.channel.profiles import delay_profile
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
-from hilbench.core.settings.channel import ChannelSettings
-from hilbench.maths.block_channel import BlockChannel, delay_responses
+from hilbench.dsp.maths.block_channel import BlockChannel, delay_responses
 
 _MODELLED = {
     *("model", "seed", "snr_db", "doppler", "doppler_hz", "speed_kmh", "cfo_hz"),
@@ -22,22 +21,24 @@ MAX_DOPPLER = 8
 class BlockFading:
     """Gaussian paths with Jakes's correlation within a block, and none between blocks.
 
-    A carrier offset counts as part of the channel.
+    A carrier offset counts as part of the channel. Errors name the link's `profile`.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        _refuse_other_impairments(settings)
-        channel, n = settings.channel, settings.waveform.carriers
-        self.profile = delay_profile(settings)
-        self.doppler = settings.doppler_hz / settings.spacing_hz if self.profile.fades else 0.0
+    def __init__(self, scenario: Scenario, profile: str) -> None:
+        _refuse_other_impairments(scenario.channel, profile)
+        channel, n = scenario.channel, scenario.carriers
+        self.delay_profile = delay_profile(scenario)
+        self.doppler = (
+            scenario.doppler_hz / scenario.spacing_hz if self.delay_profile.fades else 0.0
+        )
         if self.doppler > MAX_DOPPLER:
             raise ConfigError(
-                f"The Doppler is {self.doppler:.3g} carrier spacings, and {settings.profile} "
+                f"The Doppler is {self.doppler:.3g} carrier spacings, and {profile} "
                 f"takes up to {MAX_DOPPLER}. Lower it, or raise the sample rate."
             )
-        self._responses = delay_responses(self.profile.delays, n)
-        self._scatter = self.profile.powers * self.profile.fades
-        self._direct = 0.0 if self.profile.fades else 1.0
+        self._responses = delay_responses(self.delay_profile.delays, n)
+        self._scatter = self.delay_profile.powers * self.delay_profile.fades
+        self._direct = 0.0 if self.delay_profile.fades else 1.0
         if channel.rician_k_db is not None:
             factor = 10 ** (channel.rician_k_db / 10)
             self._scatter[0] /= 1 + factor
@@ -46,7 +47,7 @@ class BlockFading:
         self._jakes = jakes_functions(n, self.doppler)
         sight = np.exp(turns * self.doppler * math.cos(math.radians(channel.los_angle_deg)))
         time = np.hstack([self._jakes, sight]) if self._direct else self._jakes
-        self._time = time * np.exp(turns * channel.cfo_hz / settings.spacing_hz)
+        self._time = time * np.exp(turns * channel.cfo_hz / scenario.spacing_hz)
 
     def draw(self, key: Sequence[int], blocks: int) -> BlockChannel:
         """The same key gives the same fades at every Doppler, only faster or slower."""
@@ -75,11 +76,11 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
 
 
-def _refuse_other_impairments(settings: Settings) -> None:
+def _refuse_other_impairments(channel: ChannelSettings, profile: str) -> None:
     plain = ChannelSettings()
     for key in plain.__struct_fields__:
-        if key not in _MODELLED and getattr(settings.channel, key) != getattr(plain, key):
+        if key not in _MODELLED and getattr(channel, key) != getattr(plain, key):
             raise ConfigError(
-                f"{settings.profile} simulates one block at a time, and has no channel.{key}. "
+                f"{profile} simulates one block at a time, and has no channel.{key}. "
                 "Leave it out, or sweep a mobile profile, which runs through the emulator."
             )

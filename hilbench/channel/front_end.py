@@ -6,8 +6,8 @@ import numpy as np
 
 from hilbench.channel.filters import whole_lanes
 from hilbench.channel.gains import fixed_point
+from hilbench.channel.parameters import Scenario
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
 from hilbench.kernels.impairments import rotate
 from hilbench.kernels.noise import add_noise
 
@@ -17,11 +17,9 @@ _STEADY = np.zeros(0, np.uint64)
 class FrontEnd:
     """All antennas share the oscillator and the tone; each has noise of its own."""
 
-    def __init__(
-        self, settings: Settings, signal_power: float, rng: np.random.Generator, position: int
-    ) -> None:
-        self._channel = channel = settings.channel
-        rate = settings.radio.sample_rate
+    def __init__(self, scenario: Scenario, rng: np.random.Generator, position: int) -> None:
+        self._channel = channel = scenario.channel
+        rate = scenario.sample_rate
         heard = {"cfo_hz": channel.cfo_hz, "tone_hz": channel.tone_hz}
         for key, frequency in heard.items():
             if abs(frequency) > rate / 2:
@@ -31,9 +29,9 @@ class FrontEnd:
                 )
         self._position = position
         self._gain = 10 ** (channel.gain_db / 20)
-        self._signal_rms = self._gain * math.sqrt(signal_power)
+        self._signal_rms = self._gain * math.sqrt(scenario.signal_power)
         self._wander_key, *self._noise_keys = rng.integers(
-            2**64, size=1 + settings.waveform.rx_antennas, dtype=np.uint64
+            2**64, size=1 + scenario.rx_antennas, dtype=np.uint64
         )
         self._step = np.uint64(fixed_point(channel.cfo_hz / rate))
         self._sweep = np.uint64(fixed_point(channel.cfo_drift_hz_per_s / (2 * rate**2)))

@@ -1,13 +1,14 @@
 """Where the paths' complex gains come from."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
+from hilbench.channel.parameters import Scenario
 from hilbench.channel.profiles import DelayProfile
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
 from hilbench.kernels.fading import PAGE, sum_sinusoids
 from hilbench.kernels.lanes import WIDTH
 
@@ -31,6 +32,19 @@ class TapGains(Protocol):
         """
 
 
+ChannelModel = Callable[[Scenario], TapGains]
+
+
+def gains_at(paths: TapGains, times: np.ndarray) -> np.ndarray:
+    """(rx, tx, paths, *times.shape): the cubic through four knots, as the emulator joins them."""
+    knot, part = np.divmod(np.maximum(times, 0) / paths.step, 1)
+    first = int(knot.min()) - 1
+    knots = paths.knots(first, int(knot.max()) + 3 - first)
+    a, b, c, d = (knots[..., knot.astype(int) - first + i] for i in range(-1, 3))
+    outer = part * (part - 1) * (d * (part + 1) - a * (part - 2)) / 6
+    return outer + (part + 1) * (part - 2) * (b * (part - 1) - c * part) / 2
+
+
 class FixedGains:
     """Paths that never change. `gains` is (rx, tx, paths)."""
 
@@ -51,17 +65,17 @@ class JakesGains:
     the mean of many, has the right power and autocorrelation.
     """
 
-    def __init__(self, settings: Settings, profile: DelayProfile, rng: np.random.Generator) -> None:
-        channel, waveform = settings.channel, settings.waveform
-        doppler = settings.doppler_hz / settings.radio.sample_rate
+    def __init__(self, scenario: Scenario, profile: DelayProfile, rng: np.random.Generator) -> None:
+        channel = scenario.channel
+        doppler = scenario.doppler_hz / scenario.sample_rate
         if doppler >= 0.5:
             raise ConfigError(
-                f"The Doppler ({settings.doppler_hz:g} Hz) is not below half the sample rate. "
+                f"The Doppler ({scenario.doppler_hz:g} Hz) is not below half the sample rate. "
                 "Lower it, or raise the sample rate."
             )
         self.delays = profile.delays
         self.step = _knot_step(doppler)
-        self._shape = shape = (waveform.rx_antennas, waveform.tx_antennas, len(profile.delays))
+        self._shape = shape = (scenario.rx_antennas, scenario.tx_antennas, len(profile.delays))
         # Each path has its own offset, so that no two share a frequency and stay correlated.
         links = math.prod(shape)
         offsets = ((rng.permutation(links) + rng.uniform(0.25, 0.75, links)) / links)[:, None]

@@ -11,9 +11,9 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
+from hilbench.channel.parameters import Scenario
 from hilbench.core.errors import CaptureError, ConfigError
 from hilbench.core.files import disk_fault
-from hilbench.core.settings import Settings
 
 CHANNEL_VERSION = 1
 HEADER_BYTES = 4096
@@ -67,12 +67,12 @@ class ChannelWriter:
 
 
 class MeasuredGains:
-    """`TapGains` from the file that `settings.channel.model` names. It repeats at its end."""
+    """`TapGains` from the file that `scenario.channel.model` names. It repeats at its end."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._path = Path(settings.channel.model).expanduser()
+    def __init__(self, scenario: Scenario) -> None:
+        self._path = Path(scenario.channel.model).expanduser()
         header, self._gains = _read(self._path)
-        _check(settings, header, self._path)
+        _check(scenario, header, self._path)
         self.delays, self.step = np.array(header.delays_samples), header.step
         self.snr_db, self._scale = header.snr_db, header.power**-0.5
 
@@ -109,15 +109,15 @@ def _read(path: Path) -> tuple[Header, np.ndarray]:
         ) from None
 
 
-def _check(settings: Settings, header: Header, path: Path) -> None:
-    channel, waveform = settings.channel, settings.waveform
-    if abs(header.sample_rate_hz / settings.radio.sample_rate - 1) > 1e-4:
+def _check(scenario: Scenario, header: Header, path: Path) -> None:
+    channel = scenario.channel
+    if abs(header.sample_rate_hz / scenario.sample_rate - 1) > 1e-4:
         raise ConfigError(
             f"{path} was measured at {header.sample_rate_hz:g} S/s. Pass that as --sample-rate."
         )
-    if (waveform.tx_antennas, waveform.rx_antennas) != (1, 1):
+    if (scenario.tx_antennas, scenario.rx_antennas) != (1, 1):
         raise ConfigError(f"{path} has one antenna at each end. Choose such a profile.")
-    if settings.doppler_hz or channel.powers_db or channel.rician_k_db is not None:
+    if scenario.doppler_hz or channel.powers_db or channel.rician_k_db is not None:
         raise ConfigError(
             f"{path} brings its own paths and Doppler. Remove the settings that describe them."
         )

@@ -1,17 +1,12 @@
 """Power-delay profiles: the named ones, and the user's own."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.channel.profile_file import read_profile
+from hilbench.channel.parameters import ChannelSettings, Scenario, is_measured
 from hilbench.core.errors import ConfigError
-from hilbench.core.profiles import PROFILES
-from hilbench.core.settings import Settings, change
-from hilbench.core.settings.channel import ChannelSettings, is_measured
-from hilbench.core.settings.fields import choose
-from hilbench.core.settings.keys import read_layer
+from hilbench.core.names import choose
 
 MAX_PATHS = 256
 MAX_DELAY_SAMPLES = 4096
@@ -34,22 +29,11 @@ class DelayProfile(NamedTuple):
     fades: bool = True
 
 
-def delay_profile(settings: Settings) -> DelayProfile:
-    """The paths that the settings ask for, checked against the cyclic prefix."""
-    profile = _read(settings)
-    longest, prefix = float(profile.delays[-1]), settings.waveform.cyclic_prefix
-    if longest > MAX_DELAY_SAMPLES:
-        raise ConfigError(
-            f"The channel's longest delay is {longest:,.0f} samples, and the emulator takes up to "
-            f"{MAX_DELAY_SAMPLES:,}. Check the delays' unit and the sample rate."
-        )
-    if longest > prefix and not settings.channel.allow_overlap:
-        raise ConfigError(
-            f"The channel's delay spread ({longest:.4g} samples) exceeds the cyclic prefix "
-            f"({prefix}), so blocks would overlap. Set waveform.cyclic_prefix to at least "
-            f"{np.ceil(longest):.0f}, or set channel.allow_overlap to study that interference."
-        )
-    if settings.channel.rician_k_db is not None and not profile.fades:
+def delay_profile(scenario: Scenario) -> DelayProfile:
+    """The paths that the scenario asks for, checked against the cyclic prefix."""
+    profile = _read(scenario)
+    check_delays(float(profile.delays[-1]), scenario)
+    if scenario.channel.rician_k_db is not None and not profile.fades:
         raise ConfigError(
             "channel.rician_k_db needs a path that fades, and awgn has none. "
             "Choose the channel flat for a single Rician path."
@@ -57,48 +41,45 @@ def delay_profile(settings: Settings) -> DelayProfile:
     return profile
 
 
-def with_paths_listed(settings: Settings) -> Settings:
-    """Settings that give the same channel without reading a file."""
-    if not _is_file(settings.channel.model):
-        return settings
-    delay_profile(settings)  # any fault is reported with the file's name
-    listed = read_profile(settings.channel.model)
-    lists = {key: getattr(listed, key) for key in ("delays_ns", "delays_samples", "powers_db")}
-    return change(settings, {"channel": "custom", **lists})
+def check_delays(longest: float, scenario: Scenario) -> None:
+    """Refuse a delay, in samples, that the emulator or the cyclic prefix cannot take."""
+    prefix = scenario.cyclic_prefix
+    if longest > MAX_DELAY_SAMPLES:
+        raise ConfigError(
+            f"The channel's longest delay is {longest:,.0f} samples, and the emulator takes up to "
+            f"{MAX_DELAY_SAMPLES:,}. Check the delays' unit and the sample rate."
+        )
+    if longest > prefix and not scenario.channel.allow_overlap:
+        raise ConfigError(
+            f"The channel's delay spread ({longest:.4g} samples) exceeds the cyclic prefix "
+            f"({prefix}), so blocks would overlap. Set waveform.cyclic_prefix to at least "
+            f"{np.ceil(longest):.0f}, or set channel.allow_overlap to study that interference."
+        )
 
 
-def _is_file(model: str) -> bool:
-    return bool(Path(model).suffix) or "/" in model
-
-
-def _read(settings: Settings) -> DelayProfile:
-    channel, rate = settings.channel, settings.radio.sample_rate
+def _read(scenario: Scenario) -> DelayProfile:
+    channel, rate = scenario.channel, scenario.sample_rate
     if is_measured(channel.model):
         raise ConfigError("A measured channel plays through run, regress and emulate. Use those.")
-    is_file = _is_file(channel.model)
-    model = channel.model if is_file else choose("channel", channel.model, MODELS)
-    if model == "custom" or channel.delays_ns or channel.delays_samples or channel.powers_db:
-        default = read_layer(PROFILES.get(settings.profile, {})).get("channel.model")
-        if model not in ("custom", "awgn", default):
-            raise ConfigError(
-                f"The channel is {model}, but paths are listed too. Remove the lists of delays "
-                'and powers, or set channel.model to "custom".'
-            )
-        return _listed(channel, rate)
-    if is_file:
-        listed = read_profile(model)
-        try:
-            return _listed(listed, rate)
-        except ConfigError as error:
-            raise ConfigError(f"In the delay profile {model}: {error}") from None
+    if scenario.plug_in is not None:
+        raise ConfigError(
+            f"The channel {channel.model} runs through the emulator, and a published model draws "
+            "its own fading. Sweep a live profile, such as mobile."
+        )
+    model = choose("channel", channel.model, MODELS)
+    if model == "custom":
+        return listed_paths(channel, rate)
     if model in _LTE:
-        return _listed(ChannelSettings(delays_ns=_LTE[model][0], powers_db=_LTE[model][1]), rate)
+        return listed_paths(
+            ChannelSettings(delays_ns=_LTE[model][0], powers_db=_LTE[model][1]), rate
+        )
     delays = np.arange(1.0 if model in ("awgn", "flat") else channel.taps)
     powers = np.exp(-delays / (channel.decay_samples if model == "exponential" else np.inf))
     return DelayProfile(delays, powers / powers.sum(), fades=model != "awgn")
 
 
-def _listed(channel: ChannelSettings, sample_rate: float) -> DelayProfile:
+def listed_paths(channel: ChannelSettings, sample_rate: float) -> DelayProfile:
+    """The profile that the lists of delays and powers describe."""
     if bool(channel.delays_ns) == bool(channel.delays_samples):
         raise ConfigError("List the paths' delays in either delays_ns or delays_samples.")
     delays = np.array(channel.delays_samples or np.multiply(channel.delays_ns, sample_rate / 1e9))

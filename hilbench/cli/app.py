@@ -13,6 +13,7 @@ import typer
 from hilbench import __version__
 from hilbench.cli import commands
 from hilbench.core.errors import BenchFault, HilbenchError
+from hilbench.core.registry import fault_of
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,6 +59,11 @@ def main() -> None:
     except HilbenchError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
-    except OSError as error:
+    except Exception as error:
+        if fault := fault_of(error):
+            print(f"Error: {fault} Correct the plug-in.", file=sys.stderr)
+            sys.exit(HilbenchError.exit_code)
+        if not isinstance(error, OSError):
+            raise
         print(f"Error: {error}. Check the path, permissions and free space.", file=sys.stderr)
         sys.exit(BenchFault.exit_code)

@@ -37,9 +37,11 @@ SAMPLE_RATE = Flag("sample_rate", "RATE", "The link's sample rate.")
 
 LINK = (
     PROFILE,
-    Flag("receiver", "NAME", "Such as one-tap, ble, w-ble, w-bdfe or turbo."),
+    Flag("family", "NAME", "A link family, with its first profile: a name, or module:name."),
+    Flag("receiver", "NAME", "Such as one-tap, ble, w-ble, w-bdfe or turbo; or module:name."),
+    Flag("estimator", "NAME", "The channel estimator: lmmse, ls, blind, or module:name."),
     Flag("modulation", "NAME", "bpsk, qpsk, 8psk, 16qam or 64qam."),
-    Flag("code", "RATE", "Convolutional code: none, 1/2, 2/3 or 3/4."),
+    Flag("code", "RATE", "Convolutional code: none, 1/2, 2/3 or 3/4; or module:name."),
     Flag("q", "N", "Half-width of the equalizer's band."),
     Flag("iterations", "N", "Passes of an iterative receiver."),
     SEED,
@@ -49,7 +51,7 @@ CHANNEL = (
     Flag(
         "channel",
         "MODEL",
-        "awgn, epa, eva, etu, exponential, a profile's file, or a measured NAME.channel.",
+        "awgn, epa, eva, etu, exponential, a file of delays, NAME.channel or module:name.",
     ),
     Flag("snr_db", "DB", "Signal over noise power, across the sampled band."),
     Flag("doppler", "SPACINGS", "Maximum Doppler shift, in carrier spacings."),
@@ -59,7 +61,7 @@ CHANNEL = (
     Flag("sco_ppm", "PPM", "Sample clock offset."),
 )
 RADIO = (
-    Flag("radio", "URI", "emulated, pluto:…, usrp:…, soapy:… or zmq:…"),
+    Flag("radio", "URI", "emulated, pluto:…, usrp:…, soapy:…, zmq:… or module:name:…"),
     Flag("tx_radio", "URI", "A separate radio that transmits."),
     Flag("rx_radio", "URI", "A separate radio that receives."),
     Flag("preset", "NAME", "Radio settings from firmware_configs."),
@@ -89,6 +91,7 @@ RESULTS = (
     Flag("workers", "N", "Cores to demodulate on."),
     Flag("payload_out", "FILE", "Write the decoded bytes here."),
     Flag("channel_out", "FILE", "Write the measured channel here, as NAME.channel."),
+    Flag("pcap", "FILE", "Write the frames of the profile wifi here."),
     Flag("out", "DIR", "The run folder."),
     Flag("publish", "ENDPOINT", "Send events on ZMQ: a port, or tcp://HOST:PORT."),
     Flag("realtime", None, "Pace files and the emulated radio by the clock."),

@@ -90,8 +90,11 @@ def rate_text(errors: int, trials: int, interval: tuple[float, float], what: str
 
 
 def print_summary(summary: "Summary") -> None:
-    rows = []
-    if summary.samples_sent and not summary.samples:
+    rows: list[tuple[str, str]] = []
+    if own := summary.own_lines():
+        print(*own, sep="\n")
+        rows += _stream_rows(summary)
+    elif summary.samples_sent and not summary.samples:
         rows.append(("Sent", f"{summary.samples_sent:,} samples"))
     else:
         rows += [row for score in (summary, *summary.compared) for row in _score_rows(score)]

@@ -60,3 +60,13 @@ class Summary(Score, kw_only=True):
     level_dbfs: float | None = None
     diagnosis: list[str] = []
     compared: list[Score] = []  # further receivers, on the same samples
+    warnings: list[str] = []  # of stated settings that had no effect
+
+    def own_lines(self) -> list[str]:
+        """What the terminal shows in place of the error counts, in a family that has none."""
+        return []
+
+    @property
+    def frames_found(self) -> int:
+        """Those that prove the link is there: in a family with weak headers, the checked ones."""
+        return self.frames_received

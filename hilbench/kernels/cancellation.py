@@ -51,15 +51,15 @@ def to_time(
 
 
 @kernel
-def doubt_power(responses: np.ndarray, priors: np.ndarray, out: np.ndarray) -> float:
+def residual_power(responses: np.ndarray, priors: np.ndarray, out: np.ndarray) -> float:
     """The received power of what is still unknown, per carrier: in each block, and its mean."""
     count = responses.shape[1]
-    skip, doubt = (len(priors) - count) // 2, real(0.0)
+    skip, uncertainty = (len(priors) - count) // 2, real(0.0)
     for p in range(len(responses)):
         for k in range(count):
-            doubt += power(load(responses, p * count + k)) * load_real(priors, skip + k)
-    store(out, 0, doubt * (1 / count))
-    return total(doubt) / (count * out.size)
+            uncertainty += power(load(responses, p * count + k)) * load_real(priors, skip + k)
+    store(out, 0, uncertainty * (1 / count))
+    return total(uncertainty) / (count * out.size)
 
 
 @kernel
@@ -108,7 +108,7 @@ def load_system(
     remainder: np.ndarray,
     noise: float,
     leakage: float,
-    doubts: np.ndarray,
+    residual_variances: np.ndarray,
     forward: Plan,
     work: np.ndarray,
     residual: np.ndarray,
@@ -119,4 +119,4 @@ def load_system(
     pad, shift = len(noises) - 1, len(remainder) // 2 - len(residual) // 2
     for row in range(pad, len(residual) - pad):
         store(residual, row, load(work, row + shift))
-    store(noises, 0, pair(load_real(doubts, 0) * leakage + noise, 0.0))
+    store(noises, 0, pair(load_real(residual_variances, 0) * leakage + noise, 0.0))

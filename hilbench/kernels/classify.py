@@ -1,9 +1,9 @@
-"""Picks each frame's class of Doppler and noise from its pilot survey."""
+"""Picks each frame's class of Doppler and noise from its pilot statistics."""
 
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.pilot_survey import CHANGE, GUARD, LEVEL, MISFIT, SLOPE
+from hilbench.kernels.pilot_statistics import CHANGE, GUARD, LEVEL, MISFIT, SLOPE
 
 LEAST_NOISE = 2e-6  # keeps single precision stable
 MISFIT_TRUST = 0.5  # it rests on few values, so it only overrules the guard when clearly higher
@@ -19,7 +19,7 @@ def _exceeded(value: float, edges: np.ndarray) -> int:
 
 @kernel
 def classify(
-    survey: np.ndarray,
+    statistics: np.ndarray,
     pilot_energy: float,
     data_energy: float,
     weak_share: float,
@@ -34,8 +34,8 @@ def classify(
 
     `weak_share` is the part of the level that a channel within the design puts into the misfit.
     """
-    for frame in range(len(survey)):
-        row = survey[frame]
+    for frame in range(len(statistics)):
+        row = statistics[frame]
         noise = max(
             row[GUARD] / pilot_energy, MISFIT_TRUST * (row[MISFIT] - weak_share * row[LEVEL])
         )

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from hilbench.kernels.basis_expansion import band_synthesis
 from hilbench.kernels.jit import kernel
 from hilbench.kernels.symbols import despread
 
-LastStep = Literal["system", "filter", "feedback"]
 
+class LaneFrames(NamedTuple):
+    """Each frame's spectra and channel estimate, and the symbols that are made from them.
 
-class Frames(NamedTuple):
-    """Each frame's spectra and channel estimate, and the symbols that are made from them."""
+    The fields up to `modes` are those of `families.ofdm.front.Estimated`.
+    """
 
     spectra: np.ndarray
     scales: np.ndarray
@@ -27,12 +28,12 @@ class Frames(NamedTuple):
     sizes: np.ndarray
     weights: np.ndarray
     modes: np.ndarray
-    symbols: np.ndarray
-    precisions: np.ndarray
+    symbols: np.ndarray  # (frames, symbols) in lanes: unbiased
+    precisions: np.ndarray  # the inverses of their variances
 
 
-class Windows(NamedTuple):
-    """Stacked by design index."""
+class WindowBank(NamedTuple):
+    """The fields of `BandDesign`, stacked by design index."""
 
     spreads: np.ndarray
     taps: np.ndarray
@@ -41,11 +42,13 @@ class Windows(NamedTuple):
 
 
 class Carriers(NamedTuple):
+    """What is where in a block."""
+
     synthesized: np.ndarray  # from DC up
     pilot_places: np.ndarray
     pilots: np.ndarray
     alphabets: np.ndarray  # by row of the system
-    table: tuple[np.ndarray, np.ndarray, np.ndarray]
+    table: tuple[np.ndarray, np.ndarray, np.ndarray]  # as in `kernels.symbols`
 
 
 class Scratch(NamedTuple):
@@ -55,13 +58,12 @@ class Scratch(NamedTuple):
 
 
 @functools.cache
-def linear_pass(q: int, modes: int, last_step: LastStep) -> Callable[..., None]:
-    """The kernel for one half-width and mode count. With "system", the caller does the rest."""
+def linear_pass(q: int, modes: int, feeds_back: bool) -> Callable[..., None]:
+    """The kernel for one half-width and mode count, with or without decision feedback."""
     band_of, equalize, feed_back = band_synthesis(modes), band_mmse(q), band_feedback(q)
-    filters, feeds_back = last_step != "system", last_step == "feedback"
 
     def receive(
-        first: int, stop: int, frames: Frames, bank: Windows, carriers: Carriers, s: Scratch
+        first: int, stop: int, frames: LaneFrames, bank: WindowBank, carriers: Carriers, s: Scratch
     ) -> None:
         band, residual, prior, noise, _wanted, output, gain, lower, solved = s.system
         one, no = len(band), stop < first  # literals would compile the callees a second time
@@ -74,18 +76,14 @@ def linear_pass(q: int, modes: int, last_step: LastStep) -> Callable[..., None]:
             received = frames.spectra[this], frames.scales[this], frames.noises[this], designs
             known = bank.taps, bank.loadings, carriers.pilot_places, carriers.pilots
             window_and_cancel_pilots(*received, *known, band, residual, noise)
-            if filters:
-                equalize(one, *s.system)
-                if feeds_back:
-                    band_of(*estimate, bank.feedback_spreads, *basis, band)
-                    loading = bank.loadings[designs[0], 0] + bank.loadings[designs[0], 1]
-                    s.noise_power.fill(frames.noises[frame] + loading)
-                    matched = output, gain, lower, solved, s.mixed
-                    feed_back(one, band, s.noise_power, carriers.alphabets, *matched)
-                soft, count = (
-                    (frames.symbols[this], frames.precisions[this]),
-                    frames.symbols.shape[1],
-                )
-                despread(one, count, *carriers.table, output, gain, prior, no, *soft)
+            equalize(one, *s.system)
+            if feeds_back:
+                band_of(*estimate, bank.feedback_spreads, *basis, band)
+                loading = bank.loadings[designs[0], 0] + bank.loadings[designs[0], 1]
+                s.noise_power.fill(frames.noises[frame] + loading)
+                matched = output, gain, lower, solved, s.mixed
+                feed_back(one, band, s.noise_power, carriers.alphabets, *matched)
+            soft = frames.symbols[this], frames.precisions[this]
+            despread(one, frames.symbols.shape[1], *carriers.table, output, gain, prior, no, *soft)
 
-    return kernel(receive, variant=f"{q} {modes} {last_step}")
+    return kernel(receive, variant=f"{q} {modes} {feeds_back}")

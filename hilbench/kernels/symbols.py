@@ -106,7 +106,7 @@ def respread(
 
     Returns the sum of all the symbols' variances.
     """
-    doubt = real(0.0)
+    uncertainty = real(0.0)
     for frame in range(frames):
         mean, prior, source = means[frame], priors[frame], symbols[frame]
         for row in rows:
@@ -116,8 +116,8 @@ def respread(
             precision = load_real(precisions, frame * symbols.shape[1] + s)
             x, variance = soft_symbol(load(source, s), precision, alphabets[s])
             store(source, s, x)
-            doubt += variance
+            uncertainty += variance
             for i in range(firsts[s], firsts[s + 1]):
                 store(mean, rows[i], load(mean, rows[i]) + x * chips[i])
                 store(prior, rows[i], load_real(prior, rows[i]) + variance * (chips[i] * chips[i]))
-    return float(total(doubt))
+    return float(total(uncertainty))

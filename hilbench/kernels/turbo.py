@@ -10,13 +10,13 @@ from hilbench.kernels.band_mmse import band_mmse
 from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis, smooth
 from hilbench.kernels.cancellation import (
     cancel,
-    doubt_power,
     load_system,
     observe_all_carriers,
+    residual_power,
     to_time,
 )
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.linear_pass import Frames
+from hilbench.kernels.linear_pass import LaneFrames
 from hilbench.kernels.symbols import despread, respread
 
 SETTLED = 1e-3  # once the variances of a frame's symbols sum to less, no decision would change
@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
     precisions: np.ndarray
     latest: np.ndarray
     means: np.ndarray
-    doubts: np.ndarray
+    residual_variances: np.ndarray
     observed: np.ndarray
     weights: np.ndarray
     responses: np.ndarray
@@ -74,8 +74,10 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 @helper
 def _cancel(count: int, functions: np.ndarray, fixed: Fixed, s: Scratch) -> None:
     known, received, remainder = s.responses[0, :count], s.signals[0], s.signals[1]
-    courses, means = functions[:count], s.means[0]
-    cancel(received, known, courses, means, fixed.uncentring, fixed.inverse, s.work, remainder)
+    basis_functions, means = functions[:count], s.means[0]
+    cancel(
+        received, known, basis_functions, means, fixed.uncentring, fixed.inverse, s.work, remainder
+    )
 
 
 @helper
@@ -111,7 +113,7 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
         first: int,
         passes: int,
         exact: bool,
-        frames: Frames,
+        frames: LaneFrames,
         bank: Designs,
         fixed: Fixed,
         s: Scratch,
@@ -136,9 +138,11 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
                     first_responses(weights, count, frames.modes, ramps, s.mixed, s.responses)
                     if exact:
                         _copy(weights, s.weights)
-                doubt = doubt_power(s.responses[0, :count], priors[0], s.doubts)
+                uncertainty = residual_power(
+                    s.responses[0, :count], priors[0], s.residual_variances
+                )
                 if not exact:
-                    design = _same_doppler(design, noise + doubt, fixed.noise_edges)
+                    design = _same_doppler(design, noise + uncertainty, fixed.noise_edges)
                 if not bank.made[design]:
                     return frame, design
                 chosen[0], error = design, 0.0
@@ -152,7 +156,13 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
                 band_of(s.weights, chosen, *basis, ramps, fixed.occupied, s.mixed, bands)
                 loading, work = (noise + error, bank.loadings[design, 1]), s.work
                 load_system(
-                    s.signals[1], *loading, s.doubts, fixed.forward, work, residuals[0], noises[0]
+                    s.signals[1],
+                    *loading,
+                    s.residual_variances,
+                    fixed.forward,
+                    work,
+                    residuals[0],
+                    noises[0],
                 )
                 equalize(one, *s.system)
                 despread(one, len(fixed.alphabets), *fixed.table, *matched, yes, *soft)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.core.units import to_db
-from hilbench.rx.frames import Demodulator
-from hilbench.rx.receiver import Received
-
-_HIGHEST_SNR = 1e15  # single precision cannot tell more
+from hilbench.families.base import StreamReceiver
+from hilbench.families.frames import Frames, Measured
 
 
 class Averages(NamedTuple):
+    """Unknown values are None."""
+
     snr_db: float | None = None
     cfo_hz: float | None = None
     doppler_hz: float | None = None
@@ -20,13 +20,18 @@ class Averages(NamedTuple):
 
 
 class Estimates:
-    def __init__(self, demodulator: Demodulator, rate: float, carriers: int) -> None:
-        self._demodulator, self._rate, self._carriers = demodulator, rate, carriers
-        self._frames = 0
-        self._sums = np.zeros(1)  # of the carrier offset, then of the survey's columns
+    """Sums the frames' statistics, which only the receiver can interpret."""
 
-    def add(self, received: Received, retuned_hz: float) -> None:
-        rows = np.column_stack([received.offsets * self._rate + retuned_hz, received.survey])
+    def __init__(self, receiver: StreamReceiver, rate: float) -> None:
+        self._receiver, self._rate = receiver, rate
+        self._frames = 0
+        self._sums = np.zeros(1)  # of the carrier offset, then of the statistics' columns
+
+    def add(self, frames: Frames, retuned_hz: float) -> None:
+        """`retuned_hz` is the part of the carrier offset that retuning has taken out."""
+        statistics = () if frames.statistics is None else (frames.statistics,)
+        rows = np.column_stack([frames.offsets * self._rate + retuned_hz, *statistics])
+        rows = rows[~np.isnan(rows).any(axis=1)]
         if len(rows):
             rows[0] += self._sums
             self._sums = rows.cumsum(axis=0)[-1]  # in order, so that grouping changes no digit
@@ -36,11 +41,11 @@ class Estimates:
         if not self._frames:
             return Averages()
         means = self._sums / self._frames
-        signal, noise, doppler, misfit = self._demodulator.measure(means[1:])
+        measured = self._receiver.measure(means[1:]) if len(means) > 1 else Measured()
         return Averages(
-            to_db(signal / max(noise, signal / _HIGHEST_SNR)),
-            float(means[0]),
-            doppler and doppler * self._rate / self._carriers,
-            misfit and float(misfit / signal),
-            signal + noise,
+            snr_db=None if measured.snr is None else to_db(measured.snr),
+            cfo_hz=float(means[0]),
+            doppler_hz=measured.doppler and measured.doppler * self._rate,
+            misfit=measured.misfit,
+            power=measured.power,
         )

@@ -4,24 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from hilbench.core.layout import Preamble
-from hilbench.rx.frames import View
+from hilbench.families.frames import View
 
 _POINTS, _BINS, _FLOOR_DB = 400, 256, -50
 
 
-def pictures(
-    spectrum: np.ndarray, view: View | None, layout: Preamble, rate: float
-) -> dict[str, Any]:
+def pictures(spectrum: np.ndarray, view: View | None, rate: float) -> dict[str, Any]:
     """The fields of `events.View`."""
     powers = spectrum.reshape(_BINS, -1).sum(axis=1)
     fields = {"spectrum_db": _decibels(powers, -200), "sample_rate_hz": rate}
     if view is None:
         return fields
     blocks, count = view.response.shape
-    delays = np.linspace(-0.5, 0.5, 33) * max(layout.prefix, 16)
+    delays = np.linspace(-0.5, 0.5, 33) * max(view.prefix, 16)
     dopplers = np.linspace(-0.5, 0.5, 33)  # turns per block
-    carriers = (np.arange(count) - count // 2) / layout.carriers
+    carriers = (np.arange(count) - count // 2) / view.carriers
     across = np.exp(2j * np.pi * np.outer(carriers, delays)) * np.hanning(count + 2)[1:-1, None]
     along = (
         np.exp(-2j * np.pi * np.outer(dopplers, np.arange(blocks))) * np.hanning(blocks + 2)[1:-1]
@@ -32,7 +29,7 @@ def pictures(
         "after": _points(view.after),
         "delay_doppler_db": _decibels(paths / (paths.max() + 1e-300), _FLOOR_DB),
         "delays_us": (delays / rate * 1e6).round(3).tolist(),
-        "dopplers_hz": (dopplers * rate / layout.block_samples).round(1).tolist(),
+        "dopplers_hz": (dopplers * rate / (view.carriers + view.prefix)).round(1).tolist(),
     }
 
 

@@ -1,13 +1,14 @@
 """Numbers a run's events, and hands them to whoever listens."""
 
+import math
 import secrets
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hilbench.core.events import Event, Frame, Lost, Sink
-from hilbench.rx.receiver import Received
+from hilbench.core.events import Event, Frame, Lock, Lost, Notice, Sink
+from hilbench.families.frames import Frames, Incident
 
 
 class Reporter:
@@ -16,30 +17,43 @@ class Reporter:
         self._run, self._count = secrets.token_hex(4), 0
         self._waiting: list[Event] = []
 
-    def add(self, kind: type[Event], sample: float, *values: Any, **named: Any) -> None:
+    def add(self, kind: type[Event], sample: float, /, *values: Any, **named: Any) -> None:
+        """An event at this place in the stream. It waits for `send`."""
         self._waiting.append(
             kind(self._run, self._count, round(sample / self._rate, 9), *values, **named)
         )
         self._count += 1
 
-    def add_frames(self, received: Received, errors: np.ndarray | None) -> None:
-        unknown = [None] * len(received.numbers)
+    @property
+    def has_listeners(self) -> bool:
+        return bool(self._sinks)
+
+    def add_frames(self, frames: Frames, errors: np.ndarray | None) -> None:
+        """A frame that was found but not decoded, and so has no EVM, gets no event of its own."""
+        unknown = [None] * len(frames)
         columns = (
-            received.lost_before.tolist(),
-            (np.maximum(received.starts, 0).round() / self._rate).round(9).tolist(),
-            received.numbers.tolist(),
+            frames.lost_before.tolist(),
+            (np.maximum(frames.starts, 0).round() / self._rate).round(9).tolist(),
+            frames.numbers.tolist(),
             unknown if errors is None else errors.tolist(),
-            (10 * np.log10(received.evm + 1e-15)).round(1).tolist(),
-            unknown if received.crc_ok is None else received.crc_ok.tolist(),
+            (10 * np.log10(frames.evm + 1e-15)).round(1).tolist(),
+            unknown if frames.crc_ok is None else frames.crc_ok.tolist(),
         )
         run, count, add = self._run, self._count, self._waiting.append
         for lost, time_s, number, wrong, evm_db, crc_ok in zip(*columns, strict=True):
             if lost:
                 add(Lost(run, count, time_s, lost))
                 count += 1
-            add(Frame(run, count, time_s, number, wrong, evm_db, crc_ok))
-            count += 1
+            if not math.isnan(evm_db):
+                add(Frame(run, count, time_s, number, wrong, evm_db, crc_ok))
+                count += 1
         self._count = count
+
+    def add_incident(self, incident: Incident) -> None:
+        if incident.kind in ("locked", "unlocked"):
+            self.add(Lock, incident.sample, locked=incident.kind == "locked")
+        else:
+            self.add(Notice, incident.sample, kind=incident.kind)
 
     def send(self) -> None:
         events, self._waiting = self._waiting, []

@@ -6,99 +6,136 @@ import msgspec
 import numpy as np
 
 from hilbench.captures.gaps import GapList
+from hilbench.config.link import LinkParts
 from hilbench.core.events import Interval
-from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap
 from hilbench.core.summary import Summary
 from hilbench.core.units import to_db
-from hilbench.link.diagnosis import diagnose
+from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
+from hilbench.families.frames import Frames
+from hilbench.link.diagnosis import Evidence, diagnose
 from hilbench.link.estimates import Estimates
 from hilbench.link.scorer import Scorer
-from hilbench.link.watch import Watch
-from hilbench.payload import Payload
-from hilbench.rx.receiver import Received, Receiver
+from hilbench.link.sender import Sender
+from hilbench.link.signal_monitor import SignalMonitor
 
 
 class Totals:
-    def __init__(self, settings: Settings, receiver: Receiver, payload: Payload | None) -> None:
-        self._settings, self._receiver = settings, receiver
-        self.scorers = [Scorer(name, receiver.code, payload) for name in receiver.names]
-        self.watch = Watch(receiver.layout)
-        self.notices: Counter[str] = Counter()
-        self.retuned_hz = 0.0
+    """The only part of the receiving end that knows the payload.
+
+    Args:
+        names: of the receivers that run side by side.
+        scored: False when the payload is unknown.
+
+    Attributes:
+        retuning_hz: how far the radio moves at the next "retune" gap, for whoever retunes to set.
+    """
+
+    def __init__(
+        self,
+        parts: LinkParts,
+        receiver: StreamReceiver,
+        names: list[str],
+        transmitter: Transmitter | None,
+        scored: bool,
+    ) -> None:
+        self._parts, self._receiver, self._rate = parts, receiver, parts.settings.radio.sample_rate
+        payload = Sender(parts.settings, transmitter).payload if transmitter and scored else None
+        self._scorers = [Scorer(name, transmitter, payload) for name in names]
+        self.monitor = SignalMonitor(receiver.pilot_prominence)
+        self.incidents: Counter[str] = Counter()
+        self.retuning_hz: float | None = None
+        self._retuned_hz = 0.0
         self._gaps = GapList()
         self._gap_causes: Counter[str] = Counter()
-        self._whole, self._recent = self._estimates(), self._estimates()
+        self._whole, self._recent = Estimates(receiver, self._rate), Estimates(receiver, self._rate)
         self._drift: float | None = None
-        self._previous, self._previous_evm = self.summary(0, -1), 0.0
+        self._previous, self._previous_evm = self.summary(), (0.0, 0)
 
-    def _estimates(self) -> Estimates:
-        rate, carriers = self._settings.radio.sample_rate, self._receiver.layout.carriers
-        return Estimates(self._receiver.demodulator, rate, carriers)
+    @property
+    def frames_received(self) -> int:
+        """By the main receiver."""
+        return self._scorers[0].frames
 
-    def add_frames(self, received: Received) -> np.ndarray | None:
+    def add_frames(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
-        if received.receiver == 0 and len(received.numbers):
-            self._whole.add(received, self.retuned_hz)
-            self._recent.add(received, self.retuned_hz)
-            self._drift = float(received.drifts[-1])
-        return self.scorers[received.receiver].add(received)
+        if frames.receiver == 0 and len(frames):
+            self._whole.add(frames, self._retuned_hz)
+            self._recent.add(frames, self._retuned_hz)
+            self._drift = None if frames.drifts is None else float(frames.drifts[-1])
+        return self._scorers[frames.receiver].add(frames)
 
-    def add_gap(self, gap: Gap) -> None:
-        self._gaps.add(self._receiver.position - self._gaps.lost, gap)
+    def add_gap(self, position: int, gap: Gap) -> None:
+        """Once the frames before it have been added."""
+        self._gaps.add(position - self._gaps.lost, gap)
         self._gap_causes[gap.cause] += 1
+        if gap.cause == "retune":  # a recording does not say how far: by the offset, nearly
+            self._retuned_hz += self.retuning_hz or self._receiver.status.offset * self._rate
 
-    def summary(self, position: int, due_before: float) -> Summary:
-        """Up to `position`. Frames that were due by `due_before`, and did not come, are lost."""
-        receiver, averages = self._receiver, self._whole.averages()
-        main, *others = (
-            scorer.score(sequencer.first_frame, sequencer.overdue(due_before))
-            for scorer, sequencer in zip(self.scorers, receiver.sequencers, strict=True)
-        )
+    def summary(self) -> Summary:
+        """As far as the receiver's results have come."""
+        status, averages = self._receiver.status, self._whole.averages()
+        main, *others = map(Scorer.score, self._scorers, status.counts)
+        power, frame_samples = averages.power or self.monitor.power, self._receiver.frame_samples
         return Summary(
             **msgspec.structs.asdict(main),
             complete=False,
-            profile=self._settings.profile,
-            samples=position - self._gaps.lost,
+            profile=self._parts.settings.profile,
+            samples=status.position - self._gaps.lost,
             samples_lost=self._gaps.lost,
-            seconds=position / self._settings.radio.sample_rate,
-            slips=self.notices["slip"],
-            repeats=self.notices["repeat"],
-            restarts=self.notices["restart"],
+            seconds=status.position / self._rate,
+            slips=self.incidents["slip"],
+            repeats=self.incidents["repeat"],
+            restarts=self.incidents["restart"],
             snr_db=averages.snr_db,
             cfo_hz=averages.cfo_hz,
-            sco_ppm=self._drift and self._drift / receiver.layout.frame_samples * 1e6,
+            sco_ppm=frame_samples and self._drift and self._drift / frame_samples * 1e6,
             doppler_hz=averages.doppler_hz,
-            level_dbfs=to_db(power) if (power := averages.power or self.watch.power) else None,
+            level_dbfs=to_db(power) if power else None,
             compared=others,
         )
 
     def diagnosis(self, summary: Summary) -> list[str]:
-        evidence = self.watch, self._whole.averages().misfit, self._gap_causes
-        return diagnose(summary, self._settings, self._receiver, *evidence)
+        def advise(explained: bool) -> list[str]:
+            symptoms = Symptoms(misfit=self._whole.averages().misfit or 0, explained=explained)
+            return self._parts.family.advise(self._receiver, summary, symptoms)
 
-    def conclude(self, summary: Summary) -> Summary:
-        summary.gaps, summary.diagnosis = self._gaps.listed, self.diagnosis(summary)
+        evidence = Evidence(
+            monitor=self.monitor,
+            gap_causes=self._gap_causes,
+            sample_rate=self._rate,
+            frame_samples=self._receiver.frame_samples,
+        )
+        return diagnose(summary, evidence, advise)
+
+    def conclude(self) -> Summary:
+        """The final summary, once the receiver has finished."""
+        self.monitor.begin()
+        summary = self.summary()
+        summary.complete, summary.gaps = True, self._gaps.listed
+        summary.diagnosis = self.diagnosis(summary)
         if self._gaps.count > len(summary.gaps):
             summary.diagnosis.append(f"Only the first {len(summary.gaps):,} gaps are listed.")
-        return summary
+        return self._receiver.conclude(summary)
 
     def interval(self, now: Summary) -> Interval:
         """What has been added since the previous call."""
-        then, recent, evm = self._previous, self._recent.averages(), self.scorers[0].evm_sum
-        frames = now.frames_received - then.frames_received
+        then, recent, main = self._previous, self._recent.averages(), self._scorers[0]
+        evm_sum = main.evm_sum - self._previous_evm[0]
+        evm_frames = main.evm_frames - self._previous_evm[1]
         pairs = list(zip(now.compared, then.compared, strict=True))
         interval = Interval(
-            frames_received=frames,
+            frames_received=now.frames_received - then.frames_received,
             frames_lost=now.frames_lost - then.frames_lost,
             bits=now.bits - then.bits,
             bit_errors=now.bit_errors - then.bit_errors,
             compared_bit_errors=[new.bit_errors - old.bit_errors for new, old in pairs],
             compared_bits=[new.bits - old.bits for new, old in pairs],
             snr_db=recent.snr_db,
-            evm_db=to_db((evm - self._previous_evm) / frames + 1e-15) if frames else None,
+            evm_db=to_db(evm_sum / evm_frames + 1e-15) if evm_frames else None,
             cfo_hz=recent.cfo_hz,
             doppler_hz=recent.doppler_hz,
         )
-        self._previous, self._previous_evm, self._recent = now, evm, self._estimates()
+        self._previous, self._previous_evm = now, (main.evm_sum, main.evm_frames)
+        self._recent = Estimates(self._receiver, self._rate)
         return interval

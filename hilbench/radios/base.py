@@ -1,13 +1,34 @@
 """The contract that every radio keeps, the emulated one included."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
 
+from hilbench.channel.parameters import Scenario
 from hilbench.core.errors import BenchFault
-from hilbench.core.settings import Settings
+from hilbench.radios.parameters import RadioSettings
+
+# The `[radio]` keys that mean nothing to a radio which only software hears.
+RF_KEYS = frozenset(
+    [
+        "tx_gain_db",
+        "rx_gain_db",
+        "cable_loss_db",
+        "agc",
+        "bandwidth",
+        "tx_antenna",
+        "rx_antenna",
+        "clock_source",
+        "time_source",
+        "timed_start",
+        "rx_offset_hz",
+        "digital_loopback",
+        "use_calibration",
+        "calibration_folder",
+    ]
+)
 
 
 class RateTooHigh(BenchFault):
@@ -51,7 +72,17 @@ class Device(msgspec.Struct, frozen=True):
     min_cable_loss_db: float = 0.0
 
 
+class RadioSetup(NamedTuple):
+    """What a driver is told when it is opened. What to tune to follows in `configure`."""
+
+    radio: RadioSettings  # the table `[radio]`
+    scenario: Scenario  # the channel, for a radio that emulates one
+    realtime: bool = False  # whether such a radio should pace itself by the clock
+
+
 class Read(NamedTuple):
+    """What one call of `Radio.read` delivered."""
+
     start: int  # index of the first sample, counting lost ones
     size: int
     lost: int | None = 0  # since the previous read; None: a gap of unknown length
@@ -67,9 +98,12 @@ class Radio(ABC):
     """
 
     device: Device
+    # Set on the class. False for a radio that only software hears: it needs no frequency.
+    radiates: ClassVar[bool] = True
+    ignores: ClassVar[frozenset[str]] = frozenset()  # `[radio]` keys that earn a warning if stated
 
     @abstractmethod
-    def __init__(self, address: str, settings: Settings) -> None:
+    def __init__(self, address: str, setup: RadioSetup) -> None:
         """Open the device. Nothing is transmitted yet."""
 
     @abstractmethod

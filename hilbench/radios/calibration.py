@@ -10,7 +10,7 @@ import numpy as np
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import read_text
-from hilbench.core.settings.radio import RadioSettings
+from hilbench.radios.parameters import RadioSettings
 
 FORMAT_VERSION = 1
 

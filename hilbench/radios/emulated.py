@@ -6,24 +6,25 @@ from collections import deque
 
 import numpy as np
 
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
-from hilbench.radios.base import Backlog, Device, Radio, Read, Tuning
+from hilbench.radios.base import RF_KEYS, Backlog, Device, Radio, RadioSetup, Read, Tuning
 
 
 class EmulatedRadio(Radio):
     """Never loses a sample. With `run.realtime`, no sample arrives before its time."""
 
     device = Device("emulated", "emulated", has_rf=False)
+    radiates = False
+    ignores = RF_KEYS | {"reconnect", "reconnect_seconds"}
 
-    def __init__(self, address: str, settings: Settings) -> None:
+    def __init__(self, address: str, setup: RadioSetup) -> None:
         if address:
             raise ConfigError("The emulated radio takes no address. Write --radio emulated.")
-        self._emulator = Emulator(settings)
-        self._paced = settings.run.realtime
-        self._rate = settings.radio.sample_rate
-        self._tx_antennas = settings.waveform.tx_antennas
+        self._emulator = ChannelEmulator(setup.scenario)
+        self._paced = setup.realtime
+        self._rate = setup.radio.sample_rate
+        self._tx_antennas = setup.scenario.tx_antennas
         self._tuning = Tuning()
         self._in_flight: deque[np.ndarray] = deque()
         self._changed = threading.Condition()

@@ -8,11 +8,10 @@ import numpy as np
 import zmq
 
 from hilbench.core.errors import BenchFault, ConfigError, unknown_name
-from hilbench.core.settings import Settings
-from hilbench.core.settings.fields import choose
+from hilbench.core.names import choose
 from hilbench.radios import gnuradio_tags
 from hilbench.radios.arguments import parse_arguments
-from hilbench.radios.base import Backlog, Chain, Device, Radio, Read, Tuning
+from hilbench.radios.base import RF_KEYS, Backlog, Chain, Device, Radio, RadioSetup, Read, Tuning
 
 EXAMPLE = "zmq:tcp://127.0.0.1:5555,socket=push,tags=on"
 OPTIONS = {
@@ -32,8 +31,10 @@ class ZmqRadio(Radio):
     """As in GNU Radio, the end that sends binds, and the end that receives connects."""
 
     device = Device("zmq", "ZeroMQ", has_rf=False)
+    radiates = False
+    ignores = RF_KEYS
 
-    def __init__(self, address: str, settings: Settings) -> None:
+    def __init__(self, address: str, setup: RadioSetup) -> None:
         endpoint, _, rest = address.partition(",")
         self._endpoint = endpoint.strip()
         if not self._endpoint.startswith(("tcp://", "ipc://")):

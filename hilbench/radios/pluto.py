@@ -12,8 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.settings import Settings
-from hilbench.radios.base import Backlog, Device, Radio, RateTooHigh, Read, Tuning
+from hilbench.radios.base import Backlog, Device, Radio, RadioSetup, RateTooHigh, Read, Tuning
 from hilbench.radios.pluto_controls import Controls
 
 log = logging.getLogger("hilbench")
@@ -48,14 +47,16 @@ def libiio_version() -> str:
 
 
 class PlutoRadio(Radio):
-    def __init__(self, address: str, settings: Settings) -> None:
+    ignores = frozenset({"timed_start"})  # it has no clock to start by
+
+    def __init__(self, address: str, setup: RadioSetup) -> None:
         if not address.startswith(("ip:", "usb:")) or address == "ip:" or not address.isascii():
             raise ConfigError(
                 f"Cannot read the Pluto's address {address[:80]!r}. Write pluto:ip:192.168.2.1, "
                 "pluto:ip:HOST:PORT or pluto:usb:1.5.5; `iio_info -s` lists them."
             )
         adi = import_adi()
-        self._address, self._radio = address, settings.radio
+        self._address, self._radio = address, setup.radio
         try:
             self._sdr = adi.Pluto(address)
         except Exception as error:  # pyadi-iio raises nothing narrower
@@ -72,7 +73,7 @@ class PlutoRadio(Radio):
         with self._faults():
             context = self._sdr.ctx
             # libiio gives the device half of this to fill a buffer.
-            context.set_timeout(round(2000 * settings.radio.stall_seconds))
+            context.set_timeout(round(2000 * setup.radio.stall_seconds))
             self._adc = context.find_device("cf-ad9361-lpc")
             self._dac = context.find_device("cf-ad9361-dds-core-lpc")
             channels = 2 if self._adc.find_channel("voltage2") else 1

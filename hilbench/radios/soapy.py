@@ -5,10 +5,9 @@ import contextlib
 import numpy as np
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings
 from hilbench.radios import soapy_controls as controls
 from hilbench.radios.arguments import parse_arguments
-from hilbench.radios.base import Device, Radio, Read, Tuning
+from hilbench.radios.base import Device, Radio, RadioSetup, Read, Tuning
 from hilbench.radios.soapy_api import RX, TX, Handle
 from hilbench.radios.soapy_streams import RxStream, TxStream
 
@@ -17,13 +16,13 @@ class SoapyRadio(Radio):
     scheme = "soapy"
     example = "soapy:driver=lime"
 
-    def __init__(self, address: str, settings: Settings) -> None:
-        if settings.radio.digital_loopback:
+    def __init__(self, address: str, setup: RadioSetup) -> None:
+        if setup.radio.digital_loopback:
             raise ConfigError("Only a Pluto has radio.digital_loopback. Remove it; use a cable.")
         arguments = self._complete(parse_arguments(address, self.example))
         text = ",".join(f"{key}={value}" for key, value in arguments.items())
         self._handle = handle = Handle(text, f"{self.scheme}:{address}")
-        self._timed = settings.radio.timed_start
+        self._timed = setup.radio.timed_start
         self._tuning = Tuning()
         self._rx: RxStream | None = None
         self._tx: TxStream | None = None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.core import events
-from hilbench.metrics.interval import ErrorTally
+from hilbench.core.intervals import ErrorTally
 from hilbench.reports.stored_run import StoredRun
 from hilbench.reports.tables import Table
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgspec
 import numpy as np
 
+from hilbench.config.families import family_named
 from hilbench.core import events
 from hilbench.core.documents import read_document
 from hilbench.core.errors import CaptureError, ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.summary import Summary
+from hilbench.families import BUILT_IN_FAMILIES
 from hilbench.reports import tables
 from hilbench.reports.tables import Table
 from hilbench.telemetry.fix import Fix, parse_utc
@@ -101,16 +103,17 @@ class StoredRun:
             return read_document(self.folder / SUMMARY, "summary", StoredSummary, RUN_VERSION)
         if self._totals:
             return StoredSummary(**msgspec.structs.asdict(self._totals))
-        # It ended before its first status, or is a Wi-Fi replay, which has none.
-        times, wifi = self.frame_table["time_s"], self.about.setting("waveform", "kind") == "wifi"
+        # It ended before its first status. In version 1, a Wi-Fi replay may have none at all.
+        times, kind = self.frame_table["time_s"], str(self.about.setting("waveform", "kind"))
+        listens = kind in BUILT_IN_FAMILIES and not family_named(kind).transmits
         return StoredSummary(
-            receiver="wifi" if wifi else str(self.about.setting("receiver", "name")),
+            receiver=kind if listens else str(self.about.setting("receiver", "name")),
             profile=str(self.about.settings.get("profile")),
             complete=False,
             frames_expected=len(times),
             frames_received=len(times),
             seconds=float(times[-1]) if len(times) else 0.0,
-            frames_fcs_ok=int(np.nansum(self.frame_table["crc_ok"])) if wifi else None,
+            frames_fcs_ok=int(np.nansum(self.frame_table["crc_ok"])) if listens else None,
         )
 
     def _place(self, track: Track | None, started: float | None) -> None:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from msgspec import inspect
 
+from hilbench.config.fields import unit_of
+from hilbench.config.keys import flatten, full_key, read_value, setting_types
+from hilbench.config.plug_ins import distinct
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings.fields import coerce, unit_of
-from hilbench.core.settings.keys import flatten, full_key, setting_types
 from hilbench.core.units import parse_number, split_list
 
 LEVELS = ("snr_db", "esn0_db", "ebn0_db")  # three ways to state the noise
@@ -36,13 +37,19 @@ def read_axes(options: Mapping[str, Any]) -> tuple[list[Axis], list[str]]:
             levels = [_level(item, name) for item in _items(value, name, "dB")]
             axes[name] = Axis(name, None, tuple(dict.fromkeys(levels)))
         elif name == "receivers" or full_key(name) in _RECEIVER_KEYS:
-            receivers += map(str, _items(value, "receivers", None))
+            items = _items(value, "receivers", None)
+            receivers += [read_value("receiver.name", item) for item in items]
         else:
             axis = _setting_axis(full_key(name), value)
             axes[axis.name] = axis
     if len(stated := [name for name in LEVELS if name in axes]) > 1:
         raise ConfigError(f"{' and '.join(stated)} both set the noise. Give only one.")
-    return sorted(axes.values(), key=lambda axis: axis.name in LEVELS), receivers
+    return sorted(axes.values(), key=lambda axis: axis.name in LEVELS), distinct(receivers)
+
+
+def plain(value: Any) -> Any:
+    """A value as results hold it: a name without the object that it may carry."""
+    return str(value) if isinstance(value, str) else value
 
 
 def shown(value: Any) -> str:
@@ -65,7 +72,7 @@ def _setting_axis(key: str, value: Any) -> Axis:
         items = value if nested else value.split(";") if isinstance(value, str) else [value]
     else:
         items = _items(value, key, unit_of(kind) if _is_numeric(kind) else None)
-    values = dict.fromkeys(coerce(item, kind, key) for item in items)
+    values = distinct(read_value(key, item) for item in items)
     return Axis(_short_name(key), key, tuple(values))
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 
 from hilbench import __version__
 from hilbench.core.errors import BenchFault, HilbenchError
+from hilbench.core.registry import fault_of
 from hilbench.studies.plan import Case
 from hilbench.studies.tally import Progress
 from hilbench.studies.workers import Cluster, Scores, Task, Workers
@@ -57,7 +58,7 @@ class Campaign:
                     self._count_failure(job)
                     flying[workers.submit(self._task(*job))] = job
                 except Exception as error:
-                    if isinstance(workers, Cluster) and not isinstance(error, HilbenchError):
+                    if isinstance(workers, Cluster) and not _is_the_users(error):
                         raise BenchFault(
                             f"The cluster failed a batch: {error!r:.300}. Check its logs, and that "
                             f"the scheduler and every worker have hilbench {__version__}."
@@ -97,3 +98,8 @@ class Campaign:
                 f"Workers died {_MOST_ATTEMPTS} times on one batch. Check the free memory, "
                 "or run fewer workers."
             )
+
+
+def _is_the_users(error: Exception) -> bool:
+    """Whether a setting or a plug-in is at fault, and not the cluster."""
+    return isinstance(error, HilbenchError) or fault_of(error) is not None

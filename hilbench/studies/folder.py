@@ -1,5 +1,6 @@
 """A sweep's folder: the counts so far, from which it resumes, and then its results."""
 
+import contextlib
 import csv
 import io
 import logging
@@ -11,10 +12,10 @@ from typing import Any
 import msgspec
 
 from hilbench import __version__
+from hilbench.config import Settings
+from hilbench.config.keys import flatten
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, disk_fault, refuse_to_overwrite, write_atomically
-from hilbench.core.settings import Settings
-from hilbench.core.settings.keys import flatten
 from hilbench.studies.plan import Case, Plan
 from hilbench.studies.tally import Point, Progress
 
@@ -54,6 +55,9 @@ class SweepFolder:
                 f"{self.path} holds a sweep by hilbench {saved.hilbench}, in format "
                 f"{saved.format}, whose counts cannot be mixed with this version's. {remedy}"
             )
+        for case in saved.cases:  # version 1 may also name the profile's receiver in the settings
+            with contextlib.suppress(TypeError, KeyError, AttributeError):
+                case["setup"]["settings"] = _without_receivers(case["setup"]["settings"])
         if saved.cases != self._cases or len(saved.progress) != len(self._cases):
             raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
         if saved.checksum != _checksum(saved.progress):
@@ -88,7 +92,7 @@ class SweepFolder:
             "axes": self._plan.axes,
             "sync": first.mode.sync,
             "csi": first.mode.csi,
-            "first_settings": first.settings,
+            "first_settings": first.settings.as_table(),
             "points": [point.as_dict() for point in points],
         }
         makers = {
@@ -110,8 +114,14 @@ def _describe(case: Case) -> dict[str, Any]:
     settings, receivers, mode = case.setup
     defaults = dict(flatten(Settings().as_table()))
     changed = {key: value for key, value in flatten(settings.as_table()) if value != defaults[key]}
+    changed = _without_receivers(changed)
     setup = {"settings": changed, "receivers": receivers, **mode._asdict()}
     return case._asdict() | {"setup": setup}
+
+
+def _without_receivers(settings: dict[str, Any]) -> dict[str, Any]:
+    """A case lists its receivers by themselves."""
+    return {k: v for k, v in settings.items() if k not in ("receiver.name", "receiver.compare")}
 
 
 def make_folder(path: Path) -> None:

@@ -6,14 +6,17 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from hilbench.channel.profiles import with_paths_listed
+from hilbench.config import Settings, change, resolve
+from hilbench.config.link import published_model
+from hilbench.config.scenario import with_paths_listed
+from hilbench.config.unused import SWEEP, unused
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Settings, change, resolve
-from hilbench.core.settings.fields import choose
+from hilbench.core.names import choose
 from hilbench.core.units import parse_number
-from hilbench.studies.axes import Axis, read_axes
-from hilbench.studies.simulators import Mode, Simulator, simulator_class
+from hilbench.families.models import Mode, Simulator
+from hilbench.studies.axes import plain, read_axes
+from hilbench.studies.streaming import StreamingSimulator
 
 MAX_CASES = 10_000
 _DEFAULT_MIN_ERRORS = 100
@@ -25,7 +28,7 @@ class Setup(NamedTuple):
     """All that a worker needs to build a simulator."""
 
     settings: Settings
-    receivers: tuple[str, ...]
+    receivers: tuple[str, ...]  # those of the settings, as the points name them
     mode: Mode
 
 
@@ -49,11 +52,12 @@ class Case(NamedTuple):
 class Plan(NamedTuple):
     axes: tuple[str, ...]  # those with more than one value; the last changes fastest
     cases: list[Case]
+    unused: dict[str, str]  # the stated keys that have no effect in any case, and why
 
 
 @functools.lru_cache(maxsize=64)
-def simulator(setup: Setup) -> Simulator:
-    return simulator_class(setup.settings.profile)(*setup)
+def simulator(settings: Settings, mode: Mode) -> Simulator:
+    return published_model(settings, mode) or StreamingSimulator(settings, mode)
 
 
 def plan_sweep(
@@ -73,13 +77,20 @@ def plan_sweep(
         )
     mode = Mode(sync, None if csi is None else choose("--csi", csi, ["true", "estimated"]))
     most, enough = _limits(blocks, min_errors)
-    cases = []
+    cases, ignored = [], None
     for chosen in itertools.product(*(axis.values for axis in axes)):
-        values = {axis.name: value for axis, value in zip(axes, chosen, strict=True)}
-        setup = _setup(bench, axes, values, receivers, mode)
+        given = {axis.key: value for axis, value in zip(axes, chosen, strict=True) if axis.key}
+        settings = resolve(bench, {"set": given | _naming(receivers)}, default_channel=True)
+        values = {axis.name: plain(value) for axis, value in zip(axes, chosen, strict=True)}
+        setup = _setup(settings, values, mode)
+        if ignored is None or ignored:
+            job = SWEEP._replace(synchronizes=mode.sync, estimates=mode.csi != "true")
+            here = unused(settings, job)
+            ignored = {key: why for key, why in (ignored or here).items() if key in here}
         values.setdefault("snr_db", setup.settings.channel.snr_db)
-        cases.append(Case(values, setup, simulator(setup).batch_blocks, most, enough))
-    return Plan(tuple(axis.name for axis in axes if len(axis.values) > 1), cases)
+        batch_blocks = simulator(setup.settings, mode).batch_blocks
+        cases.append(Case(values, setup, batch_blocks, most, enough))
+    return Plan(tuple(axis.name for axis in axes if len(axis.values) > 1), cases, ignored or {})
 
 
 def whole_number(value: int | str, flag: str, most: float = 1e15) -> int:
@@ -96,24 +107,18 @@ def _limits(blocks: int | str | None, min_errors: int | str | None) -> tuple[int
     return (_BLOCKS_GIVEN_MIN_ERRORS, enough) if enough else (_DEFAULT_BLOCKS, _DEFAULT_MIN_ERRORS)
 
 
-def _setup(
-    bench: PathLike | None,
-    axes: list[Axis],
-    values: Mapping[str, Any],
-    receivers: list[str],
-    mode: Mode,
-) -> Setup:
-    given = {axis.key: values[axis.name] for axis in axes if axis.key}
+def _naming(receivers: list[str]) -> dict[str, Any]:
+    return {"receiver.name": receivers[0], "receiver.compare": receivers[1:]} if receivers else {}
+
+
+def _setup(settings: Settings, values: Mapping[str, Any], mode: Mode) -> Setup:
     # A worker on another machine cannot open a delay profile's file.
-    settings = with_paths_listed(resolve(bench, {"set": given}, default_channel=True))
-    names = tuple(receivers or (settings.receiver.name, *settings.receiver.compare))
+    settings = with_paths_listed(settings)
     by_symbol = "esn0_db" in values or "ebn0_db" in values
-    probe = simulator(
-        Setup(change(settings, {"snr_db": 0}) if by_symbol else settings, names, mode)
-    )
+    probe = simulator(change(settings, {"snr_db": 0}) if by_symbol else settings, mode)
     if by_symbol:
         esn0_db = values.get("esn0_db")
         if esn0_db is None:
             esn0_db = values["ebn0_db"] + 10 * math.log10(probe.bits_per_symbol)
         settings = change(settings, {"snr_db": round(probe.snr_db_for_esn0(esn0_db), 9)})
-    return Setup(settings, tuple(dict.fromkeys(probe.receivers)), mode)
+    return Setup(settings, probe.receivers, mode)

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from hilbench.config import resolve
 from hilbench.core.files import PathLike, refuse_to_overwrite, write_atomically
-from hilbench.core.settings import resolve
-from hilbench.core.settings.fields import choose
+from hilbench.core.names import choose
 from hilbench.plots.curves import as_png, curves_figure
 from hilbench.studies.folder import make_folder, points_csv, versioned_json
 from hilbench.studies.published import STUDIES, study, title

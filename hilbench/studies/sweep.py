@@ -2,9 +2,10 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from hilbench.config.unused import warn
 from hilbench.core.files import PathLike
 from hilbench.studies.campaign import Campaign
 from hilbench.studies.folder import SweepFolder
@@ -19,6 +20,7 @@ OnProgress = Callable[[float, float], None]
 class SweepResult:
     axes: tuple[str, ...]  # the settings that took more than one value
     points: list[Point]
+    warnings: list[str] = field(default_factory=list)  # of stated settings that had no effect
 
     def point(self, receiver: str, **values: Any) -> Point:
         """The one point of this receiver with these values."""
@@ -57,20 +59,22 @@ def sweep(
         scheduler: the address of a Dask scheduler, to use in their place.
         out: a folder for the results. The same call with the same folder resumes.
         on_progress: called with (done, total).
-        options: `receivers`, `esn0_db`, `ebn0_db`, the link and channel flags, and `set`.
+        options: `receivers`, `esn0_db`, `ebn0_db`, the link and channel flags, and `set`. A
+            plug-in may be an object, which is sent to the workers.
 
     >>> result = sweep(profile="paper-ofdm", receivers="ble", esn0_db=[10, 20], blocks=8, workers=1)
     >>> result.axes, result.point("ble", esn0_db=20).bits
     (('esn0_db',), 1536)
     """
     plan = plan_sweep(bench, csi=csi, sync=sync, blocks=blocks, min_errors=min_errors, **options)
+    warnings = warn(plan.unused)
     folder = None if out is None else SweepFolder(out, plan, force)
     tasks = Campaign(plan.cases, folder.resumed if folder else None).batches_left
     with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
         result = carry_out(plan, pool, on_progress, folder)
     if folder:
         folder.write_results(result.points)
-    return result
+    return SweepResult(result.axes, result.points, warnings)
 
 
 def carry_out(

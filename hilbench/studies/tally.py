@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hilbench.metrics.interval import ber_interval
+from hilbench.core.intervals import ber_interval
+from hilbench.families.models import Score
 from hilbench.studies.plan import Case
-from hilbench.studies.simulators import Score
 
 _BINS = 256  # draws are dealt into these in turn; the scatter between them sets the interval
 

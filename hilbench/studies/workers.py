@@ -16,8 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from hilbench import __version__
 from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.families.models import Score
 from hilbench.studies.plan import Setup, simulator, whole_number
-from hilbench.studies.simulators import Score
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
@@ -39,7 +39,7 @@ def run_task(task: Task) -> Scores:
             "Install the same version on every machine."
         )
     with _thread_pools().limit(limits=1):  # BLAS rounds differently with more threads
-        return simulator(task.setup).run(task.batch, task.blocks)
+        return simulator(task.setup.settings, task.setup.mode).run(task.batch, task.blocks)
 
 
 @functools.cache

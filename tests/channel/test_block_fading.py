@@ -5,9 +5,9 @@ from scipy.linalg import dft
 from scipy.special import j0
 
 from hilbench.channel.block_fading import BlockFading, jakes_functions
-from hilbench.core.settings import resolve
-from hilbench.maths.bands import to_band
-from hilbench.maths.block_channel import BlockChannel, delay_responses
+from hilbench.config import resolve
+from hilbench.dsp.maths.bands import to_band
+from hilbench.dsp.maths.block_channel import BlockChannel, delay_responses
 from tests.helpers import complex_normal
 
 N = 32

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.gains import FixedGains
 from hilbench.channel.profiles import delay_profile
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings, change
+from hilbench.config import Settings, change
 from tests.helpers import complex_normal
 
 RATE = 1.92e6
@@ -33,7 +33,7 @@ MIMO = {"tx_antennas": 2, "rx_antennas": 3}
 
 
 def emulator(gains=None, **keys):
-    return Emulator(change(Settings(), keys), 1.0, gains)
+    return ChannelEmulator(change(Settings(), keys), 1.0, gains)
 
 
 def through(channel, samples, cuts=()):
@@ -55,7 +55,7 @@ def power(samples):
 
 def test_default_settings_change_nothing():
     samples = complex_normal(np.random.default_rng(0), (1, 1001))
-    assert np.array_equal(Emulator(Settings()).process(samples), samples)
+    assert np.array_equal(ChannelEmulator(Settings()).process(samples), samples)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_seeking_gives_the_same_samples():
 
 def test_paths_are_uncorrelated_and_have_the_profiles_powers():
     settings = change(Settings(), {"channel": "eva", "doppler": 1})
-    knots = Emulator(settings).gains.knots(0, 200_000)[0, 0]
+    knots = ChannelEmulator(settings).gains.knots(0, 200_000)[0, 0]
     scaled = knots / np.sqrt(delay_profile(settings).powers)[:, None]
     assert abs(scaled @ scaled.conj().T / 200_000 - np.eye(9)).max() < 0.05
 

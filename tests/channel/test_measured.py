@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hilbench
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.measured import MeasuredGains
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from tests.helpers import cli_json, complex_normal
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "measured-1.channel"
@@ -42,7 +42,7 @@ def test_the_gains_are_the_true_ones_across_preambles_too(tmp_path):
     hilbench.run(frames=40, channel_out=tmp_path / "a.channel", **link)
     found = MeasuredGains(resolve(options={"channel": str(tmp_path / "a.channel")}))
     sizes = np.abs(found.knots(0, 3000)[0, 0].sum(axis=0))[8:]
-    true = Emulator(resolve(options=link | {"snr_db": 1000})).process(
+    true = ChannelEmulator(resolve(options=link | {"snr_db": 1000})).process(
         np.ones((1, 3000 * found.step))
     )
     assert np.sqrt(np.mean((sizes - np.abs(true[0, :: found.step][8:])) ** 2)) < 0.05
@@ -67,7 +67,7 @@ def test_the_stored_channel_plays_repeats_and_takes_another_snr(tmp_path):
         15, abs=1
     )
     samples = complex_normal(np.random.default_rng(0), (1, 30_000))
-    whole, cut = (Emulator(resolve(options={"channel": str(SAMPLE)})) for _ in range(2))
+    whole, cut = (ChannelEmulator(resolve(options={"channel": str(SAMPLE)})) for _ in range(2))
     pieces = [cut.process(piece) for piece in np.array_split(samples, 7, axis=1)]
     assert np.array_equal(whole.process(samples), np.hstack(pieces))
 

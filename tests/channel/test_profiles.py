@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.profiles import delay_profile
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import Settings, change
+from hilbench.config import Settings, change
 
 SAMPLES = "tests/formats/delay-profile-1"
 
@@ -18,7 +18,7 @@ def profile(**keys):
 def test_emulated_channels_have_the_standards_delay_spread(model, spread_ns):
     rate, period = 30.72e6, 256
     settings = change(Settings(), {"channel": model, "sample_rate": rate, "cyclic_prefix": 160})
-    channel = Emulator(change(settings, {"doppler": 0.4}))
+    channel = ChannelEmulator(change(settings, {"doppler": 0.4}))
     # A smooth pulse keeps the interpolator's ringing out of the second moment.
     pulse = np.exp(-(((np.arange(period) - 32) / 4) ** 2))
     heard = np.hstack([channel.process(np.tile(pulse, (1, 4000))), channel.flush()])

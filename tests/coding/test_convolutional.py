@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from hilbench.coding import RATES, coded_length, decode, encode, message_length
+from hilbench.dsp.coding import RATES, coded_length, decode, encode, message_length
 from hilbench.core.errors import ConfigError
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import hilbench
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from tests.helpers import cli, complex_normal
 
 SAMPLE = Path(__file__).parents[1] / "formats/precoder-1.csv"

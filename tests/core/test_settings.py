@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import hilbench
 from hilbench.core.errors import ConfigError
-from hilbench.core.layout import frame_layout
+from hilbench.families.ofdm.layout import frame_layout
 from hilbench.core.profiles import PROFILES
-from hilbench.core.settings import change, resolve
+from hilbench.config import change, resolve
 
 ROOT = Path(__file__).parents[2]
 BENCH = ROOT / "tests/formats/bench-1.toml"

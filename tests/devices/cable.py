@@ -29,12 +29,12 @@ def make_fader(options):
     flags = {name: getattr(options, name) for name in ("channel", "doppler", "snr_db")}
     if all(value is None for value in flags.values()):
         return None
-    from hilbench.channel.emulator import Emulator
-    from hilbench.core.settings import resolve
+    from hilbench.channel.emulator import ChannelEmulator
+    from hilbench.config import resolve
 
     antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
     flags |= {"seed": options.seed, "set": antennas}
-    fader = Emulator(resolve(options=flags, default_channel=False))
+    fader = ChannelEmulator(resolve(options=flags, default_channel=False))
     fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
     return fader
 

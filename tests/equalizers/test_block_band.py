@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.equalizers.block_band import block_band_dfe, block_band_turbo
-from hilbench.maths.bands import to_dense, to_toeplitz
-from hilbench.modulation import constellation
+from hilbench.dsp.equalizers.block_band import block_band_dfe, block_band_turbo
+from hilbench.dsp.maths.bands import to_dense, to_toeplitz
+from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 
 QPSK = constellation("qpsk")

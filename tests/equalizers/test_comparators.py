@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.equalizers import comparators
-from hilbench.maths.bands import to_band, to_toeplitz
+from hilbench.dsp.equalizers import comparators
+from hilbench.dsp.maths.bands import to_band, to_toeplitz
 from tests.helpers import complex_normal
 
 pytestmark = pytest.mark.parametrize("n, q", [(1, 0), (3, 2), (20, 1), (24, 4), (40, 8)])

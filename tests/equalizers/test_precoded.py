@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
-from hilbench.core.settings.waveform import WaveformSettings
-from hilbench.equalizers.precoded import PADDED, SERIAL_TAPS, UNDERPADDED, serial_dfe, stacked_zf
-from hilbench.modulation import constellation
-from hilbench.studies.simulators.zp import NOTCH
-from hilbench.waveforms.precoders import precoder
+from hilbench.config.waveform import WaveformSettings
+from hilbench.dsp.equalizers.precoded import PADDED, SERIAL_TAPS, UNDERPADDED, serial_dfe, stacked_zf
+from hilbench.dsp.modulation import constellation
+from hilbench.families.zp.published_model import NOTCH
+from hilbench.families.zp.precoders import precoder
 from tests.helpers import complex_normal
 
 COUNT, BLOCKS, NOISE = 12, 20, 0.15

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import circulant, solve_toeplitz
 
-from hilbench.equalizers.feedback import Equalized, feed_back, posterior
-from hilbench.equalizers.single_carrier import RECIPES, cancel, combine, equalize, levinson, widen
-from hilbench.modulation import constellation
+from hilbench.dsp.equalizers.feedback import Equalized, feed_back, posterior
+from hilbench.dsp.equalizers.single_carrier import RECIPES, cancel, combine, equalize, levinson, widen
+from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 
 SIZE, MEMORY, BLOCKS = 24, 4, 3

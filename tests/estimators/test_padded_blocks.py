@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.estimators.padded_blocks import drift_functions, echoes, fit_taps
+from hilbench.dsp.estimators.padded_blocks import drift_functions, echoes, fit_taps
 from tests.helpers import complex_normal
 
 

@@ -3,9 +3,9 @@ import pytest
 
 from hilbench.channel.block_fading import jakes_functions
 from hilbench.core.errors import ConfigError
-from hilbench.estimators.pilot_block import PilotBlockEstimator, Statistics, even_layout
-from hilbench.maths.bases import orthonormal, time_basis
-from hilbench.maths.block_channel import BlockChannel, delay_responses
+from hilbench.dsp.estimators.pilot_block import PilotBlockEstimator, Statistics, even_layout
+from hilbench.dsp.maths.bases import orthonormal, time_basis
+from hilbench.dsp.maths.block_channel import BlockChannel, delay_responses
 from tests.helpers import complex_normal
 
 N, DELAYS, FLAT = 128, np.arange(4), np.ones(128)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings.waveform import WaveformSettings
-from hilbench.estimators.subspace import blind_taps
-from hilbench.studies.simulators.zp import NOTCH, misalignment
-from hilbench.waveforms.precoders import precoder
+from hilbench.config.waveform import WaveformSettings
+from hilbench.dsp.estimators.subspace import blind_taps
+from hilbench.families.zp.published_model import NOTCH, misalignment
+from hilbench.families.zp.precoders import precoder
 from tests.helpers import complex_normal
 
 

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.core.layout import frame_layout
-from hilbench.core.settings.waveform import WaveformSettings
-from hilbench.estimators.bank import DOPPLERS, NOISES
-from hilbench.estimators.time_model import pilot_views, time_model
-from hilbench.estimators.wiener import WienerEstimator, modes_of, pilot_model
-from hilbench.kernels import pilot_survey
+from hilbench.families.ofdm.layout import frame_layout
+from hilbench.config.waveform import WaveformSettings
+from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
+from hilbench.dsp.estimators.time_model import pilot_views, time_model
+from hilbench.dsp.estimators.wiener import WienerEstimator, modes_of, pilot_model
+from hilbench.kernels import pilot_statistics
 from hilbench.kernels.band_inputs import window_and_cancel_pilots
 from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis
-from hilbench.maths.lanes import complexes_from_lanes, to_lanes, zero_complexes
-from hilbench.rx.ofdm.band_design import band_design
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
+from hilbench.families.ofdm.band_design import band_design
 from tests.helpers import complex_normal
 
 LAYOUT = frame_layout(WaveformSettings())
@@ -37,10 +37,10 @@ def test_time_functions_are_orthonormal_and_alternate_in_symmetry(doppler):
 def test_the_survey_matches_its_definition():
     spectra, delay = complex_normal(np.random.default_rng(0), (16, N)), 15.7
     ramps, observed = np.zeros((1, len(CARRIERS)), np.complex64), zero_complexes(1, 12, 3)
-    survey, inverse = np.empty((1, pilot_survey.FIELDS)), to_lanes(1 / LAYOUT.pilots.T)[0]
+    statistics, inverse = np.empty((1, pilot_statistics.FIELDS)), to_lanes(1 / LAYOUT.pilots.T)[0]
     pilots = PILOTS + N // 2, inverse, MODES.analysis, zero_complexes(N)
-    pilot_survey.survey_pilots(
-        to_lanes(spectra), np.array([delay]), *pilots, ramps, observed, survey
+    pilot_statistics.measure_pilots(
+        to_lanes(spectra), np.array([delay]), *pilots, ramps, observed, statistics
     )
 
     ramp = np.exp(-2j * np.pi * CARRIERS * (delay - (N - 1) / 2) / N)
@@ -56,7 +56,7 @@ def test_the_survey_matches_its_definition():
         tapered[:, PILOTS + N // 2] / LAYOUT.pilots.T / ramp[PILOTS + EDGE] @ MODES.analysis[-2:].T
     )
     parts = on, views[..., 2], np.diff(on, axis=0), guard, misfit
-    assert_allclose(survey[0], [np.mean(np.abs(part) ** 2) for part in parts], rtol=1e-4)
+    assert_allclose(statistics[0], [np.mean(np.abs(part) ** 2) for part in parts], rtol=1e-4)
 
 
 @pytest.mark.parametrize(("doppler_class", "noise_class"), [(2, 8), (10, 6), (16, 9)])

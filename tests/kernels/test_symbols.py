@@ -3,14 +3,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hilbench.kernels.symbols import despread, hard_bits, respread, soft_bits
-from hilbench.maths.lanes import (
+from hilbench.dsp.lanes import (
     complexes_from_lanes,
     reals_from_lanes,
     to_lanes,
     zero_complexes,
     zero_reals,
 )
-from hilbench.modulation import constellation
+from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 
 NAMES = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "4ask"]

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from hilbench.kernels import cancellation
 from hilbench.kernels.lane_fft import block_spectra, transform
-from hilbench.maths.fft_plan import centred_plan, mirrored_plan, uncentring
-from hilbench.maths.lanes import complexes_from_lanes, to_lanes, zero_complexes
+from hilbench.dsp.maths.fft_plan import centred_plan, mirrored_plan, uncentring
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
 from tests.helpers import complex_normal
 
 
@@ -47,15 +47,15 @@ def test_cancellation_and_its_gradient_match_the_dense_channel(functions):
     n, edge, count, rng = 64, 20, 4, np.random.default_rng(1)
     received, means = complex_normal(rng, (16, n)), complex_normal(rng, (16, 2 * edge + 1))
     responses = complex_normal(rng, (16, functions, 2 * edge + 1))
-    courses = rng.standard_normal((functions, n), np.float32)
+    basis_functions = rng.standard_normal((functions, n), np.float32)
     dft = centred_dft(n)[n // 2 - edge : n // 2 + edge + 1]
-    known = to_lanes(responses)[0], courses, to_lanes(np.pad(means, ((0, 0), (6, 6))))[0]
+    known = to_lanes(responses)[0], basis_functions, to_lanes(np.pad(means, ((0, 0), (6, 6))))[0]
     work, remainder = zero_complexes(3, n), zero_complexes(n)
 
     cancellation.cancel(
         to_lanes(received)[0], *known, uncentring(n), tuple(mirrored_plan(n)), work, remainder
     )
-    left = received - np.einsum("pt,kt,bpk,bk->bt", courses, dft.conj(), responses, means)
+    left = received - np.einsum("pt,kt,bpk,bk->bt", basis_functions, dft.conj(), responses, means)
     assert_allclose(blocks(remainder), left, atol=1e-4)
 
     energies = rng.random(2 * edge + 1, np.float32)
@@ -66,7 +66,7 @@ def test_cancellation_and_its_gradient_match_the_dense_channel(functions):
     cancellation.observe_all_carriers(
         remainder, *known, energies, ramp, modes, forward, work, observed
     )
-    step = np.einsum("pt,kt,bt,bk->bpk", courses, dft, left, means.conj()) + responses * energies
+    step = np.einsum("pt,kt,bt,bk->bpk", basis_functions, dft, left, means.conj()) + responses * energies
     both_sides = np.vstack([modes[:0:-1] * (-1) ** np.arange(count), modes])
     expected = np.einsum("bpk,k,km->bmp", step, ramp.conj(), both_sides)
     assert_allclose(blocks(observed)[..., :functions], expected, atol=2e-3)

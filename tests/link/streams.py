@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from hilbench.channel.emulator import Emulator
-from hilbench.core.settings import resolve
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import resolve
 from hilbench.link.loop import Link
-from hilbench.tx import Transmitter
+from hilbench.link.sender import Sender
 
 FRAME, FRAME_BITS = 5056, 4608
 CABLE = {"channel": "awgn", "doppler": 0}
@@ -18,11 +18,11 @@ def settings_of(**keys):
 
 
 def sent(frames, first=0, **keys):
-    return Transmitter(settings_of(**keys)).frames(first, frames)
+    return Sender(settings_of(**keys)).frames(first, frames)
 
 
 def faded(samples, **keys):
-    emulator = Emulator(settings_of(**keys))
+    emulator = ChannelEmulator(settings_of(**keys))
     return np.hstack([emulator.process(samples), emulator.flush()])
 
 

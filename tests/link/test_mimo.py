@@ -5,9 +5,9 @@ import pytest
 
 import hilbench
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.link.loop import Link
-from hilbench.tx import Transmitter
+from hilbench.link.sender import Sender
 from tests.helpers import complex_normal
 
 MIMO = {"profile": "mobile-mimo"}
@@ -94,7 +94,7 @@ def test_a_code_cleans_up_16qam():
 def test_flat_channels_and_odd_cabling(mixing):
     mixing = np.array(mixing, np.complex64)
     settings = resolve(None, MIMO | antennas(*mixing.shape[::-1]))
-    samples = mixing @ Transmitter(settings).frames(0, 12)
+    samples = mixing @ Sender(settings).frames(0, 12)
     link = Link(settings, from_zero=True, limit=12)
     link.process(samples + 1e-4 * complex_normal(np.random.default_rng(0), samples.shape))
     summary = link.finish()

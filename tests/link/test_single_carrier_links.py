@@ -5,7 +5,7 @@ import pytest
 
 import hilbench
 from hilbench.core.errors import ConfigError
-from hilbench.rx.frames import Marks, demodulator_of
+from hilbench.families.framed.demodulator import Marks, demodulator_of
 from tests.link.streams import CABLE, counts, receive, says, sent, settings_of, signal
 
 SC_FDMA, ZP = {"profile": "mobile-sc-fdma"}, {"profile": "mobile-zp"}

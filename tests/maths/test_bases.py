@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 from scipy.special import j0
 
-from hilbench.maths.bases import BASES, jakes_correlation, orthonormal, time_basis
+from hilbench.dsp.maths.bases import BASES, jakes_correlation, orthonormal, time_basis
 
 N = 64
 LAGS = np.arange(N)[:, None] - np.arange(N)

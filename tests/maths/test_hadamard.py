@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 from hilbench.core.errors import ConfigError
-from hilbench.maths.hadamard import hadamard, has_hadamard
+from hilbench.dsp.maths.hadamard import hadamard, has_hadamard
 
 
 def test_every_order_offered_is_orthogonal():

@@ -5,7 +5,7 @@ from scipy.linalg import dft
 from scipy.special import j0
 
 from hilbench.core.errors import ConfigError
-from hilbench.maths.windows import WINDOWS, leakage, noise_row, receive_window, window_taps
+from hilbench.dsp.maths.windows import WINDOWS, leakage, noise_row, receive_window, window_taps
 
 N = 128
 TIME = np.arange(N)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erfc
 
-from hilbench.modulation import constellation
+from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 
 # The share of bits that err for each Q(half the least distance over the noise), at high SNR.

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.core.stream import Gap
 from hilbench.link.air import Air
 from tests.helpers import complex_normal

@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import correlate
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.base import Radio
 from hilbench.radios.registry import RADIOS, open_radio

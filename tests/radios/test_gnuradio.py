@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilbench.core.errors import BenchFault
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.gnuradio_tags import MAGIC, header, split_header
 from hilbench.radios.registry import open_radio

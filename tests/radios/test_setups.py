@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.settings.bench_file import preset_paths, read_preset
+from hilbench.config.bench_file import preset_paths, read_preset
 from hilbench.core.stream import Gap
 from tests.devices.launch import KINDS, wait_until
 from tests.radios.pattern import (

@@ -11,8 +11,8 @@ import pytest
 
 import hilbench
 from hilbench.core import events
-from hilbench.core.settings import resolve
-from hilbench.tx import Transmitter
+from hilbench.config import resolve
+from hilbench.link.sender import Sender
 from tests.devices.launch import wait_until
 
 BENCH = """
@@ -74,7 +74,7 @@ def test_a_late_receiver_20_ppm_off_scores_through_a_restart(stand_in, tmp_path,
     assert numbers[restart:] == list(range(numbers[restart], numbers[-1] + 1))
     assert summary.frames_received == len(numbers) >= 400
     # Every frame's time is accounted for. The retuning's gap has no known length: allow 0.5 s.
-    elapsed = summary.samples / Transmitter(resolve()).frame_samples
+    elapsed = summary.samples / Sender(resolve()).frame_samples
     assert elapsed - 3 <= summary.frames_expected <= elapsed + 200
     assert summary.bit_errors == 0
     assert summary.cfo_hz == pytest.approx(-48e3, abs=100)

@@ -10,7 +10,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.studies.published import STUDIES, windows
 from hilbench.studies.published.claims import Claim, matches
 from hilbench.studies.reproduce import reproduce
-from hilbench.studies.simulators.block_receivers import RECIPES
+from hilbench.families.ofdm.published_receivers import RECIPES
 from hilbench.studies.tally import Point
 from tests.helpers import cli_json
 

@@ -9,10 +9,11 @@ from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.limits import CaseResult
 from hilbench.bench.regression.suite import Case
 from hilbench.bench.run import run_settings
-from hilbench.channel.emulator import Emulator
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import change
+from hilbench.config.scenario import scenario_of
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import Event
-from hilbench.core.settings import change
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
 
@@ -24,8 +25,9 @@ def check_case(case: Case) -> None:
     try:
         if radio_uris(case.settings)[1] is None:
             raise ConfigError("A case must receive. Remove tx_only.")
-        Link(case.settings)
-        Emulator(case.settings)
+        if Link(case.settings).payload_bytes is None:
+            raise ConfigError("A case must know what was sent. Choose a profile that transmits.")
+        ChannelEmulator(scenario_of(case.settings))
     except ConfigError as error:
         raise ConfigError(f"In the case {case.name[:200]!r}: {error}") from None
 
@@ -34,10 +36,11 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
     """`folder` becomes its run folder. The samples stay there only if the case fails."""
     began, samples = time.monotonic(), folder / _SAMPLES if folder else None
     recording = samples / "case.sigmf-meta" if samples and case.effort.keep_samples else None
-    files = {"run.out": folder, "run.record": recording, "payload_out": None, "channel_out": None}
+    files = {"run.out": folder, "run.record": recording}
+    files |= dict.fromkeys(["payload_out", "channel_out", "pcap"])
     named = {"run.name": case.name, "run.notes": case.notes or case.settings.run.notes}
     settings = change(case.settings, {"run.seconds": case.effort.seconds} | files | named)
-    judge = Judge(case.limits, case.effort, 8 * Link(settings).receiver.code.payload_bytes)
+    judge = Judge(case.limits, case.effort, 8 * (Link(settings).payload_bytes or 0))
     result = CaseResult(case.name, "inconclusive", notes=case.notes)
 
     def listen(event: Event) -> None:

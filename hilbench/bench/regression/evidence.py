@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hilbench.metrics.interval import ErrorTally
+from hilbench.core.intervals import ErrorTally
 
 _BATCHES = 16
 _FADING_SPREAD_DB = 1.5  # between the quartiles of the frames' EVM; a cable shows about 0.2

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from hilbench.bench.regression.evidence import Evidence
 from hilbench.bench.regression.limits import Check, Effort, Limits, Verdict, gravest
 from hilbench.core import events
+from hilbench.core.intervals import ErrorTally
 from hilbench.core.summary import Summary
-from hilbench.metrics.interval import ErrorTally
 
 RISK = 0.01  # that a limit's verdict is wrong, shared among all the looks at the evidence
 IMPLIED_FRAME_LOSS = 0.01

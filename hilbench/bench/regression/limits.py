@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import inspect
 
+from hilbench.config.fields import coerce
 from hilbench.core.errors import BenchFault, ConfigError, unknown_name
-from hilbench.core.settings.fields import Section, between, coerce
+from hilbench.core.parameters import Section, between
 from hilbench.core.summary import Summary
 
 RESULTS_VERSION = 1

@@ -17,10 +17,10 @@ from hilbench.bench.regression.junit import junit_xml
 from hilbench.bench.regression.limits import CaseResult, Limits, SuiteResult, gravest
 from hilbench.bench.regression.suite import Case, Suite, read_suite
 from hilbench.bench.run_folder import new_run_folder
+from hilbench.config import Options
 from hilbench.core.documents import write_document
 from hilbench.core.errors import BenchFault, ConfigError, unknown_name
 from hilbench.core.files import PathLike, prepare_output, refuse_to_overwrite, write_atomically
-from hilbench.core.settings import Options
 from hilbench.core.units import parse_number
 
 RESULTS = "results.json"

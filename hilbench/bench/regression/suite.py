@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hilbench.bench.regression.limits import Effort, Limits, Tolerance, plain_keys, read_section
+from hilbench.config import Settings, resolve
+from hilbench.config.bench_file import read_toml
+from hilbench.config.fields import unit_of
+from hilbench.config.keys import flatten, full_key, read_layer, setting_types
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
-from hilbench.core.settings import Settings, resolve
-from hilbench.core.settings.bench_file import read_toml
-from hilbench.core.settings.fields import unit_of
-from hilbench.core.settings.keys import flatten, full_key, read_layer, setting_types
 from hilbench.core.units import split_list
 
 SUITE_VERSION = 1
@@ -29,6 +29,7 @@ _RESERVED = {
     "run.record": "A failing case's samples are kept in its folder",
     "run.payload_out": "Replay a kept recording for its bytes",
     "run.channel_out": "Replay a kept recording for its channel",
+    "run.pcap": "Replay a kept recording for its frames",
     "radio.tx_only": "A case must receive",
 }
 

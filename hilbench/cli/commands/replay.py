@@ -7,7 +7,6 @@ import typer
 from hilbench.cli import flags
 from hilbench.cli.link_view import Bar, live_line, print_summary
 from hilbench.cli.output import print_json
-from hilbench.cli.wifi_view import print_wifi
 
 
 @flags.with_flags(
@@ -19,7 +18,6 @@ from hilbench.cli.wifi_view import print_wifi
     *flags.SELECTION,
     flags.FREQUENCY,
     flags.Flag("verify", None, "Check the recording's checksum."),
-    flags.Flag("pcap", "FILE", "Write the frames of the profile wifi here."),
 )
 def command(
     options: dict[str, Any],
@@ -34,7 +32,6 @@ def command(
 ) -> None:
     """Receive and score a recording."""
     from hilbench.bench.replay import replay
-    from hilbench.bench.wifi import WifiSummary
 
     bar = Bar()
     with live_line(bar) as listener:
@@ -48,7 +45,4 @@ def command(
             progress=bar,
             **options,
         )
-    if isinstance(summary, WifiSummary) and not json:
-        print_wifi(summary)
-    else:
-        (print_json if json else print_summary)(summary)
+    (print_json if json else print_summary)(summary)

@@ -33,8 +33,8 @@ def command(
     """
     from hilbench.bench.run import run_settings
     from hilbench.bench.run_folder import new_run_folder
-    from hilbench.core.settings import change, resolve
-    from hilbench.core.settings.bench_file import naming_the_place
+    from hilbench.config import change, resolve
+    from hilbench.config.bench_file import naming_the_place
 
     settings = resolve(bench, options)
     made_up = None if settings.run.out else new_run_folder()

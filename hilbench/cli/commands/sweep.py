@@ -56,7 +56,8 @@ def command(
         print(f"Interrupted. {how} to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     if json:
-        print_json({"points": [point.as_dict() for point in result.points]})
+        points = [point.as_dict() for point in result.points]
+        print_json({"points": points, "warnings": result.warnings})
     else:
         _print_table(result)
     if "out" in options:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hilbench.core.settings import Settings
+from hilbench.config import Settings
 from hilbench.core.stream import Piece
 from hilbench.link.air.live import Live
 from hilbench.link.air.lockstep import Lockstep

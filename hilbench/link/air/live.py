@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from hilbench.config import Settings
 from hilbench.core.errors import BenchFault
-from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap, Piece
 from hilbench.link.air.queue import PieceQueue
 from hilbench.link.air.rig import Rig

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hilbench.core.settings import Settings
+from hilbench.config import Settings
 from hilbench.core.stream import Piece
 from hilbench.link.air.rig import Rig
 from hilbench.link.air.shaping import Outbound

@@ -8,9 +8,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from hilbench.channel.parameters import ChannelSettings
+from hilbench.config import Settings
+from hilbench.config.scenario import radio_setup
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.settings import Settings
-from hilbench.core.settings.channel import ChannelSettings
 from hilbench.radios.base import Chain, Radio, Tuning
 from hilbench.radios.calibration import (
     Calibration,
@@ -18,7 +19,7 @@ from hilbench.radios.calibration import (
     calibration_path,
     read_calibration,
 )
-from hilbench.radios.registry import WITHOUT_RF, open_radio, split_uri
+from hilbench.radios.registry import open_radio, radiates, split_uri
 from hilbench.radios.safety import check_cable
 
 log = logging.getLogger("hilbench")
@@ -34,13 +35,14 @@ def radio_uris(settings: Settings) -> tuple[str | None, str | None]:
         raise ConfigError("--tx-only and --rx-only exclude each other. Give one, or neither.")
     tx_uri = None if radio.rx_only else radio.tx_uri or radio.uri
     rx_uri = None if radio.tx_only else radio.rx_uri or radio.uri
-    drivers = {split_uri(uri)[0] for uri in (tx_uri, rx_uri) if uri is not None}
+    uris, given = [uri for uri in (tx_uri, rx_uri) if uri is not None], settings.given("radio")
+    drivers = {split_uri(uri, given)[0] for uri in uris}
     if "emulated" in drivers and len(drivers) > 1:
         raise ConfigError(
             "The emulated radio cannot talk to another radio. Name both --tx-radio and "
             "--rx-radio, or add --tx-only or --rx-only."
         )
-    if radio.frequency is None and not drivers.issubset(WITHOUT_RF):
+    if radio.frequency is None and any(radiates(uri, given) for uri in uris):
         raise ConfigError(
             "A real radio needs --frequency: hilbench never picks one. To transmit, name a "
             "frequency that you are permitted to use."
@@ -51,7 +53,9 @@ def radio_uris(settings: Settings) -> tuple[str | None, str | None]:
 
 
 def is_virtual(settings: Settings) -> bool:
-    return all(split_uri(uri)[0] == "emulated" for uri in radio_uris(settings) if uri)
+    """Whether every radio in use is the emulated one."""
+    given = settings.given("radio")
+    return all(split_uri(uri, given)[0] == "emulated" for uri in radio_uris(settings) if uri)
 
 
 def emulator_in_loop(settings: Settings) -> bool:
@@ -106,11 +110,12 @@ class Rig:
                 self.receiver.close()
 
     def _open(self) -> None:
+        setup, given = radio_setup(self._settings), self._settings.given("radio")
         if self.tx_uri:
-            self.sender = open_radio(self.tx_uri, self._settings)
+            self.sender = open_radio(self.tx_uri, setup, given)
         if self.rx_uri:
             same = self.rx_uri == self.tx_uri
-            self.receiver = self.sender if same else open_radio(self.rx_uri, self._settings)
+            self.receiver = self.sender if same else open_radio(self.rx_uri, setup, given)
 
     def _plan(self, rx_offset_hz: float) -> Tuning:
         wanted = wanted_tuning(self._settings)

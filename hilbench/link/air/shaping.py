@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hilbench.channel.emulator import Emulator
-from hilbench.core.settings import Settings
+from hilbench.channel.emulator import ChannelEmulator
+from hilbench.config import Settings
+from hilbench.config.scenario import scenario_of
 from hilbench.core.stream import Gap, Piece
 from hilbench.link.air.rig import emulator_in_loop
 from hilbench.radios.calibration import Impairment
@@ -61,7 +62,8 @@ class Outbound:
     def __init__(self, settings: Settings, transmit: Iterator[np.ndarray]) -> None:
         self.clipped_samples = 0
         self._rate = settings.radio.sample_rate
-        self._emulator = Emulator(settings) if emulator_in_loop(settings) else None
+        fades = emulator_in_loop(settings)
+        self._emulator = ChannelEmulator(scenario_of(settings)) if fades else None
         self._cycle = np.concatenate(list(transmit), axis=1) if settings.radio.cyclic else None
         if self._cycle is not None:
             transmit = itertools.repeat(self._cycle)

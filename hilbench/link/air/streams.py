@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hilbench.config import Settings
 from hilbench.core.errors import BenchFault
-from hilbench.core.settings import Settings
 from hilbench.core.stream import Gap, Piece
 from hilbench.link.air.rig import Rig
 from hilbench.link.air.shaping import Inbound, Outbound

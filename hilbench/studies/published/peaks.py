@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
+from hilbench.link.sender import Sender
 from hilbench.plots.curves import Curve, Panel
 from hilbench.studies.published.claims import Claim
 from hilbench.studies.published.lab import Findings, Lab
-from hilbench.tx import Transmitter
 
 _OVERSAMPLING = 4  # an amplifier sees the peaks between the samples too
 _BLOCK = 288
@@ -42,7 +42,7 @@ def beside_ofdm(lab: Lab) -> Findings:
 
 
 def _powers_db(profile: str, modulation: str, frames: int) -> np.ndarray:
-    transmitter = Transmitter(resolve(options={"profile": profile, "modulation": modulation}))
+    transmitter = Sender(resolve(options={"profile": profile, "modulation": modulation}))
     parts = []
     for samples in transmitter.stream(frames):
         spectrum = np.fft.fftshift(np.fft.fft(samples[0]))

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hilbench.channel.block_fading import complex_normal
-from hilbench.equalizers.single_carrier import RECIPES, Spectrum, equalize
-from hilbench.maths.wideband_limits import limiting_gap_db, mmse_dfe_snr
-from hilbench.modulation import constellation
+from hilbench.dsp.equalizers.single_carrier import Combined, equalize
+from hilbench.dsp.maths.wideband_limits import limiting_gap_db, mmse_dfe_snr
+from hilbench.dsp.modulation import constellation
+from hilbench.dsp.receivers import RECEIVERS
 from hilbench.plots.curves import Curve, Panel
 from hilbench.studies.charts import ber_panel
 from hilbench.studies.published.claims import Claim, near, ranked, ratio
@@ -69,9 +70,9 @@ def limits(lab: Lab) -> Findings:
     measured: dict[tuple[int, str], list[float]] = {}
     for antennas, taps in itertools.product((1, 2), counts):
         response = np.fft.fft(complex_normal(rng, antennas, blocks, taps) / np.sqrt(taps), size)
-        seen = Spectrum(np.sum(abs(response) ** 2, axis=0), silence, noise)
+        seen = Combined(np.sum(abs(response) ** 2, axis=0), silence, noise)
         for name in _LIMITS:
-            variance = equalize(RECIPES[name], seen, bpsk, taps - 1, 1, silence).variance
+            variance = equalize(RECEIVERS[name], seen, bpsk, taps - 1, 1, silence).variances
             gap = np.median(variance[:, 0] / noise * seen.energy.mean(axis=1))
             measured.setdefault((antennas, name), []).append(float(10 * np.log10(gap)))
 
@@ -79,7 +80,7 @@ def limits(lab: Lab) -> Findings:
     for (antennas, name), gaps_db in measured.items():
         if (published := _LIMITS[name][antennas - 1]) is None:
             continue
-        limit = limiting_gap_db(antennas, "dfe" in name, RECIPES[name].widely)
+        limit = limiting_gap_db(antennas, "dfe" in name, RECEIVERS[name].widely_linear)
         label = f"{name}, rx_antennas {antennas}"
         claims += [
             near(f"closed form of {label}, dB", limit, published, 0.025),
@@ -89,7 +90,9 @@ def limits(lab: Lab) -> Findings:
             Curve(label, counts, np.array(gaps_db)),
             Curve(label, counts, np.full(len(counts), limit), variant="limit"),
         ]
-    variance = equalize(RECIPES["mmse-dfe-ideal"], seen, bpsk, counts[-1] - 1, 1, silence).variance
+    variance = equalize(
+        RECEIVERS["mmse-dfe-ideal"], seen, bpsk, counts[-1] - 1, 1, silence
+    ).variances
     worst = abs(10 * np.log10(variance[:, 0] * mmse_dfe_snr(seen.energy, noise))).max()
     claims.append(near("the ideal MMSE-DFE attains its closed form, dB", worst, 0, 0.01))
     return Findings([Panel("", "Taps", "Median gap in output SNR (dB)", curves, False)], claims)

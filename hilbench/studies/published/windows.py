@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hilbench.maths.windows import receive_window, window_taps
+from hilbench.dsp.maths.windows import receive_window, window_taps
 from hilbench.plots.curves import Curve, Panel
 from hilbench.studies.charts import ber_panel
 from hilbench.studies.published.claims import Claim, near, ranked, rate, rising, within_factor

@@ -1,6 +1,7 @@
 """Blind block equalizers, against the true channel and against a serial equalizer.
 
-The source's settings are not known, so these are hilbench's own. See docs/block-precoding.md.
+The source's settings are not known, so these are hilbench's own.
+See docs/measurements/published-zp.md.
 """
 
 import dataclasses

@@ -7,7 +7,7 @@ import pytest
 import hilbench
 from hilbench.bench.radio_lock import radios_locked
 from hilbench.core.events import Status
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 from tests.helpers import cli
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

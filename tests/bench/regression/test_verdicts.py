@@ -11,7 +11,7 @@ from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.limits import Effort, Limits
 from hilbench.bench.regression.suite import Case
 from hilbench.core import events
-from hilbench.core.settings import resolve
+from hilbench.config import resolve
 
 LIMIT = 1e-3
 FAST, SLOW = {"channel": "eva", "doppler": 0.256}, {"channel": "epa", "doppler_hz": 20}

@@ -3,7 +3,7 @@ import pytest
 import soxr
 
 from hilbench.core.stream import Gap
-from hilbench.rx.wifi import WifiReceiver
+from hilbench.families.wifi import WifiReceiver
 from tests.helpers import complex_normal
 from tests.rx.wifi.transmitter import RATES, frame, with_fcs
 

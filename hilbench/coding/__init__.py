@@ -1,5 +1,0 @@
-"""Error-correcting codes."""
-
-from hilbench.coding.convolutional import RATES, coded_length, decode, encode, message_length
-
-__all__ = ["RATES", "coded_length", "decode", "encode", "message_length"]

@@ -1,0 +1,117 @@
+"""A user's power-delay profile, as a CSV table or in TOML."""
+
+import csv
+import itertools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hilbench.channel.parameters import ChannelSettings
+from hilbench.config.bench_file import read_bench_file
+from hilbench.config.keys import read_layer
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import read_text
+from hilbench.core.units import parse_number
+
+_LISTS = ("delays_ns", "delays_samples", "powers_db")
+# Headings, by their letters alone: the list that each fills, and its scale.
+_COLUMNS = {
+    "delayns": ("delays_ns", 1.0),
+    "delayus": ("delays_ns", 1e3),
+    "delays": ("delays_ns", 1e9),
+    "delaysamples": ("delays_samples", 1.0),
+    "powerdb": ("powers_db", 1.0),
+    "gaindb": ("powers_db", 1.0),
+}
+# A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
+_COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
+
+
+def read_profile(path: str) -> ChannelSettings:
+    """Channel settings that hold the file's lists of delays and powers, and nothing else."""
+    if Path(path).suffix.lower() == ".toml":
+        layer = read_bench_file(path, "delay profile")
+    else:
+        text = read_text(path, "delay profile")
+        try:
+            layer = read_layer(_read_table(text))
+        except (ConfigError, csv.Error) as error:
+            raise ConfigError(f"In the delay profile {path}: {error}") from None
+    lists = {key.removeprefix("channel."): value for key, value in layer.items()}
+    if others := sorted(set(lists) - set(_LISTS)):
+        raise ConfigError(
+            f"The delay profile {path} sets {others[0]}. It may hold only {', '.join(_LISTS)}; "
+            "move other settings to the bench file."
+        )
+    return ChannelSettings(**lists)
+
+
+def _read_table(text: str) -> dict[str, Any]:
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip(' \t,;"\u00a0\x1a') and not _COMMENT.match(line)
+    ]
+    if not lines:
+        raise ConfigError(f"It is empty. {_HEADER_HELP}")
+    lines = list(itertools.dropwhile(lambda line: not _columns(line[1]), lines))  # titles
+    if not lines:
+        raise ConfigError(f"It needs one column of delays and one of powers. {_HEADER_HELP}")
+    cells = _splitter(lines[0][1])
+    headings, columns = cells(lines[0][1]), _columns(lines[0][1])
+    if len(lines) > 1 and _repeats_units(cells(lines[1][1]), headings):
+        del lines[1]
+    if len(lines) == 1:
+        raise ConfigError("It has headings, but no paths. Add a line for each.")
+    table: dict[str, Any] = {key: [] for _, key, _ in columns}
+    for number, line in lines[1:]:
+        row = cells(line)
+        if row == headings:  # two exports joined
+            continue
+        if any(row[len(headings) :]):
+            raise ConfigError(f"Line {number} has more values than headings. Use decimal points.")
+        for at, key, scale in columns:
+            cell = row[at] if at < len(row) else ""
+            in_ns = key == "delays_ns" and scale == 1
+            if in_ns and _THOUSANDS.fullmatch(cell) and ("," in cell or ";" in line):
+                raise ConfigError(
+                    f"The mark in {cell} on line {number} may be a decimal or a thousands mark. "
+                    "Leave thousands marks out, and write two decimals or four."
+                )
+            cell = cell.replace(",", ".")
+            unit = "dB" if key == "powers_db" else ""
+            table[key].append(scale * parse_number(cell, unit, f"{headings[at]} on line {number}"))
+    return table
+
+
+def _splitter(header: str) -> Callable[[str], list[str]]:
+    delimiter = next((mark for mark in "\t;,|" if mark in header.strip()), None)
+    if delimiter is None:
+        return str.split
+    return lambda line: [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _columns(header: str) -> list[tuple[int, str, float]]:
+    """The place, list and scale of the delays and the powers; nothing unless it names both."""
+    names = enumerate(map(_letters, _splitter(header)(header)))
+    columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
+    return columns if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"] else []
+
+
+def _repeats_units(row: list[str], headings: list[str]) -> bool:
+    """Such as "ns,dB" under "delay_ns,power_db". Other units there must not pass unnoticed."""
+    return not re.search(r"\d", "".join(row)) and all(
+        _letters(cell) in ("", re.sub("^(delay|power|gain)", "", _letters(heading)))
+        for cell, heading in zip(row, headings, strict=False)
+    )
+
+
+def _letters(heading: str) -> str:
+    name = re.sub("[µμ]", "u", heading.lower())
+    return re.sub("[^a-z]", "", re.sub(r"^(delay|power|gain)s(?![a-z])", r"\1", name))

@@ -1,0 +1,86 @@
+"""LMMSE estimates of the channel between evenly spaced training blocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.estimators.delay_modes import delay_modes
+
+_CLASSES = np.concatenate([[0], np.geomspace(0.002, 0.5, 24)])  # turns between training blocks
+_ANGLES = np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+# Jakes's spectrum and a weak wider one, since one frame's likeliest Doppler is rough.
+_SHIFTS, _SHARES = np.concatenate([_ANGLES, 1.8 * _ANGLES]), np.repeat([0.99, 0.01], 16) / 16
+_SPARE_MODES = 9
+_LEAST_NOISE = 1e-9  # of the channel's power
+
+
+class Trained(NamedTuple):
+    response: np.ndarray  # (antennas, wanted blocks, carriers)
+    noise: float  # what an equalizer should expect: with the estimate's own error
+    power: float
+    residue: float  # the training's power on a carrier that no delay in the span explains
+    change: float  # the mean squared step between training blocks, less the noise
+    turns: float  # the likeliest Doppler, in turns between training blocks
+
+
+class TrainingEstimator:
+    """Smooths across carriers in delay modes, and in time at the likeliest Doppler.
+
+    Args:
+        carriers: their numbers from DC, out of `n`.
+        wanted: times in units of the training's pitch, where training block i is at time i.
+    """
+
+    def __init__(
+        self, carriers: np.ndarray, n: int, span: float, trainings: int, wanted: np.ndarray
+    ) -> None:
+        edge = int(abs(carriers).max())
+        both = np.delete(np.arange(-edge, edge + 1), edge)
+        count = min(int(span * len(carriers) / n) + _SPARE_MODES, edge) // 2 * 2
+        modes = delay_modes(both, np.ones(len(both)), count, n, span)
+        signs = np.where(carriers < 0, -1, 1)[:, None] ** np.arange(count)
+        table = modes.synthesis[np.abs(carriers)] * signs
+        basis, sizes, _ = np.linalg.svd(table * np.sqrt(modes.powers), full_matrices=False)
+        self._basis, self._powers = basis.astype(complex), sizes**2
+
+        times = np.arange(trainings)
+        strengths, self._directions = np.linalg.eigh(_correlations(times[:, None] - times))
+        self._strengths = np.maximum(strengths, 0)[..., None]
+        self._synthesis = _correlations(wanted[:, None] - times) @ self._directions
+        self._steps = np.linspace(0, 0.6, 121)
+        self._changes = 2 - 2 * np.cos(2 * np.pi * np.outer(self._steps, _ANGLES)).mean(axis=1)
+
+    def estimate(self, observed: np.ndarray) -> Trained:
+        """From (antennas, training blocks, carriers) of the channel plus noise."""
+        carriers, count = self._basis.shape
+        weights = observed @ self._basis
+        whole = float(np.mean(abs(observed) ** 2)) + 1e-30
+        residue = np.mean(abs(observed - weights @ self._basis.T) ** 2) / (1 - count / carriers)
+        noise = max(float(residue), _LEAST_NOISE * whole)
+        power = max(whole - noise, 0.01 * whole)
+
+        powers = power * self._powers
+        parts = self._directions.mT[:, None] @ weights
+        variances = self._strengths * powers + noise
+        costs = (np.mean(abs(parts) ** 2, axis=1) / variances + np.log(variances)).sum(axis=(1, 2))
+        best = int(costs.argmin())
+        shrinkage, synthesis = powers / variances[best], self._synthesis[best]
+        response = synthesis @ (parts[best] * shrinkage) @ self._basis.T
+        explained = np.mean(synthesis**2, axis=0) @ shrinkage @ powers
+        error = max(powers.sum() - explained, 0) / carriers
+        change = (np.mean(abs(np.diff(weights, axis=1)) ** 2) - 2 * noise) * count / carriers
+        return Trained(response, noise + float(error), power, noise, float(change), _CLASSES[best])
+
+    def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        """How much of a known disturbance, (training blocks, carriers), each antenna shows."""
+        distinct = shape - shape @ self._basis @ self._basis.T
+        energy = np.vdot(distinct, distinct).real + 1e-3
+        return observed.reshape(len(observed), -1) @ distinct.conj().ravel() / energy
+
+    def doppler(self, change: float, power: float) -> float:
+        """In turns between training blocks, from means of what `estimate` reports."""
+        return float(np.interp(change / power, self._changes, self._steps))
+
+
+def _correlations(lags: np.ndarray) -> np.ndarray:
+    return np.cos(2 * np.pi * np.multiply.outer(_CLASSES, lags)[..., None] * _SHIFTS) @ _SHARES

@@ -1,0 +1,6 @@
+"""Finds frames in a stream, and follows their timing and carrier offset."""
+
+from hilbench.dsp.sync.buffer import SampleBuffer
+from hilbench.dsp.sync.synchronizer import Candidates, Synchronizer
+
+__all__ = ["Candidates", "SampleBuffer", "Synchronizer"]

@@ -1,0 +1,205 @@
+"""What the rest of hilbench knows of a link family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.parameters import Section
+from hilbench.core.stream import Piece
+from hilbench.core.summary import Summary
+from hilbench.dsp.coding.code import Code
+from hilbench.dsp.plug_ins import CheckedEstimator
+from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.families.frames import Frames, Incident, Measured, Status, View
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverOptions:
+    """How to receive. What both ends must agree on is in the family's parameters, and `code`."""
+
+    sample_rate: float
+    receivers: Mapping[str, ReceiverSpec]  # by the names that results give them; the main one first
+    code: Code | None = None
+    estimator: str = "lmmse"  # a built-in one's name
+    own_estimator: CheckedEstimator | None = None  # in its place
+    basis: str = "kl"
+    q: int = 2
+    iterations: int = 3
+    window: str = "designed"
+    search_carriers: float = 24.0
+    workers: int = 1
+
+    cycle: int | None = None  # where frame numbers wrap, if the transmitter repeats a short run
+    from_zero: bool = False  # whether the stream is known to hold the transmission from frame 0 on
+    limit: int | None = None  # how many frames to count, lost ones included
+    reads_to_the_end: bool = False  # also decode a last frame that lacks part of a prefix's length
+    keep_arrays: bool = False  # fill in the symbols, soft bits, spectra and channel of `Frames`
+
+
+class Transmitter(ABC):
+    """Any frame can be made alone: it depends only on its number and its payload."""
+
+    frame_samples: int
+    payload_bytes: int  # of one user in one frame
+    users: int = 1
+    user: int = 0  # the one who is received
+    coded_bits: int | None = None  # of a frame, if a code protects it
+    # What a sweep needs to turn Es/N0 and Eb/N0 into an SNR; by default, a symbol is a sample.
+    symbol_energy: float = 1.0  # where a sample's mean power is 1
+
+    @property
+    def symbols(self) -> int:
+        """Of one user's payload in a frame."""
+        return self.frame_samples
+
+    @abstractmethod
+    def modulate(self, numbers: np.ndarray, payloads: np.ndarray) -> np.ndarray:
+        """uint8 (users, frames, payload_bytes) to complex64 (antennas, frames × frame_samples)."""
+
+    def channel_bits(self, numbers: np.ndarray, payloads: np.ndarray) -> np.ndarray:
+        """What `Frames.channel_bits` should be, for one user's (frames, payload_bytes)."""
+        return payloads
+
+
+class NotFinite(ValueError):
+    """A receiver was given NaN, infinite or absurdly large samples, and took none of the piece."""
+
+
+class StreamReceiver(ABC):
+    """Samples and gaps in, frames out. It knows neither the channel nor the payload.
+
+    Its results must not depend on how the samples are cut into pieces.
+    """
+
+    status: Status = Status()
+    frame_samples: int | None = None  # None: frames differ in length, or come at any time
+    raises_not_finite = False  # True spares the caller a pass over the samples
+    pilot_prominence: float = 0.0  # a pilot's energy over a data carrier's: such a line is no tone
+
+    @abstractmethod
+    def process(self, piece: Piece) -> list[Frames]:
+        """Take complex64 (antennas, n) samples or a gap. Return the frames that are complete."""
+
+    @abstractmethod
+    def finish(self) -> list[Frames]:
+        """The frames that are left at the end of the stream."""
+
+    def catch_up(self) -> list[Frames] | None:
+        """Wait for the oldest piece that other cores still work on. None if there is none."""
+        return None
+
+    def no_frames(self) -> Frames:
+        """An empty batch, whose arrays have the shapes that this receiver's have."""
+        whole, real = np.zeros(0, np.int64), np.zeros(0)
+        payloads = np.zeros((0, 0), np.uint8)
+        return Frames(
+            numbers=whole, starts=real, lost_before=whole, payloads=payloads, evm=real, offsets=real
+        )
+
+    def take_incidents(self) -> list[Incident]:
+        """Those since the previous call."""
+        return []
+
+    def measure(self, statistics: np.ndarray) -> Measured:
+        """From the mean of some rows of `Frames.statistics`."""
+        return Measured()
+
+    def spot_check(self, draw: bool) -> View | None:
+        """Called a few times a second. With `draw`, return a recent frame for the monitor."""
+        return None
+
+    def conclude(self, summary: Summary) -> Summary:
+        """Add what only this family measures to a run's final summary."""
+        return summary
+
+
+class Symptoms(NamedTuple):
+    """What the link has noticed beside the counts."""
+
+    misfit: float  # as in `Measured`
+    explained: bool  # whether clipping or a tone has been reported already
+
+
+class ExportRequest(NamedTuple):
+    """A file that is to be written from the frames, such as `--pcap`."""
+
+    path: str
+    force: bool
+    parameters: Any
+    sample_rate: float
+    frequency: float | None
+
+
+class Export(Protocol):
+    """Writes such a file."""
+
+    @staticmethod
+    def check(request: ExportRequest) -> None:
+        """Refuse before anything has been created."""
+
+    def __init__(self, request: ExportRequest) -> None: ...
+
+    def __call__(self, frames: Frames) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class TruePaths(NamedTuple):
+    """The emulator's channel, for the modes that are given it by name."""
+
+    delays: np.ndarray  # in samples, from where the frames are taken to start
+    gains: (
+        Any  # a function from sample indices (...) to (rx, tx, paths, ...), at the samples' scale
+    )
+    slide: float = 0.0  # what a clock offset adds to the delays each sample, from mid-frame on
+
+
+class Decoder(Protocol):
+    """Decodes frames whose place it is told, for `sweep` without `--sync`."""
+
+    def decode_at(
+        self, samples: np.ndarray, starts: np.ndarray, numbers: np.ndarray, paths: TruePaths | None
+    ) -> list[Frames]: ...
+
+
+class Family(ABC):
+    """Everything that is particular to one kind of link. To send a grid, see `GridFamily`."""
+
+    name: str
+    # A frozen record. Each field is filled from the `[waveform]` key of its name, or else from
+    # `waveform.parameters`. Stating any other waveform key earns a warning.
+    Parameters: type = Section
+    profiles: Mapping[str, Mapping[str, Any]] = {}  # tables of settings, as in a bench file
+    receivers: Mapping[str, ReceiverSpec] = {}
+    default_receiver: str = ""  # of a family that offers a choice
+    refusals: Mapping[str, str] = {}  # receivers that users may expect, and why each cannot work
+    reads: frozenset[str] = frozenset()  # the other settings that it uses, by their full keys
+    usual_receivers: tuple[str, ...] = ()  # that `benchmark` times; by default, the default one
+    models: Mapping[str, str] = {}  # profiles for sweeps alone, and each one's `PublishedModel`
+    exports: Mapping[str, str] = {}  # `[run]` keys that name a file, and each one's `Export`
+
+    def transmitter(self, params: Any, code: Code | None) -> Transmitter | None:
+        """None: the family is receive only."""
+        return None
+
+    @property
+    def transmits(self) -> bool:
+        return type(self).transmitter is not Family.transmitter
+
+    @abstractmethod
+    def receiver(self, params: Any, options: ReceiverOptions) -> StreamReceiver: ...
+
+    def decoder(self, params: Any, options: ReceiverOptions) -> Decoder:
+        raise ConfigError(f"The family {self.name} must find its frames itself. Add --sync.")
+
+    def advise(self, receiver: Any, summary: Summary, symptoms: Symptoms) -> list[str]:
+        """Why the link fails and what to try, in plain sentences. None for a healthy link."""
+        return []
+
+    def read_files(self, stated: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Settings that stand for the files that the `stated` ones name."""
+        return {}

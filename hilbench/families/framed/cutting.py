@@ -1,0 +1,68 @@
+"""One frame's samples and spectra, for the demodulators that work in NumPy."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.frame import GUARD_CARRIERS, FrameTiming
+from hilbench.families.framed.demodulator import Marks
+
+_STRIDE = 64
+_GUARD = np.arange(8, GUARD_CARRIERS)  # beyond the edge, and beyond most of what leaks over it
+
+
+class Blocks(NamedTuple):
+    """A frame's blocks after the FFT."""
+
+    spectra: np.ndarray  # (antennas + 1, blocks, carriers), in the FFT's order: see `Frame.cut`
+    first: int  # the sample at which the first window opens
+    lead: float  # how far ahead of its block's body that is
+    phase: complex  # times this, the carrier offset has been undone from the frame's mark on
+
+
+class Frame(NamedTuple):
+    """One entry of `Marks`, with its stream."""
+
+    stream: np.ndarray
+    start: float
+    offset: float
+    dcs: np.ndarray
+    advance: int
+
+    def cut(self, first: int, count: int) -> np.ndarray:
+        """(antennas + 1, count) samples from the index `first`, less DC and carrier offset.
+
+        The last row is what a DC of 1 becomes. Waveforms with energy at DC mislead the
+        synchronizer's estimate of it, so their receivers fit what is left.
+        """
+        if not 0 <= first <= self.stream.shape[1] - count:
+            raise ValueError("A frame reaches beyond the samples.")
+        step = -2j * np.pi * self.offset
+        coarse, fine = np.arange(0, count, _STRIDE), np.arange(_STRIDE)
+        turning = np.outer(np.exp(step * coarse), np.exp(step * fine)).ravel()[:count]
+        centred = self.stream[:, first : first + count] - self.dcs[:, None]
+        return np.vstack([centred * turning, turning])
+
+    def phase_at(self, first: int) -> complex:
+        """What `cut` leaves of the carrier offset, since it starts from phase 0 at `first`."""
+        return complex(np.exp(-2j * np.pi * self.offset * (first - self.start)))
+
+    def blocks(self, layout: FrameTiming, count: int) -> Blocks:
+        """Half the prefix is left on each side, since fractional delays have precursors too."""
+        body = self.start + layout.preamble_samples + layout.prefix
+        first = round(body - layout.prefix / 2) - int(self.advance)
+        samples = self.cut(first - layout.prefix, count * layout.block_samples)
+        windows = samples.reshape(-1, count, layout.block_samples)[..., layout.prefix :]
+        spectra = np.fft.fft(windows, norm="ortho")
+        return Blocks(spectra, first, body - first, self.phase_at(first - layout.prefix))
+
+
+def each_frame(samples: np.ndarray, marks: Marks) -> Iterator[Frame]:
+    return (Frame(samples, *mark) for mark in zip(*marks, strict=True))
+
+
+def guard_energies(spectra: np.ndarray, layout: FrameTiming) -> np.ndarray:
+    """The energies of the empty carriers of (..., carriers) spectra: the noise."""
+    guard = layout.edge + _GUARD
+    return abs(spectra.take(np.concatenate([guard, -guard]), axis=-1)) ** 2

@@ -1,0 +1,139 @@
+"""From frames whose place is known to decisions: the part of a receiver that a family writes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.equalizers.band_detector import BandDetector
+from hilbench.dsp.equalizers.feedback import nearest_index
+from hilbench.dsp.equalizers.receive_design import LiveDesigner
+from hilbench.dsp.estimators.conditions import Levels
+from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
+from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
+from hilbench.families.base import ReceiverOptions, TruePaths
+from hilbench.families.framed.waveform import Waveform
+from hilbench.families.frames import View
+from hilbench.kernels.symbols import LARGEST_ERROR
+
+LARGEST_SYMBOL = 1e4  # unbiased: zero forcing can return anything in a fade
+
+
+class Marks(NamedTuple):
+    """Where frames are. Each entry is one frame."""
+
+    starts: np.ndarray  # float64: the first sample, by way of a path in the middle of the delays
+    offsets: np.ndarray  # float64: the carrier offset, in turns per sample
+    dcs: np.ndarray  # complex64 (frames, antennas): to subtract before the offset is undone
+    advances: np.ndarray  # whole samples by which to open the FFT windows earlier than usual
+
+    @classmethod
+    def at(cls, starts: np.ndarray, antennas: int) -> "Marks":
+        """Of frames with neither a carrier offset nor DC."""
+        count = len(starts)
+        dcs = np.zeros((count, antennas), np.complex64)
+        return cls(starts, np.zeros(count), dcs, np.zeros(count, np.intp))
+
+    def select(self, frames: np.ndarray | slice) -> "Marks":
+        return Marks(*(field[frames] for field in self))
+
+
+class Decisions(NamedTuple):
+    """One receiver's view of some frames."""
+
+    header: np.ndarray  # float32 (frames, header_bits): log-likelihood ratios
+    bits: np.ndarray  # uint8 (frames, channel_bits / 8), least significant first
+    llrs: np.ndarray | None  # float32 (frames, channel_bits), if the link has a code
+    evm: np.ndarray  # mean squared distance to the nearest symbol
+    symbols: SoftSymbols | None  # the payload's, (frames, symbols), if the arrays are kept
+
+
+class Demodulated(NamedTuple):
+    decisions: list[Decisions]  # of each of the demodulator's receivers
+    statistics: np.ndarray  # (frames, any): quantities whose mean `measure` interprets
+
+
+class Demodulator(ABC):
+    """Keeps no state between frames, so results cannot depend on how frames are grouped.
+
+    One instance is not for two threads. `samples` is always (antennas, n) and finite, and reaches
+    a prefix beyond each frame's ends.
+    """
+
+    largest_error = LARGEST_ERROR  # that one symbol adds to the EVM: a faded carrier's is unbounded
+
+    def __init__(
+        self, waveform: Waveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
+    ) -> None:
+        """`specs` are the built-in receivers that `demodulate` runs."""
+        self.waveform, self.options, self.specs = waveform, options, specs
+
+    @abstractmethod
+    def demodulate(
+        self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
+    ) -> Demodulated:
+        """By the fastest way, with the built-in estimator."""
+
+    @abstractmethod
+    def observe(
+        self, samples: np.ndarray, marks: Marks, numbers: np.ndarray
+    ) -> tuple[Spectra, ChannelEstimate]:
+        """The received grids and the built-in estimate, for the staged path.
+
+        The carrier offset is undone from phase 0 at each frame's mark.
+        """
+
+    @abstractmethod
+    def measure(self, statistics: np.ndarray) -> Levels:
+        """From the mean of some rows of `Demodulated.statistics`."""
+
+    @abstractmethod
+    def view(self, samples: np.ndarray, marks: Marks) -> View:
+        """Constellations and channel response of the first frame, for the monitor."""
+
+    def detectors(self, spec: ReceiverSpec) -> tuple[Detector, Detector]:
+        """This receiver on the staged path: for its first pass, and for any later ones."""
+        if spec.detector:
+            return spec.detector, spec.detector
+        later = RECEIVERS["ble"] if spec.filter is None else spec
+        return self._band_detector(spec, False), self._band_detector(later, True)
+
+    def alphabets(self) -> np.ndarray | None:
+        """(carriers,): for `BandDetector`, in a family whose band receivers feed decisions back."""
+        return None
+
+    def empty_decisions(self, frames: int, with_symbols: bool = False) -> Decisions:
+        waveform, symbols = self.waveform, None
+        bits = waveform.channel_bits
+        if with_symbols or self.options.keep_arrays:
+            shape = frames, bits // waveform.constellation.bits
+            symbols = SoftSymbols(np.empty(shape, np.complex64), np.empty(shape, np.float32))
+        return Decisions(
+            header=np.empty((frames, waveform.header_bits), np.float32),
+            bits=np.empty((frames, bits // 8), np.uint8),
+            llrs=None if self.options.code is None else np.empty((frames, bits), np.float32),
+            evm=np.empty(frames),
+            symbols=symbols,
+        )
+
+    def decide(self, payload: SoftSymbols, out: Decisions, frames: slice) -> None:
+        """Write the payload's symbols, (frames, symbols), into these frames of `out`."""
+        alphabet, places = self.waveform.constellation, self.waveform.bit_places
+        parts = np.ascontiguousarray(payload.means, complex).view(float)
+        symbols = parts.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL).astype(np.float32).view(np.complex64)
+        chosen = nearest_index(symbols, alphabet.points)
+        bits = np.empty((len(symbols), places.size), np.uint8)
+        bits[:, places] = alphabet.labels.take(chosen, axis=0)
+        out.bits[frames] = np.packbits(bits, axis=1, bitorder="little")
+        errors = abs(symbols - alphabet.points[chosen]) ** 2
+        out.evm[frames] = np.minimum(errors, self.largest_error).mean(axis=1)
+        if out.llrs is not None:
+            out.llrs[frames][:, places] = alphabet.soft_bits(symbols, payload.variances)
+        if out.symbols is not None:
+            out.symbols.means[frames], out.symbols.variances[frames] = symbols, payload.variances
+
+    def _band_detector(self, spec: ReceiverSpec, cancels_fully: bool) -> BandDetector:
+        waveform, options = self.waveform, self.options
+        designer = LiveDesigner(spec, waveform.layout, waveform.grid, options.q, options.window)
+        return BandDetector(spec, designer, self.alphabets(), cancels_fully)

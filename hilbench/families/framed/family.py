@@ -1,0 +1,73 @@
+"""A family that sends hilbench's own frames supplies only a waveform and a demodulator."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from hilbench.core.summary import Summary
+from hilbench.dsp.coding.code import Code
+from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.framed.advice import Advice
+from hilbench.families.framed.decoder import FrameDecoder
+from hilbench.families.framed.demodulator import Demodulator
+from hilbench.families.framed.parameters import FrameParameters
+from hilbench.families.framed.receiver import FrameReceiver
+from hilbench.families.framed.transmitter import FrameTransmitter
+from hilbench.families.framed.waveform import Waveform
+
+# The channel that most profiles are emulated on.
+FAST_EVA = {"channel": "eva", "doppler": 0.256, "snr_db": 30}
+
+
+class FramedFamily(Family):
+    """The preamble, the header, synchronization, codes and the staged path come with it."""
+
+    Parameters: type = FrameParameters
+    reads = frozenset(
+        {
+            "waveform.code",
+            "waveform.design_delay_us",
+            "waveform.design_speed_kmh",
+            "receiver.name",
+            "receiver.compare",
+            "receiver.estimator",
+            "receiver.search_carriers",
+            "receiver.workers",
+        }
+    )
+    advice: type[Advice] = Advice
+
+    @abstractmethod
+    def make_waveform(self, params: Any) -> Waveform:
+        """Raise ConfigError for parameters that cannot work."""
+
+    @abstractmethod
+    def make_demodulator(
+        self, waveform: Any, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
+    ) -> Demodulator:
+        """Raise ConfigError for any of `options.receivers` that cannot work."""
+
+    def waveform(self, params: Any) -> Waveform:
+        """The same object for the same parameters, so that designs made for it are kept."""
+        return _waveform(self, params)
+
+    def transmitter(self, params: Any, code: Code | None) -> FrameTransmitter:
+        return FrameTransmitter(self.name, self.waveform(params), code)
+
+    def decoder(self, params: Any, options: ReceiverOptions) -> FrameDecoder:
+        waveform = self.waveform(params)
+        make = functools.partial(self.make_demodulator, waveform, options)
+        return FrameDecoder(waveform, options, self.receivers[self.default_receiver], make)
+
+    def receiver(self, params: Any, options: ReceiverOptions) -> FrameReceiver:
+        return FrameReceiver(self.name, self.decoder(params, options), options)
+
+    def advise(self, receiver: FrameReceiver, summary: Summary, symptoms: Symptoms) -> list[str]:
+        return self.advice(receiver, summary, symptoms).sentences()
+
+
+@functools.lru_cache(maxsize=32)
+def _waveform(family: FramedFamily, params: Any) -> Waveform:
+    return family.make_waveform(params)

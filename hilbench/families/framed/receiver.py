@@ -1,0 +1,216 @@
+"""The streaming receiver of every framed family: synchronize, demodulate, number and decode."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.core.stream import Gap, Piece
+from hilbench.dsp.preamble import long_spectrum
+from hilbench.dsp.sync import Candidates, Synchronizer
+from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
+from hilbench.families.framed.decoder import FrameDecoder, Located
+from hilbench.families.framed.delay_spread import DelaySpreadMeter
+from hilbench.families.framed.demodulator import Demodulated, Marks
+from hilbench.families.framed.header import HeaderCode, format_byte
+from hilbench.families.framed.sequencer import Sequencer
+from hilbench.families.framed.workers import Workers
+from hilbench.families.frames import Count, Frames, Incident, Measured, Status, View
+
+_HIGHEST_SNR = 1e15  # single precision cannot tell more
+
+
+class _Job(NamedTuple):
+    """Frames that are being demodulated."""
+
+    found: Candidates
+    located: Located
+    result: Callable[[], Demodulated]
+
+
+class _Step(NamedTuple):
+    """What the synchronizer made of one more piece of the stream."""
+
+    status: Status  # without the counts, which the job will change
+    due_before: float  # a frame that should have begun before this, and has not come, is lost
+    lock_changes: list[tuple[int, bool]]
+    job: _Job | None
+
+
+class Findings(NamedTuple):
+    """What the receiver has seen beside the frames, for advice."""
+
+    own_format: int
+    other_format: int | None  # the commonest among valid headers of another link
+    refused_offsets: list[float]  # turns per sample, of preambles beyond the search range
+    preambles: int
+    delay_spread: float | None  # in samples
+    runs_plug_in: bool  # as the main receiver or its estimator
+
+
+class FrameReceiver(StreamReceiver):
+    """With further workers, its results trail the stream by a few pieces."""
+
+    raises_not_finite = True
+
+    def __init__(self, family: str, decoder: FrameDecoder, options: ReceiverOptions) -> None:
+        self.waveform, self.options, self._decoder = decoder.waveform, options, decoder
+        self._layout, params = self.waveform.layout, self.waveform.params
+        self.frame_samples = self._layout.frame_samples
+        self.pilot_prominence = self.waveform.pilot_prominence
+        self._sync = Synchronizer(
+            self._layout,
+            long_spectrum(self._layout),
+            antennas=params.rx_antennas,
+            sample_rate=options.sample_rate,
+            search_carriers=options.search_carriers,
+        )
+        self._workers = Workers(options.workers, decoder.demodulator, decoder.new_demodulator)
+        self._header = HeaderCode(self.waveform.header_bits)
+        self._format = format_byte(family, params.modulation, options.code)
+        self._sequencers = [
+            Sequencer(
+                self.frame_samples, self._format, options.cycle, options.from_zero, options.limit
+            )
+            for _ in decoder.demodulator.specs
+        ]
+        self._main_sequencer = self._sequencers[decoder.slots[0]]
+        self._spread = DelaySpreadMeter(self._layout)
+        self._pending: deque[_Step] = deque()
+        self._incidents: list[Incident] = []
+        self._position = 0  # samples so far, lost ones included
+        self._collect(self._step(None))
+
+    def process(self, piece: Piece) -> list[Frames]:
+        if isinstance(piece, Gap):
+            return [] if piece.lost == 0 else self._interrupt(piece)
+        self._sync.release()
+        if not self._sync.buffer.append(piece):
+            raise NotFinite
+        self._position += piece.shape[1]
+        self._pending.append(self._step(self._sync.candidates(), lend=self._workers.backlog > 0))
+        waiting = len(self._pending) > self._workers.backlog
+        return self._collect(self._pending.popleft()) if waiting else []
+
+    def catch_up(self) -> list[Frames] | None:
+        return self._collect(self._pending.popleft()) if self._pending else None
+
+    def finish(self) -> list[Frames]:
+        frames = self._interrupt(Gap(0, "end"))
+        counts = self._counts(self._sync.last_whole_start(self._position))
+        self.status = self.status._replace(counts=counts)
+        return frames
+
+    def no_frames(self) -> Frames:
+        samples = np.zeros((self.waveform.params.rx_antennas, 0), np.complex64)
+        return self._decoder.decode_at(samples, np.zeros(0), np.zeros(0, np.int64), None)[0]
+
+    def take_incidents(self) -> list[Incident]:
+        incidents, self._incidents = self._incidents, []
+        return incidents
+
+    def measure(self, statistics: np.ndarray) -> Measured:
+        levels = self._decoder.demodulator.measure(statistics)
+        return Measured(
+            snr=levels.signal / max(levels.noise, levels.signal / _HIGHEST_SNR),
+            power=levels.signal + levels.noise,
+            doppler=levels.doppler and levels.doppler / self._layout.carriers,
+            misfit=levels.misfit and float(levels.misfit / levels.signal),
+        )
+
+    def spot_check(self, draw: bool) -> View | None:
+        if (newest := self._sync.newest) is None:
+            return None
+        self._spread.see(self._sync.buffer, newest)
+        if not draw:
+            return None
+        view = self._decoder.demodulator.view(self._sync.buffer.samples, self._marks(newest))
+        staged = self._decoder.staged_symbols  # a plug-in must not see a frame again
+        return view if staged is None else view._replace(after=staged)
+
+    @property
+    def findings(self) -> Findings:
+        others = self._main_sequencer.other_formats
+        return Findings(
+            own_format=self._format,
+            other_format=others.most_common(1)[0][0] if others else None,
+            refused_offsets=self._sync.acquisition.beyond_range,
+            preambles=self._main_sequencer.preambles,
+            delay_spread=self._spread.samples,
+            runs_plug_in=self._decoder.staged_symbols is not None,
+        )
+
+    def _interrupt(self, gap: Gap) -> list[Frames]:
+        frames = []
+        while (more := self.catch_up()) is not None:
+            frames += more
+        frames += self._collect(self._last_step())
+        self._position += gap.lost or 0
+        for sequencer in self._sequencers:
+            sequencer.after_unknown_gap |= gap.lost is None
+        self._sync.resume(self._position, keep_lock=gap.cause != "retune")
+        return frames + self._collect(self._step(None))
+
+    def _last_step(self) -> _Step:
+        """The frames that are left before a gap or the end."""
+        if not self.options.reads_to_the_end:
+            return self._step(self._sync.finish(), lend=True)
+        # A frame that lacks its last few samples is read with FFT windows that open earlier.
+        layout, end = self._layout, self._sync.buffer.end
+        most = int(layout.prefix / 2 - layout.delay_span / 4)
+        found = self._sync.finish(shortfall=max(most - 3, 0))
+        if found is None:
+            return self._step(None)
+        missing = np.ceil(found.starts + layout.frame_samples - layout.prefix / 2 - end)
+        return self._step(found, lend=True, advances=missing.clip(0, most).astype(np.intp))
+
+    def _marks(self, found: Candidates, advances: np.ndarray | None = None) -> Marks:
+        # No digit may depend on where the buffer happens to begin. On this grid sums are exact,
+        # and no mark lies midway between samples, where rounding would go to the even one.
+        steps = np.floor((found.starts + found.drifts / 2) * 1024) + 0.5
+        return Marks(
+            starts=steps / 1024 - self._sync.buffer.origin,
+            offsets=found.offsets,
+            dcs=found.dcs,
+            advances=np.zeros(len(steps), np.intp) if advances is None else advances,
+        )
+
+    def _step(
+        self, found: Candidates | None, lend: bool = False, advances: np.ndarray | None = None
+    ) -> _Step:
+        """Begin to demodulate. With `lend`, the samples outlive what the buffer does next."""
+        sync, job = self._sync, None
+        if found is not None and len(found.starts):
+            located = Located(
+                samples=sync.buffer.lend() if lend else sync.buffer.samples,
+                origin=sync.buffer.origin,
+                marks=self._marks(found, advances),
+                starts=found.starts,
+                drifts=found.drifts,
+            )
+            job = _Job(found, located, self._workers.start(located.samples, located.marks))
+        changes, sync.changes = sync.changes, []
+        status = Status(self._position, sync.locked, sync.tracker.offset)
+        return _Step(status, sync.decided - self._layout.frame_samples, changes, job)
+
+    def _collect(self, step: _Step) -> list[Frames]:
+        frames = []
+        if step.job:
+            demodulated = step.job.result()
+            sequenced = [
+                sequencer.place(step.job.found, self._header.decode(decided.header), decided.evm)
+                for sequencer, decided in zip(self._sequencers, demodulated.decisions, strict=True)
+            ]
+            frames = self._decoder.decode(step.job.located, demodulated, sequenced)
+        for sample, locked in step.lock_changes:
+            self._incidents.append(Incident(max(sample, 0), "locked" if locked else "unlocked"))
+        self._incidents += self._main_sequencer.incidents
+        for sequencer in self._sequencers:
+            sequencer.incidents.clear()
+        self.status = step.status._replace(counts=self._counts(step.due_before))
+        return frames
+
+    def _counts(self, due_before: float) -> tuple[Count, ...]:
+        sequencers = (self._sequencers[slot] for slot in self._decoder.slots)
+        return tuple(Count(s.counted, s.overdue(due_before), s.first_frame) for s in sequencers)

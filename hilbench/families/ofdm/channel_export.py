@@ -1,0 +1,57 @@
+"""Writes the channel that a run or a replay measures, for the emulator to play back."""
+
+import logging
+from pathlib import Path
+
+from hilbench.channel.measured import CHANNEL_VERSION, MAX_PATHS, ChannelWriter, Header
+from hilbench.channel.parameters import MEASURED_SUFFIX, is_measured
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import prepare_output
+from hilbench.core.units import to_db
+from hilbench.families.base import ExportRequest
+from hilbench.families.frames import Frames
+from hilbench.families.ofdm.layout import frame_layout
+from hilbench.families.ofdm.sounder import Sounder
+
+log = logging.getLogger("hilbench")
+
+
+class ChannelExport:
+    """The `Export` of `--channel-out`. Where frames were lost, the gains are zero."""
+
+    @staticmethod
+    def check(request: ExportRequest) -> None:
+        if not is_measured(request.path):
+            raise ConfigError(
+                f"The name of a measured channel ends in {MEASURED_SUFFIX}. Rename {request.path}."
+            )
+        if len(Sounder(frame_layout(request.parameters)).delays) > MAX_PATHS:
+            raise ConfigError(
+                f"--channel-out takes up to {MAX_PATHS} paths. Lower waveform.delay_span."
+            )
+        prepare_output(request.path, request.force)
+
+    def __init__(self, request: ExportRequest) -> None:
+        self._path, self._frames = Path(request.path).expanduser(), 0
+        self._sounder = sounder = Sounder(frame_layout(request.parameters))
+        header = Header(
+            format="hilbench-channel",
+            version=CHANNEL_VERSION,
+            sample_rate_hz=request.sample_rate,
+            frequency_hz=request.frequency,
+            step=sounder.step,
+            delays_samples=sounder.delays.tolist(),
+        )
+        self._writer = ChannelWriter(self._path, header)
+
+    def __call__(self, frames: Frames) -> None:
+        sounder, header, located = self._sounder, self._writer.header, frames.details
+        for first, gains in sounder.knots(located.samples, located.marks, located.origin):
+            header.power, header.snr_db = sounder.power, to_db(sounder.snr)
+            self._writer.write(first, gains)
+            self._frames += 1
+
+    def close(self) -> None:
+        self._writer.close()
+        if not self._frames:
+            log.warning("No frame was received, so %s holds no channel.", self._path)

@@ -1,0 +1,85 @@
+"""One receiver in the fused kernels: the band, its filter, and decisions."""
+
+import functools
+
+import numpy as np
+
+from hilbench.dsp.equalizers.band_system import BandSystem
+from hilbench.dsp.estimators.bank import Bank
+from hilbench.dsp.estimators.wiener import most_modes
+from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
+from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.families.base import ReceiverOptions
+from hilbench.families.framed.demodulator import Decisions
+from hilbench.families.ofdm.band_design import band_design
+from hilbench.families.ofdm.front import Estimated
+from hilbench.families.ofdm.symbol_table import SymbolTable
+from hilbench.families.ofdm.turbo import Turbo
+from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.kernels.linear_pass import Carriers, LaneFrames, Scratch, WindowBank, linear_pass
+from hilbench.kernels.slicer import QPSK
+
+
+class Equalizer:
+    """Decides up to `capacity` frames at a time."""
+
+    def __init__(
+        self, spec: ReceiverSpec, options: ReceiverOptions, waveform: OfdmWaveform, capacity: int
+    ) -> None:
+        layout, q = waveform.layout, options.q if spec.banded else 0
+        window = options.window if spec.windowed else "none"
+        self._q, self._feedback = q, spec.feedback
+        self._bank = Bank(functools.partial(band_design, layout, False, window, q))
+        self._plain_bank = Bank(functools.partial(band_design, layout, False, "none", q))
+
+        system = BandSystem(1, 2 * (layout.edge + q) + 1, q)
+        middle = len(system.wanted) // 2
+        system.wanted[middle + layout.data_carriers] = True
+        system.prior[:, system.wanted] = 1
+        alphabets = (system.wanted * waveform.constellation.alphabet).astype(np.uint8)
+        alphabets[middle + layout.header_carriers] = QPSK
+        self._table = SymbolTable(waveform, middle, capacity, everyone=spec.iterative)
+        self._carriers = Carriers(
+            synthesized=layout.occupied_from_dc,
+            pilot_places=layout.pilot_carriers,
+            pilots=to_lanes(layout.pilots.T / np.sqrt(layout.data_energy))[0],
+            alphabets=alphabets,
+            table=self._table.table,
+        )
+        self._scratch = Scratch(
+            mixed=zero_complexes(2 * q + 1, most_modes(layout)),
+            noise_power=zero_reals(1),
+            system=system.arrays,
+        )
+        self._turbo = Turbo(waveform, q, options.iterations) if spec.iterative else None
+
+    def decide(self, estimated: Estimated, out: Decisions, first: int) -> None:
+        """Write the frames into `out`, from its entry `first` on."""
+        frames = LaneFrames(
+            spectra=estimated.spectra,
+            scales=estimated.scales,
+            noises=estimated.noises,
+            ramps=estimated.ramps,
+            designs=estimated.designs,
+            sizes=estimated.sizes,
+            weights=estimated.weights,
+            modes=estimated.modes,
+            symbols=self._table.symbols,
+            precisions=self._table.precisions,
+        )
+        count = len(estimated.designs)
+        receive = linear_pass(self._q, estimated.modes.shape[1], self._feedback)
+        receive(0, count, frames, self._windows(estimated), self._carriers, self._scratch)
+        if self._turbo:
+            self._turbo.refine(frames, estimated.exact)
+        self._table.decide(out, slice(first, first + count))
+
+    def _windows(self, estimated: Estimated) -> WindowBank:
+        spreads, taps, loadings = self._bank.tables(estimated.designs)
+        plain = self._plain_bank.tables(estimated.designs)[0] if self._feedback else spreads
+        return WindowBank(
+            spreads=spreads,
+            taps=taps,
+            loadings=loadings * (0, 1) if estimated.exact else loadings,
+            feedback_spreads=plain,
+        )

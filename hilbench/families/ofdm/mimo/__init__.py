@@ -1,0 +1,1 @@
+"""MIMO-OFDM: estimate every link, then equalize all together."""

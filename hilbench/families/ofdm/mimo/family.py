@@ -1,0 +1,68 @@
+"""The family `mimo`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from hilbench.dsp.equalizers.block_band import check_constellation
+from hilbench.dsp.receivers import ReceiverSpec, receivers_named
+from hilbench.families.base import ReceiverOptions
+from hilbench.families.framed.advice import Advice
+from hilbench.families.framed.family import FAST_EVA, FramedFamily
+from hilbench.families.ofdm.family import (
+    BAND_RECEIVERS,
+    PAPER_LINK,
+    PAPER_LINK_CHANNEL,
+    OfdmFamily,
+    check_estimator,
+)
+from hilbench.families.ofdm.layout import OfdmParameters
+from hilbench.families.ofdm.mimo.demodulator import MimoDemodulator
+from hilbench.families.ofdm.mimo.waveform import MimoWaveform
+
+_TWO_BY_TWO = {"tx_antennas": 2, "rx_antennas": 2}
+_SHARED_PILOTS_DOPPLER = 0.36  # over the number of transmit antennas: the links are about to alias
+
+
+class MimoAdvice(Advice):
+    def own_limits(self) -> Iterator[str]:
+        senders, receivers = self.params.tx_antennas, self.params.rx_antennas
+        if senders > 1 and self.doppler > _SHARED_PILOTS_DOPPLER / senders:
+            yield (
+                f"The Doppler, {self.doppler:.2f} carrier spacings, is too high for {senders} "
+                "antennas to share the pilots. Lower tx_antennas, or raise the sample rate."
+            )
+        elif senders > receivers:
+            yield (
+                f"There are more streams ({senders}) than receive antennas ({receivers}). Lower "
+                "tx_antennas, or on a fading channel try --receiver bit-turbo and more "
+                "--iterations."
+            )
+
+
+class MimoFamily(FramedFamily):
+    """Each antenna sends an OFDM frame of its own bits, on the same carriers."""
+
+    name = "mimo"
+    Parameters: type = OfdmParameters
+    profiles: Mapping[str, Mapping[str, Any]] = {
+        "mobile-mimo": FAST_EVA | _TWO_BY_TWO | {"doppler": 0.15},
+        "paper-mimo": PAPER_LINK | PAPER_LINK_CHANNEL | _TWO_BY_TWO | {"receiver": "w-ble"},
+    }
+    receivers: Mapping[str, ReceiverSpec] = receivers_named([*BAND_RECEIVERS, "turbo", "bit-turbo"])
+    default_receiver = "turbo"
+    reads = OfdmFamily.reads
+    models: Mapping[str, str] = {
+        "paper-mimo": "hilbench.families.ofdm.mimo.published_model:MimoModel"
+    }
+    advice = MimoAdvice
+
+    def make_waveform(self, params: OfdmParameters) -> MimoWaveform:
+        return MimoWaveform(params)
+
+    def make_demodulator(
+        self, waveform: MimoWaveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
+    ) -> MimoDemodulator:
+        check_estimator(options)
+        for spec in options.receivers.values():
+            check_constellation(spec, waveform.params.modulation)
+        return MimoDemodulator(waveform, options, specs)

@@ -1,0 +1,54 @@
+"""A frame's symbols, and the carriers that each is on, in the form of `kernels.symbols`."""
+
+import numpy as np
+
+from hilbench.dsp.comb import BLOCKS
+from hilbench.dsp.lanes import complexes_from_lanes, reals_from_lanes, zero_complexes, zero_reals
+from hilbench.families.framed.demodulator import Decisions
+from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.kernels.slicer import QPSK
+from hilbench.kernels.symbols import hard_bits, soft_bits
+
+
+class SymbolTable:
+    """The header's symbols come first, then the wanted user's, then with `everyone` the others'.
+
+    `middle` is the row of the band system that holds DC.
+    """
+
+    def __init__(self, waveform: OfdmWaveform, middle: int, frames: int, everyone: bool) -> None:
+        spread, header = waveform.spreading, waveform.layout.header_carriers
+        users = [spread.user] + [u for u in range(waveform.users) if everyone and u != spread.user]
+        lengths = [1] * len(header) + [spread.codes.shape[1]] * len(spread.carriers) * len(users)
+        carriers = np.concatenate([header, *[spread.carriers.ravel()] * len(users)])
+        chips = [np.ones(len(header)), *((spread.signs * spread.codes[u]).ravel() for u in users)]
+        self.table = (
+            np.cumsum([0, *lengths]).astype(np.uint32),
+            (carriers + middle).astype(np.uint32),
+            np.concatenate(chips).astype(np.float32),
+        )
+        self._constellation = waveform.constellation
+        self.count, self.header = len(lengths), len(header)
+        self.payload = len(spread.carriers)
+        self.alphabets = np.full(self.count, waveform.constellation.alphabet, np.uint8)
+        self.alphabets[: self.header] = QPSK
+        self.symbols = zero_complexes(frames, self.count)
+        self.precisions = zero_reals(frames, self.count)
+
+    def decide(self, out: Decisions, frames: slice) -> None:
+        """Write the symbols that were despread last into these frames of `out`."""
+        alphabet, shape = self._constellation.alphabet, (-1, self.payload, self._constellation.bits)
+        header = out.header[frames].reshape(-1, self.header, 2, BLOCKS)
+        soft_bits(self.symbols, self.precisions, 0, QPSK, header)
+        words = out.bits[frames].view("<u2").reshape(shape)
+        hard_bits(self.symbols, self.header, alphabet, words, out.evm[frames])
+        if out.llrs is not None:
+            llrs = out.llrs[frames].reshape(*shape, BLOCKS)
+            soft_bits(self.symbols, self.precisions, self.header, alphabet, llrs)
+        if out.symbols is not None:
+            count = len(words)
+            own = np.s_[:count, self.header : self.header + self.payload]
+            out.symbols.means[frames] = complexes_from_lanes(self.symbols[own]).reshape(count, -1)
+            out.symbols.variances[frames] = 1 / reals_from_lanes(self.precisions[own]).reshape(
+                count, -1
+            )

@@ -1,0 +1,1 @@
+"""SC-FDMA: blocks that are spread by a DFT, for low peaks."""

@@ -1,0 +1,1 @@
+"""Precoded blocks, parted by zeros."""

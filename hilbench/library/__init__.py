@@ -1,0 +1,1 @@
+"""Links and channels as objects that take and return arrays."""

@@ -1,0 +1,118 @@
+"""A link's start, its statuses at fixed places in the stream, and its end, as events."""
+
+import time
+from collections import deque
+from typing import Any, NamedTuple
+
+import msgspec
+
+from hilbench.config import Settings
+from hilbench.core import events
+from hilbench.core.summary import Summary
+from hilbench.families.base import StreamReceiver
+from hilbench.link.pictures import pictures
+from hilbench.link.reporter import Reporter
+from hilbench.link.totals import Totals
+from hilbench.telemetry.fix import Fix
+
+STATUSES_PER_S = 6  # of signal
+
+
+def samples_per_status(rate: float) -> int:
+    return max(int(rate / STATUSES_PER_S), 1)
+
+
+class _Waiting(NamedTuple):
+    """A status whose frames other cores may still be working on."""
+
+    position: int
+    pictures: dict[str, Any] | None
+
+
+class Statuses:
+    """
+    Attributes:
+        due: the position of the next status.
+        busy_s: the time spent on samples since the last, which the link adds to.
+        fixes: positions from any thread, which are logged with the next status.
+    """
+
+    def __init__(
+        self, settings: Settings, reporter: Reporter, totals: Totals, receiver: StreamReceiver
+    ) -> None:
+        self._settings, self._rate = settings, settings.radio.sample_rate
+        self._reporter, self._totals, self._receiver = reporter, totals, receiver
+        self._step = self.due = samples_per_status(self._rate)
+        self.busy_s = 0.0
+        self.fixes: deque[Fix] = deque(maxlen=256)
+        self._waiting: deque[_Waiting] = deque()
+        self._diagnosis: list[str] = []
+        self._count, self._started = 0, False
+
+    def start(self) -> None:
+        """Announce the run, unless that has been done."""
+        if not self._started:
+            self._started = True
+            self._reporter.add(
+                events.Start,
+                0,
+                version=events.EVENTS_VERSION,
+                utc=time.time(),
+                name=self._settings.run.name,
+                settings=self._settings.as_table(),
+            )
+
+    def sample_if_due(self, position: int) -> None:
+        """What a status needs of the samples is taken now, while they are still there."""
+        if position < self.due:
+            return
+        self.due = (position // self._step + 1) * self._step
+        monitor = self._totals.monitor
+        monitor.begin()
+        draw = self._reporter.has_listeners and bool(self._settings.run.publish)
+        view = self._receiver.spot_check(draw)
+        drawn = pictures(monitor.latest_spectrum, view, self._rate) if draw else None
+        self._waiting.append(_Waiting(position, drawn))
+
+    def announce_if_due(self) -> None:
+        """Send the statuses that the receiver's results have now reached."""
+        while self._waiting and self._waiting[0].position <= self._receiver.status.position:
+            position, drawn = self._waiting.popleft()
+            if not self._reporter.has_listeners:
+                continue
+            self._count += 1
+            summary = self._totals.summary()
+            if self._count % STATUSES_PER_S == 0:
+                self._diagnosis = self._totals.diagnosis(summary)
+            self._announce(summary)
+            if drawn:
+                self._reporter.add(events.View, position, **drawn)
+            self._reporter.send()
+
+    def end(self, summary: Summary) -> None:
+        """Announce the final summary, and the frames that were lost after the last one."""
+        status = self._receiver.status
+        if overdue := status.counts[0].overdue:
+            self._reporter.add(events.Lost, status.position, frames=overdue)
+        self._diagnosis = summary.diagnosis
+        self._announce(summary)
+        self._reporter.add(events.End, status.position, utc=time.time(), summary=summary)
+        self._reporter.send()
+
+    def _announce(self, summary: Summary) -> None:
+        status = self._receiver.status
+        while self.fixes:
+            self._reporter.add(events.Position, status.position, *self.fixes.popleft())
+        # Without the lists, and without what a family adds at the end.
+        totals = Summary(**{name: getattr(summary, name) for name in Summary.__struct_fields__})
+        self._reporter.add(
+            events.Status,
+            status.position,
+            utc=time.time(),
+            name=self._settings.run.name,
+            locked=status.locked,
+            headroom=round(1 - self.busy_s * self._rate / self._step, 3) if self.busy_s else None,
+            interval=self._totals.interval(summary),
+            totals=msgspec.structs.replace(totals, gaps=[], diagnosis=self._diagnosis),
+        )
+        self.busy_s = 0.0

@@ -1,1 +1,0 @@
-"""The demodulator of OFDM and MC-CDMA frames: FFT, estimate, equalize, decide."""

@@ -1,1 +1,0 @@
-"""The live SC-FDMA receiver."""

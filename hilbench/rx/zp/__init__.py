@@ -1,1 +1,0 @@
-"""The live receiver of zero-padded blocks."""

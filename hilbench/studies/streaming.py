@@ -1,0 +1,76 @@
+"""Every live profile: frames through the transmitter, the emulator and the live receiver."""
+
+import math
+
+import numpy as np
+
+from hilbench.config import Settings, change
+from hilbench.config.link import receiver_names
+from hilbench.config.study import StudySettings
+from hilbench.core.errors import ConfigError
+from hilbench.families.models import Mode, Score, Simulator
+from hilbench.link import trial
+from hilbench.link.sender import Sender
+
+BLOCKS = 16  # that a frame counts as, in every family
+_BATCH_FRAMES = 64
+_DRAW_FRAMES = 4
+_SYNCED_DRAW_FRAMES = 64  # the first frames of a run fare worse, while the tracking settles
+
+
+class StreamingSimulator(Simulator):
+    """A draw is a short run from frame 0, with a channel, noise and payload of its own."""
+
+    def __init__(self, settings: Settings, mode: Mode) -> None:
+        if settings.study != StudySettings(frames_per_draw=settings.study.frames_per_draw):
+            raise ConfigError(
+                f"Of the study settings, {settings.profile} has only frames_per_draw. "
+                "The others belong to the paper profiles."
+            )
+        self._settings, self._mode = settings, mode
+        self.receivers = tuple(receiver_names(settings))
+        self._transmitter = Sender(settings).transmitter
+        usual = _SYNCED_DRAW_FRAMES if mode.sync else _DRAW_FRAMES
+        self._draw_frames = settings.study.frames_per_draw or usual
+        self.batch_blocks = BLOCKS * self._draw_frames * max(_BATCH_FRAMES // self._draw_frames, 1)
+        self._trial(settings, 0)  # builds the link, so that it refuses now what it would later
+
+    def snr_db_for_esn0(self, esn0_db: float) -> float:
+        return esn0_db - 10 * math.log10(self._transmitter.symbol_energy)
+
+    @property
+    def bits_per_symbol(self) -> float:
+        return 8 * self._transmitter.payload_bytes / self._transmitter.symbols
+
+    def run(self, batch: int, blocks: int) -> dict[str, Score]:
+        frames = -(-blocks // BLOCKS)
+        draws = [
+            self._trial(self._seeded(batch, first), min(self._draw_frames, frames - first))
+            for first in range(0, frames, self._draw_frames)
+        ]
+        return {name: _score([draw[name] for draw in draws], frames) for name in self.receivers}
+
+    def _seeded(self, *draw: int) -> Settings:
+        link, channel = self._settings.seed, self._settings.channel.seed
+        seeds = {"seed": link, "channel.seed": link if channel is None else channel}
+        drawn = {
+            key: np.random.default_rng([seed, *draw]).integers(2**53) for key, seed in seeds.items()
+        }
+        return change(self._settings, drawn)
+
+    def _trial(self, settings: Settings, frames: int) -> dict[str, trial.Counts]:
+        sync, true_channel = self._mode.sync, self._mode.csi == "true"
+        counts = trial.run_trial(settings, frames, sync=sync, true_channel=true_channel)
+        return dict(zip(self.receivers, counts, strict=True))
+
+
+def _score(draws: list[trial.Counts], frames: int) -> Score:
+    lost = np.array([draw.frames_lost for draw in draws])
+    spoilt = sum(np.count_nonzero(draw.frame_errors) for draw in draws)
+    return Score(
+        errors=np.array([draw.bit_errors for draw in draws]),
+        bits=np.array([draw.bits for draw in draws]),
+        lost_bits=lost * draws[0].bits_per_frame,
+        blocks=frames * BLOCKS,
+        totals={"frames": frames, "frames_lost": int(lost.sum()), "frame_errors": int(spoilt)},
+    )

@@ -1,5 +1,0 @@
-"""From payload bytes to samples."""
-
-from hilbench.tx.transmitter import Transmitter
-
-__all__ = ["Transmitter"]
