@@ -14,7 +14,7 @@ settings.load_profile("quick")
 
 @pytest.fixture
 def stand_in():
-    """A function that starts a stand-in radio, which ends with the test. See docs/stand-ins.md."""
+    """A function that starts a stand-in radio for one test. See docs/guides/stand-ins.md."""
     from tests.devices.launch import stand_ins
 
     with stand_ins() as start:

@@ -27,7 +27,7 @@ def real_capture(name):
     beside = Path(__file__).parents[3] / "shared" / "data" / "wifi"
     folder = os.environ.get("HILBENCH_WIFI_RECORDINGS", beside)
     if not Path(folder, name).exists():
-        pytest.skip("The real Wi-Fi recordings are not here; see docs/wifi.md")
+        pytest.skip("The real Wi-Fi recordings are not here; see docs/measurements/wifi.md")
     return open_capture(Path(folder, name), "ci16_le", 20e6)
 
 

@@ -1,1 +1,1 @@
-"""Stand-in radios that the real vendor libraries talk to. See docs/stand-ins.md."""
+"""Stand-in radios that the real vendor libraries talk to. See docs/guides/stand-ins.md."""

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-HOW_TOS = sorted(ROOT.glob("docs/how-to/*.md"))
+GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("[cf]*/README.md")])
 
 

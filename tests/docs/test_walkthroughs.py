@@ -1,4 +1,4 @@
-"""The README and the how-tos, typed as they stand. Only addresses and ports are replaced."""
+"""The README and the guides, typed as they stand. Only addresses and ports are replaced."""
 
 import contextlib
 import json
@@ -11,10 +11,13 @@ import pytest
 
 import hilbench
 from tests.devices.launch import wait_until
-from tests.docs.pages import HOW_TOS, ROOT, Terminal, blocks, commands, finished
+from tests.docs.pages import GUIDES, ROOT, Terminal, blocks, commands, finished
 from tests.helpers import free_port
 
-CABLED, DRIVE, _, SUBSCRIBER = HOW_TOS
+CABLED = ROOT / "docs/guides/cabled-regression.md"
+DRIVE = ROOT / "docs/guides/drive-test.md"
+SUBSCRIBER = ROOT / "docs/guides/zmq-subscriber.md"
+WITHOUT_RADIO = [page for page in (ROOT / "README.md", *GUIDES) if commands(page, "sh")]
 PLUTO = "pluto:ip:192.168.2.1"
 PATIENCE = "--set stall_seconds=30 --set queue_seconds=30"  # for a busy machine
 
@@ -24,7 +27,7 @@ def terminal(tmp_path):
     return Terminal(tmp_path)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *HOW_TOS], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", WITHOUT_RADIO, ids=lambda page: page.stem)
 def test_the_commands_that_need_no_radio(page, terminal):
     # `make run` is in test_installation.py, and `make test` is this suite.
     typed = [line for line in commands(page, "sh") if line not in ("make run", "make test")]
@@ -35,7 +38,7 @@ def test_the_commands_that_need_no_radio(page, terminal):
 
 
 def test_the_python_page(terminal):
-    page = ROOT / "docs/python.md"
+    page = ROOT / "docs/reference/python.md"
     (terminal.folder / "example.py").write_text("".join(blocks(page, "python")))
     assert 1e-3 < float(terminal.type("python example.py").split()[0]) < 4e-3
     [own_equalizer] = commands(page, "sh")

@@ -34,8 +34,8 @@ def test_full_reproduction_has_the_documented_outcome():
 
 
 def test_the_docs_show_every_study():
-    page = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    figures = re.findall(r"\(figures/([\w-]+)\.png\)", page)
+    page = "".join(path.read_text() for path in (ROOT / "docs/measurements").glob("*.md"))
+    figures = re.findall(r"\(\.\./figures/([\w-]+)\.png\)", page)
     for found in cli_json("reproduce", "--list")["studies"]:
         assert found["name"] in figures and found["title"]
         assert (ROOT / "docs/figures" / f"{found['name']}.png").is_file()
