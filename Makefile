@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 KERNEL_TESTS := tests/kernels tests/equalizers tests/coding tests/channel tests/rx \
 	tests/link/test_layouts.py tests/link/test_chunks.py
 
-.PHONY: run test test-slow test-kernels lint benchmark
+.PHONY: run test test-slow test-kernels lint benchmark measurements
 
 run: $(VENV)/.user
 	$(BIN)/hilbench run --seconds 5
@@ -27,6 +27,9 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.user
 	$(BIN)/python tools/benchmark.py
+
+measurements: $(VENV)/.dev
+	$(BIN)/python -m tools.measurements $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,10 @@
+"""Regenerates the tables in docs/measurements from real runs: `python -m tools.measurements`.
+
+A table is a function in one of these modules, marked with `@generator`. It uses hilbench's public
+names or the scripts in tools/, and nothing else of the package.
+"""
+
+from tools.measurements import bench, links, published, speed
+from tools.measurements.tables import GENERATORS
+
+__all__ = ["GENERATORS", "bench", "links", "published", "speed"]
