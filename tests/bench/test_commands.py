@@ -77,10 +77,10 @@ def independent_eva(samples, doppler, snr_db, rng):
 @pytest.mark.parametrize(
     ("frames", "doppler", "snr_db", "offsets", "most"),
     [
-        (100, 0.256, 30, True, 1e-3),
+        (100, 0.256, 30, True, 2.2e-4),
         pytest.param(2000, 0.256, 20, False, 4e-3, marks=pytest.mark.slow),
-        pytest.param(2000, 0.256, 30, False, 5e-4, marks=pytest.mark.slow),
-        pytest.param(2000, 0.256, 30, True, 1e-3, marks=pytest.mark.slow),
+        pytest.param(2000, 0.256, 30, False, 1.3e-4, marks=pytest.mark.slow),
+        pytest.param(2000, 0.256, 30, True, 1.3e-4, marks=pytest.mark.slow),
         pytest.param(2000, 0.01, 30, False, 7e-4, marks=pytest.mark.slow),
     ],
 )

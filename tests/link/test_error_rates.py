@@ -19,17 +19,17 @@ def ber(frames=2000, **options):
     [
         ({"snr_db": 20}, 4e-3),
         ({"doppler": 0.01}, 7e-4),
-        ({**OFFSETS, "set": {"start_samples": 31_337, "gain_db": -60}}, 1e-3),
-        ({**OFFSETS, "set": {"start_samples": 77, "gain_db": -23}}, 1e-3),
+        ({**OFFSETS, "set": {"start_samples": 31_337, "gain_db": -60}}, 1.2e-4),
+        ({**OFFSETS, "set": {"start_samples": 77, "gain_db": -23}}, 1.2e-4),
         ({"channel": "awgn", "doppler": 0, "modulation": "64qam"}, 0),
         ({"receiver": "turbo", "snr_db": 20}, 2.5e-3),
-        ({"receiver": "turbo"}, 1e-4),
-        ({"receiver": "turbo", "snr_db": 40}, 1e-5),
-        ({"receiver": "turbo", "doppler": 0.5}, 2e-4),
-        ({"receiver": "turbo", "doppler": 1.0}, 2e-3),
-        ({"profile": "mobile-cdma"}, 1e-4),
-        ({"profile": "mobile-etu"}, 1e-3),
-        ({"profile": "mobile-drive", "frames": 250}, 1e-3),
+        ({"receiver": "turbo"}, 3e-5),
+        ({"receiver": "turbo", "snr_db": 40}, 6e-6),
+        ({"receiver": "turbo", "doppler": 0.5}, 4.5e-5),
+        ({"receiver": "turbo", "doppler": 1.0}, 2.2e-4),
+        ({"profile": "mobile-cdma"}, 6.5e-5),
+        ({"profile": "mobile-etu"}, 7e-5),
+        ({"profile": "mobile-drive", "frames": 250}, 1.5e-4),
     ],
     ids=str,
 )
@@ -40,7 +40,7 @@ def test_ber_with_losses(options, most):
 def test_the_receivers_rank_as_the_literature_says():
     summary = hilbench.run(frames=2000, receivers="w-ble,one-tap,ble,bdfe,w-bdfe,turbo")
     rate = {score.receiver: score.ber_with_losses for score in (summary, *summary.compared)}
-    assert rate["w-ble"] <= 5e-4
+    assert rate["w-ble"] <= 1.2e-4
     assert rate["one-tap"] >= 50 * rate["w-ble"]
     assert sorted(rate, key=rate.get) == ["turbo", "w-bdfe", "w-ble", "bdfe", "ble", "one-tap"]
 
@@ -58,7 +58,7 @@ def test_more_snr_never_hurts(profile, frames):
 
 def test_the_half_rate_code_delivers_frames_intact():
     summary = hilbench.run(frames=2000, snr_db=20, code="1/2")
-    assert summary.fer <= 0.01
+    assert summary.fer <= 2e-3
     assert 1e-3 < summary.raw_ber < 4e-3
 
 
@@ -69,7 +69,7 @@ def test_turbo_and_a_code_help_every_modulation(modulation, profile):
     snr_db -= 4 * (profile == "mobile-cdma")  # half load and diversity leave too few errors
     link = {"profile": profile, "modulation": modulation, "snr_db": snr_db, "frames": 200}
     plain = hilbench.run(receivers="w-ble,turbo", **link)
-    assert 0 < plain.compared[0].ber < plain.ber < 0.05
+    assert 0 < plain.compared[0].ber < plain.ber < 0.025
     coded = hilbench.run(code="2/3", **link)
     assert coded.ber < coded.raw_ber / 3
 

@@ -43,7 +43,7 @@ def test_samples_removed_without_notice(removed, within):
     if removed >= 75:
         assert says(summary, "without notice")
     if removed >= 75 and removed % FRAME:  # a splice that keeps the timing looks like one frame
-        assert summary.ber < 1e-3
+        assert summary.ber < 2e-4
 
 
 @pytest.mark.parametrize("length", [500, 4096, FRAME, 32768, 20 * FRAME])
@@ -63,7 +63,7 @@ def test_a_second_of_zeros_counts_as_lost_frames():
     samples[:, 30 * FRAME : 410 * FRAME] = 0
     summary = receive(samples)
     assert counts(summary)[:2] == (60, 380)
-    assert summary.ber < 1e-3
+    assert summary.ber < 2.5e-4
 
 
 def test_a_signal_that_stops_loses_lock_and_noise_is_not_scored():
@@ -101,7 +101,7 @@ def test_the_frame_number_wraps():
     summary = receive(faded(sent(40, first=NUMBER_MODULUS - 20)))
     assert counts(summary)[:2] == (40, 0)
     assert (summary.first_frame, summary.restarts) == (NUMBER_MODULUS - 20, 0)
-    assert summary.ber < 1e-3
+    assert summary.ber < 2.5e-4
 
 
 def test_half_of_the_frames_unreadable():
@@ -143,7 +143,7 @@ def test_a_level_step_damages_at_most_one_frame(step_db, within):
 def test_the_link_works_through(channel):
     summary = hilbench.run(frames=400, set=channel)
     assert summary.frames_lost == 0
-    assert summary.ber < 1e-3
+    assert summary.ber < (6e-4 if "delays_samples" in channel else 1.5e-4)
     assert summary.diagnosis == []
 
 
@@ -189,7 +189,7 @@ def test_a_reported_gap_loses_only_what_it_touches(lost, known):
     summary = receive(samples[:, :start], gap, samples[:, start + lost :])
     assert summary.frames_expected == 60
     assert summary.frames_lost == (start + lost - 1) // FRAME - 19
-    assert summary.ber < 1e-3
+    assert summary.ber < 2e-4
     assert [(gap.start, gap.lost) for gap in summary.gaps] == [(start, gap.lost)]
     assert summary.samples == 60 * FRAME - lost
 

@@ -32,4 +32,4 @@ SLOW = {"channel": "epa", "doppler": 0.05, "cfo_hz": 5e3, "sco_ppm": 10, "start_
 def test_the_link_works(layout):
     summary = hilbench.run(frames=30, set=SLOW | layout)
     assert summary.frames_lost == 0
-    assert summary.ber < 5e-3
+    assert summary.ber < (5e-3 if layout == {"q": 0} else 1.2e-3)

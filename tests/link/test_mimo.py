@@ -19,7 +19,7 @@ def antennas(tx, rx, **more):
 
 def assert_on_target(summary, frames):
     assert (summary.frames_received, summary.frames_lost, summary.diagnosis) == (frames, 0, [])
-    assert summary.ber_with_losses <= 2e-3
+    assert summary.ber_with_losses <= 1.4e-3
 
 
 def test_two_by_two_meets_its_target():

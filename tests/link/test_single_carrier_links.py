@@ -25,7 +25,7 @@ def synced(link, frames, draw):
 def test_sc_fdma_meets_its_target_and_knows_its_channel():
     summary = run(150, SC_FDMA, cfo_hz=-60e3, sco_ppm=40, start_samples=777, dc_db=-10)
     assert (summary.frames_received, summary.diagnosis) == (150, [])
-    assert summary.ber_with_losses <= 1e-3
+    assert summary.ber_with_losses <= 1.2e-4
     assert summary.snr_db == pytest.approx(30, abs=1)
     assert summary.doppler_hz == pytest.approx(150, rel=0.15)
 
@@ -33,7 +33,7 @@ def test_sc_fdma_meets_its_target_and_knows_its_channel():
 @pytest.mark.parametrize("link", [ZP, BLIND], ids=["trained", "blind"])
 def test_padded_blocks_meet_their_target_over_static_draws(link):
     point = synced(link | {"cfo_hz": 60e3, "sco_ppm": -40}, 120, 4)
-    assert point.details["ber_with_losses"] <= 1e-3
+    assert point.details["ber_with_losses"] <= 4e-5
 
 
 @pytest.mark.slow
@@ -41,7 +41,7 @@ def test_padded_blocks_meet_their_target_over_static_draws(link):
 def test_the_targets_hold_over_many_draws(link, draw):
     point = synced(link, 4096, draw)
     print(point)
-    assert point.details["ber_with_losses"] <= 1e-3
+    assert point.details["ber_with_losses"] <= 2.5e-5
 
 
 @each_link
@@ -66,7 +66,7 @@ def test_a_cable_carries_64qam_without_error(link):
 )
 def test_variants_carry_their_payload(keys):
     summary = run(20, keys)
-    assert summary.frames_received == 20 and summary.ber <= 1e-3
+    assert summary.frames_received == 20 and summary.ber <= 3e-4
 
 
 def test_better_receivers_and_more_antennas_make_fewer_errors():
@@ -141,7 +141,7 @@ def test_frames_in_silence_are_lost_and_no_others(link):
     frame = samples.shape[1] // 20
     samples[:, 12 * frame : 15 * frame] = 0
     summary = receive(samples, **link)
-    assert summary.frames_lost == 3 and summary.ber <= 1e-3
+    assert summary.frames_lost == 3 and summary.ber <= 3e-4
 
 
 @pytest.mark.parametrize("link, doppler", [(SC_FDMA, 0.08), (ZP, 0.02)])

@@ -11,7 +11,7 @@ FADING = {"channel": "eva", "doppler": 0.256, "snr_db": 30}
 def assert_healthy(summary, frames):
     assert (summary.frames_received, summary.frames_lost) == (frames, 0)
     assert not summary.gaps and not summary.diagnosis
-    assert summary.ber <= 1e-3
+    assert summary.ber <= 2e-4
 
 
 @pytest.mark.parametrize("kind", KINDS)

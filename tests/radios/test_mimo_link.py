@@ -11,5 +11,5 @@ def test_two_fading_streams_pass_through_a_two_channel_radio(stand_in, kind):
     summary = hilbench.run(**radio.options(profile="mobile-mimo", frames=60, **fading))
     assert (summary.frames_received, summary.frames_lost) == (60, 0)
     assert not summary.gaps and not summary.diagnosis
-    assert 0 < summary.ber_with_losses <= 2e-3
+    assert 0 < summary.ber_with_losses <= 7e-4
     assert radio.status()["silent"]

@@ -14,5 +14,5 @@ def test_the_link_passes_through_a_radio(stand_in, kind, profile, doppler, estim
     summary = hilbench.run(**radio.options({"estimator": estimator}, frames=100, **link))
     assert (summary.frames_received, summary.frames_lost) == (100, 0)
     assert not summary.gaps and not summary.diagnosis
-    assert summary.ber <= 1e-3 and summary.snr_db < 40  # the emulated channel was in the path
+    assert summary.ber <= 2e-4 and summary.snr_db < 40  # the emulated channel was in the path
     assert radio.status()["silent"]

@@ -44,7 +44,7 @@ def test_blind_links_are_exact_without_noise(padding, receiver):
 
 def test_estimates_cost_errors():
     true, trained = (sweep("zp", csi=csi, blocks=2000).points[0] for csi in ("true", "estimated"))
-    assert 0 < 1.3 * true.ber < trained.ber < 0.1
+    assert 0 < 1.3 * true.ber < trained.ber < 0.015
 
 
 @pytest.mark.parametrize(
