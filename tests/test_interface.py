@@ -6,14 +6,14 @@ from pathlib import Path
 
 import msgspec
 import typer
+from hilbench.core.profiles import PROFILES
+from hilbench.rx.ofdm.choices import RECIPES
 
 import hilbench
 from hilbench.cli.app import build_app
-from hilbench.core import events
-from hilbench.core.profiles import PROFILES
 from hilbench.config import Options
 from hilbench.config.keys import setting_types
-from hilbench.rx.ofdm.choices import RECIPES
+from hilbench.core import events
 
 PINNED = Path(__file__).parent / "formats/interface.json"
 

@@ -16,9 +16,9 @@ from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.suite import read_suite
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.cli.monitor_view import plain_line, screen
+from hilbench.config import resolve
 from hilbench.core import events
 from hilbench.core.errors import CaptureError
-from hilbench.config import resolve
 from hilbench.radios import gnuradio_tags
 from hilbench.radios.calibration import read_calibration
 from hilbench.reports.monitor.board import Board

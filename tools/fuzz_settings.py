@@ -7,8 +7,9 @@ import json
 import random
 from pathlib import Path
 
-from hilbench.channel.emulator import ChannelEmulator
 from hilbench.core.profiles import PROFILES
+
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
 from hilbench.config.keys import setting_types
 from hilbench.link.loop import Link

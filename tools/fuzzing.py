@@ -22,8 +22,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hilbench.core.errors import HilbenchError
 from hilbench.config import resolve
+from hilbench.core.errors import HilbenchError
 from hilbench.link.probe import warm_up
 
 MAX_BYTES, MAX_SECONDS = 2_000_000_000, 10

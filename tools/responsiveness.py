@@ -18,8 +18,8 @@ import numpy as np
 
 import hilbench
 from hilbench.bench.benchmark import faded_frames
-from hilbench.core import events
 from hilbench.config import resolve
+from hilbench.core import events
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
 from hilbench.telemetry.log import read_events

@@ -22,8 +22,8 @@ from hilbench.channel.block_fading import complex_normal
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
 from hilbench.core.stream import Gap, Piece
-from hilbench.link.loop import Link
 from hilbench.families.framed.receiver import Received
+from hilbench.link.loop import Link
 from hilbench.link.sender import Sender
 
 KINDS = ("gap", "unknown gap", "cut", "fade", "level step", "NaN", "restart")

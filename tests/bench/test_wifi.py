@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from hilbench.families.wifi.summary import replay_wifi
 from hilbench.captures import condition, open_capture
-from hilbench.core.errors import ConfigError
 from hilbench.config import resolve
+from hilbench.core.errors import ConfigError
+from hilbench.families.wifi.summary import replay_wifi
 from tests.rx.wifi.transmitter import frame, with_fcs
 
 WIFI = resolve(options={"profile": "wifi", "frequency": "5.18 GHz"})

@@ -6,8 +6,8 @@ from scipy import special, stats
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.gains import FixedGains
 from hilbench.channel.profiles import delay_profile
-from hilbench.core.errors import ConfigError
 from hilbench.config import Settings, change
+from hilbench.core.errors import ConfigError
 from tests.helpers import complex_normal
 
 RATE = 1.92e6

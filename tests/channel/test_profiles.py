@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.profiles import delay_profile
-from hilbench.core.errors import ConfigError
 from hilbench.config import Settings, change
+from hilbench.core.errors import ConfigError
 
 SAMPLES = "tests/formats/delay-profile-1"
 

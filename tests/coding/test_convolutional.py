@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from hilbench.dsp.coding import RATES, coded_length, decode, encode, message_length
 from hilbench.core.errors import ConfigError
+from hilbench.dsp.coding import RATES, coded_length, decode, encode, message_length
 
 
 def test_impulse_response_is_the_generators():

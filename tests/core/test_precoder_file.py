@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import hilbench
-from hilbench.core.errors import ConfigError
 from hilbench.config import resolve
+from hilbench.core.errors import ConfigError
 from tests.helpers import cli, complex_normal
 
 SAMPLE = Path(__file__).parents[1] / "formats/precoder-1.csv"

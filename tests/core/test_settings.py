@@ -4,14 +4,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from hilbench.core.profiles import PROFILES
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hilbench
+from hilbench.config import change, resolve
 from hilbench.core.errors import ConfigError
 from hilbench.families.ofdm.layout import frame_layout
-from hilbench.core.profiles import PROFILES
-from hilbench.config import change, resolve
 
 ROOT = Path(__file__).parents[2]
 BENCH = ROOT / "tests/formats/bench-1.toml"

@@ -6,10 +6,16 @@ from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 from hilbench.config.waveform import WaveformSettings
-from hilbench.dsp.equalizers.precoded import PADDED, SERIAL_TAPS, UNDERPADDED, serial_dfe, stacked_zf
+from hilbench.dsp.equalizers.precoded import (
+    PADDED,
+    SERIAL_TAPS,
+    UNDERPADDED,
+    serial_dfe,
+    stacked_zf,
+)
 from hilbench.dsp.modulation import constellation
-from hilbench.families.zp.published_model import NOTCH
 from hilbench.families.zp.precoders import precoder
+from hilbench.families.zp.published_model import NOTCH
 from tests.helpers import complex_normal
 
 COUNT, BLOCKS, NOISE = 12, 20, 0.15

@@ -6,7 +6,14 @@ from numpy.testing import assert_allclose
 from scipy.linalg import circulant, solve_toeplitz
 
 from hilbench.dsp.equalizers.feedback import Equalized, feed_back, posterior
-from hilbench.dsp.equalizers.single_carrier import RECIPES, cancel, combine, equalize, levinson, widen
+from hilbench.dsp.equalizers.single_carrier import (
+    RECIPES,
+    cancel,
+    combine,
+    equalize,
+    levinson,
+    widen,
+)
 from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from hilbench.core.errors import ConfigError
 from hilbench.config.waveform import WaveformSettings
+from hilbench.core.errors import ConfigError
 from hilbench.dsp.estimators.subspace import blind_taps
-from hilbench.families.zp.published_model import NOTCH, misalignment
 from hilbench.families.zp.precoders import precoder
+from hilbench.families.zp.published_model import NOTCH, misalignment
 from tests.helpers import complex_normal
 
 

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.families.ofdm.layout import frame_layout
 from hilbench.config.waveform import WaveformSettings
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
 from hilbench.dsp.estimators.time_model import pilot_views, time_model
 from hilbench.dsp.estimators.wiener import WienerEstimator, modes_of, pilot_model
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
+from hilbench.families.ofdm.band_design import band_design
+from hilbench.families.ofdm.layout import frame_layout
 from hilbench.kernels import pilot_statistics
 from hilbench.kernels.band_inputs import window_and_cancel_pilots
 from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis
-from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
-from hilbench.families.ofdm.band_design import band_design
 from tests.helpers import complex_normal
 
 LAYOUT = frame_layout(WaveformSettings())

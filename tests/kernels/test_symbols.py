@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hilbench.kernels.symbols import despread, hard_bits, respread, soft_bits
 from hilbench.dsp.lanes import (
     complexes_from_lanes,
     reals_from_lanes,
@@ -11,6 +10,7 @@ from hilbench.dsp.lanes import (
     zero_reals,
 )
 from hilbench.dsp.modulation import constellation
+from hilbench.kernels.symbols import despread, hard_bits, respread, soft_bits
 from tests.helpers import complex_normal
 
 NAMES = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "4ask"]

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
+from hilbench.dsp.maths.fft_plan import centred_plan, mirrored_plan, uncentring
 from hilbench.kernels import cancellation
 from hilbench.kernels.lane_fft import block_spectra, transform
-from hilbench.dsp.maths.fft_plan import centred_plan, mirrored_plan, uncentring
-from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
 from tests.helpers import complex_normal
 
 
@@ -66,7 +66,10 @@ def test_cancellation_and_its_gradient_match_the_dense_channel(functions):
     cancellation.observe_all_carriers(
         remainder, *known, energies, ramp, modes, forward, work, observed
     )
-    step = np.einsum("pt,kt,bt,bk->bpk", basis_functions, dft, left, means.conj()) + responses * energies
+    step = (
+        np.einsum("pt,kt,bt,bk->bpk", basis_functions, dft, left, means.conj())
+        + responses * energies
+    )
     both_sides = np.vstack([modes[:0:-1] * (-1) ** np.arange(count), modes])
     expected = np.einsum("bpk,k,km->bmp", step, ramp.conj(), both_sides)
     assert_allclose(blocks(observed)[..., :functions], expected, atol=2e-3)

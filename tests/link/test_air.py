@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hilbench.core.errors import BenchFault
 from hilbench.config import resolve
+from hilbench.core.errors import BenchFault
 from hilbench.core.stream import Gap
 from hilbench.link.air import Air
 from hilbench.link.air.queue import PieceQueue

@@ -5,8 +5,8 @@ import pytest
 
 import hilbench
 from hilbench.core import events
-from hilbench.dsp.frame import NUMBER_MODULUS
 from hilbench.core.stream import Gap
+from hilbench.dsp.frame import NUMBER_MODULUS
 from tests.helpers import complex_normal
 from tests.link.streams import CABLE, FRAME, FRAME_BITS, counts, faded, receive, says, sent, signal
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hilbench
-from hilbench.core.errors import ConfigError
 from hilbench.config import resolve
+from hilbench.core.errors import ConfigError
 from hilbench.link.loop import Link
 from hilbench.link.sender import Sender
 from tests.helpers import complex_normal

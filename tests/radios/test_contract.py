@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from hilbench.core.errors import ConfigError
 from hilbench.config import resolve
+from hilbench.core.errors import ConfigError
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.base import Radio
 from hilbench.radios.registry import RADIOS, open_radio

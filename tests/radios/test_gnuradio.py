@@ -8,8 +8,8 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hilbench.core.errors import BenchFault
 from hilbench.config import resolve
+from hilbench.core.errors import BenchFault
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.gnuradio_tags import MAGIC, header, split_header
 from hilbench.radios.registry import open_radio

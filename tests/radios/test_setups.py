@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.config.bench_file import preset_paths, read_preset
+from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.stream import Gap
 from tests.devices.launch import KINDS, wait_until
 from tests.radios.pattern import (

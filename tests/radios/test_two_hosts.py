@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import hilbench
-from hilbench.core import events
 from hilbench.config import resolve
+from hilbench.core import events
 from hilbench.link.sender import Sender
 from tests.devices.launch import wait_until
 

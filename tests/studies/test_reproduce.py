@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import pytest
+from hilbench.families.ofdm.published_receivers import RECIPES
 from typer.testing import CliRunner
 
 from hilbench.cli.app import build_app
@@ -10,7 +11,6 @@ from hilbench.core.errors import ConfigError
 from hilbench.studies.published import STUDIES, windows
 from hilbench.studies.published.claims import Claim, matches
 from hilbench.studies.reproduce import reproduce
-from hilbench.families.ofdm.published_receivers import RECIPES
 from hilbench.studies.tally import Point
 from tests.helpers import cli_json
 

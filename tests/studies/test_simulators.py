@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.special import erfc
-
 from hilbench.core.profiles import PROFILES
 from hilbench.studies.simulators import SIMULATORS, Simulator, simulator_class
+from scipy.special import erfc
+
 from hilbench.studies.sweep import sweep
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from hilbench import __version__
 from hilbench.core.errors import ConfigError
-from hilbench.studies.folder import points_csv
 from hilbench.families.models import Score
+from hilbench.studies.folder import points_csv
 from hilbench.studies.sweep import sweep
 from hilbench.studies.tally import Tally
 from tests.helpers import cli, cli_json

@@ -6,8 +6,8 @@ import pytest
 
 import hilbench
 from hilbench.bench.radio_lock import radios_locked
-from hilbench.core.events import Status
 from hilbench.config import resolve
+from hilbench.core.events import Status
 from tests.helpers import cli
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

@@ -10,8 +10,8 @@ from hilbench.bench.regression.case import run_case
 from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.limits import Effort, Limits
 from hilbench.bench.regression.suite import Case
-from hilbench.core import events
 from hilbench.config import resolve
+from hilbench.core import events
 
 LIMIT = 1e-3
 FAST, SLOW = {"channel": "eva", "doppler": 0.256}, {"channel": "epa", "doppler_hz": 20}
