@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hilbench.channel.parameters import is_measured
 from hilbench.channel.profiles import MODELS
 from hilbench.config.bench_file import read_preset
+from hilbench.config.derived import DESIGN_KEYS
 from hilbench.config.families import family_of, profile_of
 from hilbench.config.link import chosen_receivers, parameter_keys
 from hilbench.config.plug_ins import ESTIMATORS
@@ -135,6 +136,7 @@ def _of_the_link(settings: Settings, job: Job, keys: set[str]) -> Reasons:
     family, model = family_of(settings), profile_of(settings).model
     filled = parameter_keys((model or family).Parameters)
     used = {key or "waveform.parameters" for key in filled.values()} | (model or family).reads
+    used |= set(DESIGN_KEYS) if "waveform.carriers" in used else set()  # they derive it
     specs: Iterable[ReceiverSpec] = ()
     if model:
         used |= {"receiver.name", "receiver.compare", "seed"}

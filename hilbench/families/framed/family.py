@@ -28,8 +28,6 @@ class FramedFamily(Family):
     reads = frozenset(
         {
             "waveform.code",
-            "waveform.design_delay_us",
-            "waveform.design_speed_kmh",
             "receiver.name",
             "receiver.compare",
             "receiver.estimator",
