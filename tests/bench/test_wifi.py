@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import scipy.signal
 
+from hilbench.bench.outputs import Outputs, check_outputs
 from hilbench.captures import condition, open_capture
-from hilbench.config import resolve
+from hilbench.config import change, resolve
 from hilbench.core.errors import ConfigError
-from hilbench.families.wifi.summary import replay_wifi
+from hilbench.link.loop import Link
 from tests.rx.wifi.transmitter import frame, with_fcs
 
 WIFI = resolve(options={"profile": "wifi", "frequency": "5.18 GHz"})
@@ -31,6 +32,16 @@ def real_capture(name):
     return open_capture(Path(folder, name), "ci16_le", 20e6)
 
 
+def receive(pieces, pcap=None, on_frames=()):
+    settings = change(WIFI, {"pcap": str(pcap)}) if pcap else WIFI
+    check_outputs(settings)
+    link = Link(settings, on_frames=on_frames)
+    with Outputs(link, settings, None) as outputs:
+        for piece in pieces:
+            link.process(piece)
+        return outputs.finish(lambda _: None)
+
+
 def valid(summary):
     return Counter((found.rate_mbps, found.length) for found in summary.frames if found.fcs_ok)
 
@@ -38,11 +49,11 @@ def valid(summary):
 @pytest.mark.parametrize("name", REAL)
 def test_real_recordings_at_any_chunk_size(name):
     capture = real_capture(name)
-    whole = replay_wifi(capture.pieces(), WIFI)
+    whole = receive(capture.pieces())
     assert valid(whole) == REAL[name]
     assert whole.diagnosis == []
     for chunk in (1, 97, 4096):
-        assert replay_wifi(capture.pieces(chunk), WIFI) == whole
+        assert receive(capture.pieces(chunk)) == whole
 
 
 @pytest.mark.parametrize("name", REAL)
@@ -53,7 +64,7 @@ def test_real_recordings_resampled_and_shifted(tmp_path, name, offset_hz, shift_
     faster *= np.exp(2j * np.pi * offset_hz / 25e6 * np.arange(faster.size))
     faster.astype(np.complex64).tofile(tmp_path / "25Msps.cf32")
     pieces = condition(open_capture(tmp_path / "25Msps.cf32"), rate=20e6, shift_hz=shift_hz)
-    summary = replay_wifi(pieces, WIFI)
+    summary = receive(pieces)
     assert valid(summary) == REAL[name]
     assert summary.cfo_hz == pytest.approx(-35e3 + offset_hz + shift_hz, abs=2e3)
 
@@ -62,7 +73,9 @@ def test_pcap_holds_each_decoded_frame_behind_a_radiotap_header(tmp_path):
     sent = with_fcs(b"\xd4\0\0\0abcdef"), b"a frame with no FCS"
     samples = np.r_[np.zeros(2000), frame(sent[0], 24), np.zeros(99), frame(sent[1], 9)]
     heard = []
-    summary = replay_wifi([samples[None]], WIFI, tmp_path / "out.pcap", heard.append)
+    summary = receive(
+        [samples[None]], tmp_path / "out.pcap", [lambda frames, _: heard.extend(frames.details)]
+    )
     assert (summary.frames_received, summary.frames_fcs_ok, len(heard)) == (2, 1, 2)
     assert "1 of 2 frames have a bad FCS" in summary.diagnosis[0]
 
@@ -72,17 +85,17 @@ def test_pcap_holds_each_decoded_frame_behind_a_radiotap_header(tmp_path):
     assert data[40:68] == bytes.fromhex("00000e00 0e000000 10 30 3c14 4001") + sent[0]
     assert data[84:] == bytes.fromhex("00000e00 0e000000 50 12 3c14 4001") + sent[1]
     with pytest.raises(ConfigError, match="--force"):
-        replay_wifi([samples[None]], WIFI, tmp_path / "out.pcap")
+        receive([samples[None]], tmp_path / "out.pcap")
 
 
 def test_nan_is_a_counted_gap_and_later_frames_decode():
     wave = frame(with_fcs(b"payload"), 12)
-    summary = replay_wifi([np.r_[wave, np.full(70, np.nan), wave][None]], WIFI)
+    summary = receive([np.r_[wave, np.full(70, np.nan), wave][None]])
     assert (summary.frames_fcs_ok, summary.samples) == (2, 2 * len(wave))
     assert [(gap.start, gap.lost) for gap in summary.gaps] == [(len(wave), 70)]
 
 
 def test_finding_nothing_is_a_result_with_a_diagnosis():
-    summary = replay_wifi([np.zeros((1, 9000), np.complex64)], WIFI)
+    summary = receive([np.zeros((1, 9000), np.complex64)])
     assert (summary.frames_fcs_ok, summary.evm_db) == (0, None)
     assert "No 802.11a/g frames" in summary.diagnosis[0]

@@ -6,6 +6,7 @@ from scipy.special import j0
 
 from hilbench.channel.block_fading import BlockFading, jakes_functions
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.dsp.maths.bands import to_band
 from hilbench.dsp.maths.block_channel import BlockChannel, delay_responses
 from tests.helpers import complex_normal
@@ -14,7 +15,8 @@ N = 32
 
 
 def fading(**keys):
-    return BlockFading(resolve(options={"profile": "paper-ofdm", "set": {"carriers": N} | keys}))
+    settings = resolve(options={"profile": "paper-ofdm", "set": {"carriers": N} | keys})
+    return BlockFading(scenario_of(settings), settings.profile)
 
 
 def gains(channel):

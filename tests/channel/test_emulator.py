@@ -7,6 +7,7 @@ from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.gains import FixedGains
 from hilbench.channel.profiles import delay_profile
 from hilbench.config import Settings, change
+from hilbench.config.scenario import scenario_of
 from hilbench.core.errors import ConfigError
 from tests.helpers import complex_normal
 
@@ -33,7 +34,7 @@ MIMO = {"tx_antennas": 2, "rx_antennas": 3}
 
 
 def emulator(gains=None, **keys):
-    return ChannelEmulator(change(Settings(), keys), 1.0, gains)
+    return ChannelEmulator(scenario_of(change(Settings(), keys), signal_power=1), gains)
 
 
 def through(channel, samples, cuts=()):
@@ -55,7 +56,7 @@ def power(samples):
 
 def test_default_settings_change_nothing():
     samples = complex_normal(np.random.default_rng(0), (1, 1001))
-    assert np.array_equal(ChannelEmulator(Settings()).process(samples), samples)
+    assert np.array_equal(ChannelEmulator(scenario_of(Settings())).process(samples), samples)
 
 
 @pytest.mark.parametrize(
@@ -160,9 +161,9 @@ def test_seeking_gives_the_same_samples():
 
 
 def test_paths_are_uncorrelated_and_have_the_profiles_powers():
-    settings = change(Settings(), {"channel": "eva", "doppler": 1})
-    knots = ChannelEmulator(settings).gains.knots(0, 200_000)[0, 0]
-    scaled = knots / np.sqrt(delay_profile(settings).powers)[:, None]
+    scenario = scenario_of(change(Settings(), {"channel": "eva", "doppler": 1}))
+    knots = ChannelEmulator(scenario).gains.knots(0, 200_000)[0, 0]
+    scaled = knots / np.sqrt(delay_profile(scenario).powers)[:, None]
     assert abs(scaled @ scaled.conj().T / 200_000 - np.eye(9)).max() < 0.05
 
 

@@ -9,9 +9,14 @@ import hilbench
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.measured import MeasuredGains
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from tests.helpers import cli_json, complex_normal
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "measured-1.channel"
+
+
+def scenario(**options):
+    return scenario_of(resolve(options=options))
 
 
 @pytest.mark.parametrize(
@@ -40,9 +45,9 @@ def test_playback_gives_the_ber_of_the_run(tmp_path, link):
 def test_the_gains_are_the_true_ones_across_preambles_too(tmp_path):
     link = {"channel": "flat", "snr_db": 60}
     hilbench.run(frames=40, channel_out=tmp_path / "a.channel", **link)
-    found = MeasuredGains(resolve(options={"channel": str(tmp_path / "a.channel")}))
+    found = MeasuredGains(scenario(channel=str(tmp_path / "a.channel")))
     sizes = np.abs(found.knots(0, 3000)[0, 0].sum(axis=0))[8:]
-    true = ChannelEmulator(resolve(options=link | {"snr_db": 1000})).process(
+    true = ChannelEmulator(scenario(**link | {"snr_db": 1000})).process(
         np.ones((1, 3000 * found.step))
     )
     assert np.sqrt(np.mean((sizes - np.abs(true[0, :: found.step][8:])) ** 2)) < 0.05
@@ -67,7 +72,7 @@ def test_the_stored_channel_plays_repeats_and_takes_another_snr(tmp_path):
         15, abs=1
     )
     samples = complex_normal(np.random.default_rng(0), (1, 30_000))
-    whole, cut = (ChannelEmulator(resolve(options={"channel": str(SAMPLE)})) for _ in range(2))
+    whole, cut = (ChannelEmulator(scenario(channel=str(SAMPLE))) for _ in range(2))
     pieces = [cut.process(piece) for piece in np.array_split(samples, 7, axis=1)]
     assert np.array_equal(whole.process(samples), np.hstack(pieces))
 

@@ -5,20 +5,21 @@ from numpy.testing import assert_allclose
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.profiles import delay_profile
 from hilbench.config import Settings, change
+from hilbench.config.scenario import scenario_of
 from hilbench.core.errors import ConfigError
 
 SAMPLES = "tests/formats/delay-profile-1"
 
 
 def profile(**keys):
-    return delay_profile(change(Settings(), {"sample_rate": 1e6} | keys))
+    return delay_profile(scenario_of(change(Settings(), {"sample_rate": 1e6} | keys)))
 
 
 @pytest.mark.parametrize("model, spread_ns", [("epa", 43), ("eva", 357), ("etu", 991)])
 def test_emulated_channels_have_the_standards_delay_spread(model, spread_ns):
     rate, period = 30.72e6, 256
     settings = change(Settings(), {"channel": model, "sample_rate": rate, "cyclic_prefix": 160})
-    channel = ChannelEmulator(change(settings, {"doppler": 0.4}))
+    channel = ChannelEmulator(scenario_of(change(settings, {"doppler": 0.4})))
     # A smooth pulse keeps the interpolator's ringing out of the second moment.
     pulse = np.exp(-(((np.arange(period) - 32) / 4) ** 2))
     heard = np.hstack([channel.process(np.tile(pulse, (1, 4000))), channel.flush()])

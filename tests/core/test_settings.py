@@ -4,12 +4,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from hilbench.core.profiles import PROFILES
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hilbench
 from hilbench.config import change, resolve
+from hilbench.config.families import all_profiles
+from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError
 from hilbench.families.ofdm.layout import frame_layout
 
@@ -78,7 +79,7 @@ def test_a_bad_file_names_its_fault(text, words, tmp_path):
         hilbench.run(tmp_path / "b.toml", frames=1)
 
 
-@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("profile", [profile.name for profile in all_profiles()])
 def test_stored_settings_read_back_unchanged(profile):
     settings = resolve(options={"profile": profile})
     assert resolve(stored=settings.as_table()) == settings == change(settings, {})
@@ -95,7 +96,7 @@ def test_a_derived_layout_covers_its_delay_and_speed(delay_us, speed_kmh):
     settings = resolve(
         options={"set": {"design_delay_us": delay_us, "design_speed_kmh": speed_kmh}}
     )
-    layout = frame_layout(settings.waveform)
+    layout = frame_layout(link_parts(settings).params)
     assert layout.prefix > layout.delay_span > delay_us * 1.92
     assert settings.doppler_at(speed_kmh) / settings.spacing_hz <= 1
 

@@ -31,10 +31,11 @@ def make_fader(options):
         return None
     from hilbench.channel.emulator import ChannelEmulator
     from hilbench.config import resolve
+    from hilbench.config.scenario import scenario_of
 
     antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
     flags |= {"seed": options.seed, "set": antennas}
-    fader = ChannelEmulator(resolve(options=flags, default_channel=False))
+    fader = ChannelEmulator(scenario_of(resolve(options=flags, default_channel=False)))
     fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
     return fader
 

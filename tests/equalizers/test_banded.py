@@ -2,14 +2,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.dsp.equalizers.banded import banded_dfe, banded_mmse
+from hilbench.dsp.equalizers.banded import banded_dfe, banded_mmse, single_mmse
 from hilbench.dsp.maths.bands import to_dense, to_toeplitz
 from hilbench.dsp.modulation import constellation
 from tests.helpers import complex_normal
 
+# `banded_mmse` may fall back on double precision, which would hide a fault in the live kernel.
+each_filter = pytest.mark.parametrize("mmse", [banded_mmse, single_mmse])
 
+
+@each_filter
 @pytest.mark.parametrize("q", range(9))
-def test_banded_mmse_matches_dense(q):
+def test_banded_mmse_matches_dense(q, mmse):
     rng = np.random.default_rng(q)
     for blocks, n in [(1, 1), (17, 3), (17, 70)]:
         band = complex_normal(rng, (blocks, n, 2 * q + 1))
@@ -17,7 +21,7 @@ def test_banded_mmse_matches_dense(q):
         prior = rng.random((blocks, n), np.float32) * (rng.random(n) > 0.2)
         noise = np.tile(0.2 * (0.3 + 0.1j) ** np.arange(2 * q + 1), (blocks, 1))
 
-        result = banded_mmse(band, residual, prior, noise)
+        result = mmse(band, residual, prior, noise)
 
         dense = to_dense(band).astype(complex)
         adjoint = dense.conj().mT
@@ -42,7 +46,7 @@ def test_banded_dfe_matches_dense(q, name):
     linear = np.zeros((blocks, n), complex)
     linear[:, data] = np.linalg.solve(gram, dense.conj().mT @ received[..., None])[..., 0]
 
-    result = banded_dfe(band, linear, data, np.full(blocks, noise), points)
+    result = banded_dfe(band, linear, data * points.alphabet, np.full(blocks, noise))
 
     root = np.linalg.cholesky(gram)
     pivots = np.diagonal(root, axis1=1, axis2=2).real
@@ -58,8 +62,10 @@ def test_banded_dfe_matches_dense(q, name):
 
 def test_a_dead_column_is_an_erasure():
     band = np.ones((1, 3, 1), complex) * [[[1], [0], [1]]]
-    result = banded_mmse(band, np.ones((1, 3)), np.ones((1, 3)), np.zeros((1, 1)))
-    assert result.gain.tolist() == [[1, 0, 1]]
+    arguments = band, np.ones((1, 3)), np.ones((1, 3)), np.zeros((1, 1))
+    assert single_mmse(*arguments).gain.tolist() == [[1, 0, 1]]
+    below_one = 1 - 4 * float(np.finfo(np.float32).eps)  # which keeps the variance positive
+    assert banded_mmse(*arguments).gain.tolist() == [[below_one, 0, below_one]]
 
 
 def test_mismatched_shapes_are_refused():
@@ -67,11 +73,12 @@ def test_mismatched_shapes_are_refused():
         banded_mmse(np.ones((1, 4, 3)), np.ones((1, 4)), np.ones((1, 5)), np.ones((1, 3)))
 
 
-def test_a_nan_spoils_only_its_own_block():
+@each_filter
+def test_a_nan_spoils_only_its_own_block(mmse):
     rng, n = np.random.default_rng(0), 20
     band, residual = complex_normal(rng, (32, n, 5)), complex_normal(rng, (32, n))
     rest = np.ones((32, n), np.float32), np.tile(np.float32([0.1, 0, 0, 0, 0]), (32, 1))
-    clean = banded_mmse(band, residual, *rest)
+    clean = mmse(band, residual, *rest)
     band[3, [0, -1], 2] = residual[3, 0] = np.nan
-    for before, after in zip(clean, banded_mmse(band, residual, *rest), strict=True):
+    for before, after in zip(clean, mmse(band, residual, *rest), strict=True):
         assert np.array_equal(np.delete(before, 3, axis=0), np.delete(after, 3, axis=0))

@@ -66,12 +66,14 @@ def test_turbo_matches_dense(n, q, rx, tx, iterations, double, bit_level):
     )
     covariance = np.kron(to_toeplitz(row, n), np.eye(rx))
     llrs = dense_turbo(matrix, received, covariance, iterations, bit_level)
-    assert found.symbols.dtype == np.complex64
-    scaled = 8**0.5 * (found.symbols * found.precisions).reshape(len(band), -1).view(np.float32)
+    assert found.means.dtype == np.complex64
+    scaled = 8**0.5 * (found.means / found.variances.astype(np.float32)).reshape(
+        len(band), -1
+    ).view(np.float32)
     if bit_level and iterations > 1:  # the rails' precisions differ, and only their mean is kept
-        rails = found.symbols.reshape(len(band), -1).view(np.float32)
-        each = (llrs / rails).reshape(*found.precisions.shape, 2) / 8**0.5
-        assert_allclose(each.mean(axis=-1), found.precisions, rtol=2e-2)
+        rails = found.means.reshape(len(band), -1).view(np.float32)
+        each = (llrs / rails).reshape(*found.variances.shape, 2) / 8**0.5
+        assert_allclose(each.mean(axis=-1), 1 / found.variances, rtol=2e-2)
     else:
         assert_allclose(scaled, llrs, rtol=2e-3, atol=2e-3)
 
@@ -82,7 +84,7 @@ def test_double_precision_bears_spare_antennas_with_hardly_any_noise(bit_level):
     found = block_band_turbo(band, received.reshape(-1, 12, 4), row, QPSK, 1, bit_level, True)
     covariance, unit = np.kron(to_toeplitz(row, 12), np.eye(4)), np.ones((2, 24))
     expected, _ = unbiased(matrix, received, covariance, 0 * unit, unit)
-    assert_allclose(found.symbols.reshape(2, -1), expected, atol=1e-5)
+    assert_allclose(found.means.reshape(2, -1), expected, atol=1e-5)
 
 
 def test_the_first_iteration_is_the_same_at_bit_and_symbol_level():
@@ -92,8 +94,8 @@ def test_the_first_iteration_is_the_same_at_bit_and_symbol_level():
         block_band_turbo(band, received.reshape(-1, 20, 2), row, points, 1, bit_level)
         for bit_level in (False, True)
     )
-    assert_allclose(by_bit.symbols, by_symbol.symbols, atol=1e-4)
-    assert_allclose(by_bit.precisions, by_symbol.precisions, rtol=1e-4)
+    assert_allclose(by_bit.means, by_symbol.means, atol=1e-4)
+    assert_allclose(1 / by_bit.variances, 1 / by_symbol.variances, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["qpsk", "16qam"])
@@ -114,8 +116,8 @@ def test_feedback_matches_dense(n, q, rx, tx, name):
         fed_back = np.sum(upper[:, i] * errors, axis=1) / pivots[:, i]
         expected[:, i] = (estimates[:, i] + fed_back) / kept[:, i]
         errors[:, i] = estimates[:, i] - points.nearest(expected[:, i])
-    assert_allclose(found.symbols.reshape(expected.shape), expected, rtol=1e-3, atol=1e-3)
-    assert_allclose(found.precisions.reshape(kept.shape), kept / (1 - kept), rtol=1e-3)
+    assert_allclose(found.means.reshape(expected.shape), expected, rtol=1e-3, atol=1e-3)
+    assert_allclose(1 / found.variances.reshape(kept.shape), kept / (1 - kept), rtol=1e-3)
 
 
 @pytest.mark.parametrize("bit_level", [False, True])
@@ -127,7 +129,7 @@ def test_iterations_help_16qam(bit_level):
         found = block_band_turbo(
             band, received.reshape(-1, 40, 2), row, points, iterations, bit_level
         )
-        errors.append(np.sum(points.nearest(found.symbols).reshape(sent.shape) != sent))
+        errors.append(np.sum(points.nearest(found.means).reshape(sent.shape) != sent))
     assert errors[1] < errors[0] / 2
 
 
@@ -135,7 +137,7 @@ def test_a_dead_link_is_an_erasure():
     band, _, _, received, row = draw(8, 1, 2, 2)
     band[..., 1] = 0
     found = block_band_turbo(band, received.reshape(-1, 8, 2), row, QPSK, 3)
-    assert np.isfinite(found.symbols).all() and found.precisions[..., 1].max() < 1e-9
+    assert np.isfinite(found.means).all() and found.variances[..., 1].min() > 1e9
 
 
 def test_wrong_shapes_are_refused():

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hilbench.dsp.equalizers import comparators
+from hilbench.dsp.equalizers.banded import double_mmse
 from hilbench.dsp.maths.bands import to_band, to_toeplitz
 from tests.helpers import complex_normal
 
@@ -32,11 +33,11 @@ class System:
         assert (found.output.dtype, found.gain.dtype) == (np.complex64, np.float32)
 
 
-@pytest.mark.parametrize("name", ["double_mmse", "full_block_mmse"])
-def test_block_mmse(n, q, name):
-    system = System(n, q, whole=name.startswith("full"))
+@pytest.mark.parametrize("equalize", [double_mmse, comparators.full_block_mmse])
+def test_block_mmse(n, q, equalize):
+    system = System(n, q, whole=equalize is comparators.full_block_mmse)
     weights = system.matrix.conj().T @ np.linalg.inv(system.covariance)
-    system.check(getattr(comparators, name), weights)
+    system.check(equalize, weights)
 
 
 @pytest.mark.parametrize("name", ["serial_mmse", "full_serial_mmse"])

@@ -6,21 +6,17 @@ from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 from hilbench.config.waveform import WaveformSettings
-from hilbench.dsp.equalizers.precoded import (
-    PADDED,
-    SERIAL_TAPS,
-    UNDERPADDED,
-    serial_dfe,
-    stacked_zf,
-)
+from hilbench.dsp.equalizers.precoded import SERIAL_TAPS, design, serial_dfe, stacked_zf
 from hilbench.dsp.modulation import constellation
+from hilbench.dsp.receivers import RECEIVERS
+from hilbench.families.zp.family import PADDED
 from hilbench.families.zp.precoders import precoder
 from hilbench.families.zp.published_model import NOTCH
 from tests.helpers import complex_normal
 
 COUNT, BLOCKS, NOISE = 12, 20, 0.15
 ALPHABET = constellation("qpsk")
-DESIGNS = PADDED | UNDERPADDED
+IBI_RECEIVERS = ["hybrid", "zf-ibi-dfe", "mmse-ibi-dfe"]
 PRECODERS = ["identity", "ofdm", "hadamard", "matched"]
 
 
@@ -58,11 +54,11 @@ def dense(unknown, samples, wanted, mmse, decide):
 @pytest.mark.parametrize(
     "name, padding",
     [(name, 4) for name in PADDED]
-    + [(name, padding) for name in list(UNDERPADDED)[1:] for padding in (0, 1, 3)],
+    + [(name, padding) for name in IBI_RECEIVERS for padding in (0, 1, 3)],
 )
 def test_block_equalizers_match_dense_matrices(name, padding, precoding):
     matrix, _, received = link(precoding, padding, NOISE)
-    found = DESIGNS[name](NOTCH, matrix, NOISE).apply(received, ALPHABET.points)
+    found = design(RECEIVERS[name], NOTCH, matrix, NOISE).apply(received, ALPHABET.points)
     size, depth = len(matrix), 2 if name == "mmse-ibi-dfe" else 1
     whole = (channel_matrix(3 * size) @ np.kron(np.eye(3), matrix))[size : (1 + depth) * size]
     past, own, later = np.split(whole, 3, axis=1)
@@ -70,15 +66,15 @@ def test_block_equalizers_match_dense_matrices(name, padding, precoding):
     for block in range(BLOCKS - 1):
         samples = received[block : block + depth].ravel() - past @ decided
         symbols, variance = dense(unknown, samples, COUNT, "zf" not in name, "dfe" in name)
-        assert_allclose(found.symbols[block], symbols, atol=1e-6)
-        assert_allclose(found.variance, variance, rtol=1e-6)
+        assert_allclose(found.means[block], symbols, atol=1e-6)
+        assert_allclose(found.variances, variance, rtol=1e-6)
         decided = ALPHABET.nearest(symbols)
 
 
 def test_the_serial_equalizer_matches_dense_matrices():
     _, _, received = link("identity", 0, NOISE)
     stream, order = received.ravel(), len(NOTCH) - 1
-    found = serial_dfe(NOTCH, NOISE).apply(stream[:, None], ALPHABET.points).symbols[:, 0]
+    found = serial_dfe(NOTCH, NOISE).apply(stream[:, None], ALPHABET.points).means[:, 0]
     past, unknown = np.split(channel_matrix(SERIAL_TAPS + order)[order:], [order], axis=1)
     decided = [0] * order
     for n in range(100):
@@ -90,15 +86,15 @@ def test_the_serial_equalizer_matches_dense_matrices():
 
 def test_stacked_zero_forcing_is_the_best_block_of_a_least_squares_solution():
     matrix, _, received = link("hadamard", 1, NOISE)
-    design, size = stacked_zf(NOTCH, matrix, NOISE), len(matrix)
-    depth = design.forward.shape[1] // size
+    stacked, size = stacked_zf(NOTCH, matrix, NOISE), len(matrix)
+    depth = stacked.forward.shape[1] // size
     stack = (channel_matrix(depth * size) @ np.kron(np.eye(depth), matrix))[len(NOTCH) - 1 :]
     solved = np.linalg.lstsq(stack, received[5 : 5 + depth].ravel()[len(NOTCH) - 1 :])[0]
     noises = NOISE * np.linalg.inv(stack.conj().T @ stack).diagonal().real.reshape(depth, -1)
     best = noises.sum(axis=1).argmin()
-    found = design.apply(received, ALPHABET.points)
-    assert_allclose(found.symbols[5 + best], solved.reshape(depth, -1)[best], atol=1e-6)
-    assert_allclose(found.variance, noises[best], rtol=1e-5)
+    found = stacked.apply(received, ALPHABET.points)
+    assert_allclose(found.means[5 + best], solved.reshape(depth, -1)[best], atol=1e-6)
+    assert_allclose(found.variances, noises[best], rtol=1e-5)
 
 
 @pytest.mark.parametrize("precoding", PRECODERS)
@@ -109,5 +105,5 @@ def test_stacked_zero_forcing_is_the_best_block_of_a_least_squares_solution():
 def test_zero_forcing_is_exact_with_a_zero_on_the_unit_circle(name, padding, precoding):
     assert abs(NOTCH.sum()) < 1e-12
     matrix, sent, received = link(precoding, padding, 0)
-    found = DESIGNS[name](NOTCH, matrix, 0).apply(received, ALPHABET.points)
-    assert_allclose(found.symbols[:-6], sent[:-6], atol=1e-6)
+    found = design(RECEIVERS[name], NOTCH, matrix, 0).apply(received, ALPHABET.points)
+    assert_allclose(found.means[:-6], sent[:-6], atol=1e-6)

@@ -5,16 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import circulant, solve_toeplitz
 
-from hilbench.dsp.equalizers.feedback import Equalized, feed_back, posterior
-from hilbench.dsp.equalizers.single_carrier import (
-    RECIPES,
-    cancel,
-    combine,
-    equalize,
-    levinson,
-    widen,
-)
+from hilbench.dsp.equalizers.feedback import feed_back, posterior
+from hilbench.dsp.equalizers.single_carrier import cancel, combine, equalize, levinson, widen
 from hilbench.dsp.modulation import constellation
+from hilbench.dsp.receivers import RECEIVERS, SINGLE_CARRIER, receivers_named
+from hilbench.dsp.stages import SoftSymbols
 from tests.helpers import complex_normal
 
 SIZE, MEMORY, BLOCKS = 24, 4, 3
@@ -32,56 +27,56 @@ def link(modulation, antennas, noise):
     return alphabet, sent, matrices, received, combine(np.fft.fft(taps), spectra, noise)
 
 
-def dense(recipe, matrix, received, noise, alphabet, sent):
-    if recipe.widely:
+def dense(spec, matrix, received, noise, alphabet, sent):
+    if spec.widely_linear:
         matrix, received = (
             np.vstack([matrix, matrix.conj()]),
             np.hstack([received, received.conj()]),
         )
-    inverse = np.linalg.inv(matrix.conj().T @ matrix + noise * recipe.mmse * np.eye(SIZE))
+    inverse = np.linalg.inv(matrix.conj().T @ matrix + noise * spec.mmse * np.eye(SIZE))
     weights = inverse @ matrix.conj().T
     linear = weights @ received / (weights @ matrix)[0, 0]
     taps = np.zeros(SIZE, complex)
     taps[0], lags = 1, slice(1, MEMORY + 1)
-    if recipe.method != "le":
+    if "dfe" in spec.name:
         taps[lags] = np.linalg.solve(inverse[lags, lags], -inverse[lags, 0])
     forward = circulant(taps) @ weights
     gain = (forward @ matrix)[0, 0]
-    fed = alphabet.nearest(linear) if recipe.method == "dfe" else sent.copy()
+    fed = alphabet.nearest(linear) if spec.name.endswith("dfe") else sent.copy()
     found = forward @ received
     for n in range(SIZE):
         found[n] = (found[n] - taps[1:] @ fed[n - np.arange(1, SIZE)]) / gain
-        if recipe.method != "dfe-ideal":
+        if not spec.name.endswith("dfe-ideal"):
             fed[n] = alphabet.nearest(found[n])
     taps[0] = gain
     left = (forward @ matrix)[0] - circulant(taps)[0]
     error = np.sum(abs(left) ** 2) + noise * np.sum(abs(forward[0]) ** 2)
-    return found, error / abs(gain) ** 2 * (2 if recipe.widely else 1)
+    return found, error / abs(gain) ** 2 * (2 if spec.widely_linear else 1)
 
 
 @pytest.mark.parametrize("antennas", [1, 2])
-@pytest.mark.parametrize("name", [name for name in RECIPES if "iterative" not in name])
+@pytest.mark.parametrize("name", [name for name in SINGLE_CARRIER if "iterative" not in name])
 def test_equalizers_match_dense_matrices(name, antennas):
-    recipe = RECIPES[name]
+    spec = RECEIVERS[name]
     alphabet, sent, matrices, received, seen = link(
-        "4ask" if recipe.widely else "16qam", antennas, 0.2
+        "4ask" if spec.widely_linear else "16qam", antennas, 0.2
     )
-    found = equalize(recipe, seen, alphabet, MEMORY, 1, sent)
-    assert (alphabet.nearest(found.symbols) != sent).any()  # wrong decisions are fed back too
+    found = equalize(spec, seen, alphabet, MEMORY, 1, sent)
+    assert (alphabet.nearest(found.means) != sent).any()  # wrong decisions are fed back too
     for block in range(BLOCKS):
         symbols, variance = dense(
-            recipe, matrices[block], received[block], 0.2, alphabet, sent[block]
+            spec, matrices[block], received[block], 0.2, alphabet, sent[block]
         )
-        assert_allclose(found.symbols[block], symbols, atol=1e-6)
-        assert_allclose(found.variance[block], variance, rtol=1e-6)
+        assert_allclose(found.means[block], symbols, atol=1e-6)
+        assert_allclose(found.variances[block], variance, rtol=1e-6)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "4ask", "qpsk", "8psk", "16qam"])
 def test_every_equalizer_is_exact_without_noise(modulation):
     alphabet, sent, *_, seen = link(modulation, 1, 0)
-    for recipe in RECIPES.values():
-        if alphabet.is_real or not recipe.widely:
-            assert_allclose(equalize(recipe, seen, alphabet, MEMORY, 3, sent)[0], sent, atol=1e-6)
+    for spec in receivers_named(SINGLE_CARRIER).values():
+        if alphabet.is_real or not spec.widely_linear:
+            assert_allclose(equalize(spec, seen, alphabet, MEMORY, 3, sent)[0], sent, atol=1e-6)
 
 
 @pytest.mark.parametrize("widely", [False, True])
@@ -96,9 +91,9 @@ def test_soft_cancellation_matches_dense_matrices(widely):
     weights = matrix.conj().T @ np.linalg.inv(covariance)
     gain = (weights @ matrix)[0, 0].real
     assert_allclose(
-        found.symbols[0], means[0] + weights @ (samples - matrix @ means[0]) / gain, atol=1e-9
+        found.means[0], means[0] + weights @ (samples - matrix @ means[0]) / gain, atol=1e-9
     )
-    assert_allclose(found.variance[0], (1 / gain - 0.3) * (1 + widely))
+    assert_allclose(found.variances[0], (1 / gain - 0.3) * (1 + widely))
 
 
 def test_levinson_solves_the_toeplitz_system():
@@ -115,7 +110,7 @@ def test_posterior_moments_match_the_plain_sum():
     noises = np.array([[0.02], [0.5]])
     chances = np.exp(-(abs(values[..., None] - points) ** 2) / noises[..., None])
     chances /= chances.sum(axis=-1, keepdims=True)
-    means, left = posterior(Equalized(values, noises), points)
+    means, left = posterior(SoftSymbols(values, noises), points)
     assert_allclose(means, chances @ points, atol=1e-5)
     assert_allclose(left[:, 0], np.mean(chances @ abs(points) ** 2 - abs(means) ** 2, 1), atol=1e-5)
 

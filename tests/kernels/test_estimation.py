@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hilbench.config.waveform import WaveformSettings
+from hilbench.config import resolve
+from hilbench.config.link import link_parts
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
 from hilbench.dsp.estimators.time_model import pilot_views, time_model
 from hilbench.dsp.estimators.wiener import WienerEstimator, modes_of, pilot_model
@@ -16,7 +17,7 @@ from hilbench.kernels.band_inputs import window_and_cancel_pilots
 from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis
 from tests.helpers import complex_normal
 
-LAYOUT = frame_layout(WaveformSettings())
+LAYOUT = frame_layout(link_parts(resolve()).params)
 N, EDGE, PILOTS = LAYOUT.carriers, LAYOUT.edge, LAYOUT.pilot_carriers
 CARRIERS = np.arange(-EDGE, EDGE + 1)
 MODES = modes_of(LAYOUT, from_data=False)

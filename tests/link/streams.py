@@ -6,6 +6,7 @@ import numpy as np
 
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.link.loop import Link
 from hilbench.link.sender import Sender
 
@@ -22,7 +23,7 @@ def sent(frames, first=0, **keys):
 
 
 def faded(samples, **keys):
-    emulator = ChannelEmulator(settings_of(**keys))
+    emulator = ChannelEmulator(scenario_of(settings_of(**keys)))
     return np.hstack([emulator.process(samples), emulator.flush()])
 
 

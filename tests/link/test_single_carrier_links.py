@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import hilbench
+from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError
-from hilbench.families.framed.demodulator import Marks, demodulator_of
+from hilbench.families.framed.demodulator import Marks
 from tests.link.streams import CABLE, counts, receive, says, sent, settings_of, signal
 
 SC_FDMA, ZP = {"profile": "mobile-sc-fdma"}, {"profile": "mobile-zp"}
@@ -15,6 +16,12 @@ each_link = pytest.mark.parametrize("link", [SC_FDMA, ZP, BLIND], ids=["sc-fdma"
 
 def run(frames, link, **keys):
     return hilbench.run(frames=frames, set=link | keys)
+
+
+def demodulator_of(link):
+    parts = link_parts(settings_of(**link))
+    waveform, options = parts.family.waveform(parts.params), parts.receiver_options()
+    return parts.family.make_demodulator(waveform, options, list(options.receivers.values()))
 
 
 def synced(link, frames, draw):
@@ -103,9 +110,9 @@ def test_the_signal_does_not_look_like_iq_imbalance(link):
 
 @pytest.mark.parametrize("link", [ZP, BLIND], ids=["trained", "blind"])
 def test_pilots_remove_a_carrier_offset_of_several_turns_a_frame(link):
-    demodulator, dcs = demodulator_of(settings_of(**link)), np.zeros((1, 1), np.complex64)
+    demodulator, marks = demodulator_of(link), Marks.at(np.ones(1), antennas=1)
     right, turned = (
-        demodulator.demodulate(signal(2, **ZP), Marks(np.ones(1), np.array([offset]), dcs))
+        demodulator.demodulate(signal(2, **ZP), marks._replace(offsets=np.array([offset])))
         for offset in (0.0, 3e-4)
     )
     assert np.array_equal(right.decisions[0].bits, turned.decisions[0].bits)
@@ -113,10 +120,10 @@ def test_pilots_remove_a_carrier_offset_of_several_turns_a_frame(link):
 
 def test_the_blind_receiver_needs_neither_training_nor_preamble():
     def errors(link):
-        demodulator, samples = demodulator_of(settings_of(**link)), signal(2, **ZP).copy()
-        marks = Marks(np.ones(1), np.zeros(1), np.zeros((1, 1), np.complex64))
+        demodulator, samples = demodulator_of(link), signal(2, **ZP).copy()
+        marks = Marks.at(np.ones(1), antennas=1)
         right = demodulator.demodulate(samples, marks).decisions[0].bits
-        waveform = demodulator._waveform
+        waveform = demodulator.waveform
         first = waveform.first_symbol + 80 * waveform.training_blocks[0] - 8
         samples[:, first : first + 160] = samples[:, :448] = 0
         bits = demodulator.demodulate(samples, marks).decisions[0].bits
@@ -151,8 +158,8 @@ def test_too_fast_a_channel_is_named(link, doppler):
 
 @each_link
 def test_the_view_shows_the_channel(link):
-    marks = Marks(np.zeros(1), np.zeros(1), np.zeros((1, 1), np.complex64))
-    view = demodulator_of(settings_of(**link)).view(sent(2, **link), marks)
+    marks = Marks.at(np.zeros(1), antennas=1)
+    view = demodulator_of(link).view(sent(2, **link), marks)
     assert np.allclose(abs(view.after), 1, atol=0.02) and view.response.shape[1] == 209
     assert np.ptp(abs(view.response[:, 50:-50])) < 0.02 * abs(view.response).max()
 

@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import correlate
 
 from hilbench.config import resolve
+from hilbench.config.scenario import radio_setup
 from hilbench.core.errors import ConfigError
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.base import Radio
@@ -31,7 +32,7 @@ def opened(request, stand_in):
         uri = "emulated" if kind == "emulated" else f"zmq:{free_endpoint()},tags=on"
         options = {"radio": uri, "set": extra}
     settings = resolve(options=options, default_channel=False)
-    with contextlib.closing(open_radio(uri, settings)) as radio:
+    with contextlib.closing(open_radio(uri, radio_setup(settings))) as radio:
         yield radio, wanted_tuning(settings)
 
 
@@ -121,4 +122,4 @@ def test_every_registered_driver_resolves(target):
 )
 def test_a_bad_address_is_explained(uri, words):
     with pytest.raises(ConfigError, match=words):
-        open_radio(uri, resolve())
+        open_radio(uri, radio_setup(resolve()))

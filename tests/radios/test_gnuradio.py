@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilbench.config import resolve
+from hilbench.config.scenario import radio_setup
 from hilbench.core.errors import BenchFault
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.radios.gnuradio_tags import MAGIC, header, split_header
@@ -40,7 +41,7 @@ def exchange():
     with (
         zmq.Context() as context,
         context.socket(zmq.PUSH) as sink,
-        contextlib.closing(open_radio(f"zmq:{endpoint}", settings)) as radio,
+        contextlib.closing(open_radio(f"zmq:{endpoint}", radio_setup(settings))) as radio,
     ):
         sink.linger = 0
         sink.bind(endpoint)

@@ -1,13 +1,14 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hilbench.families.ofdm.published_receivers import RECIPES
 from typer.testing import CliRunner
 
 from hilbench.cli.app import build_app
 from hilbench.core.errors import ConfigError
+from hilbench.families.ofdm.published_model import OfdmModel
 from hilbench.studies.published import STUDIES, windows
 from hilbench.studies.published.claims import Claim, matches
 from hilbench.studies.reproduce import reproduce
@@ -42,7 +43,8 @@ def test_the_docs_show_every_study():
 
 
 def test_a_broken_receiver_departs(monkeypatch):
-    monkeypatch.setitem(RECIPES, "w-bdfe", RECIPES["w-ble"])
+    without_feedback = replace(OfdmModel.offered["w-ble"], name="w-bdfe")
+    monkeypatch.setitem(OfdmModel.offered, "w-bdfe", without_feedback)
     departed = [
         claim for claim in reproduce("ofdm-windowed", quick=True, workers=1) if not claim.holds
     ]

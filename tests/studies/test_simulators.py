@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from hilbench.core.profiles import PROFILES
-from hilbench.studies.simulators import SIMULATORS, Simulator, simulator_class
 from scipy.special import erfc
 
+from hilbench.config import resolve
+from hilbench.config.families import all_profiles
+from hilbench.config.link import published_model
+from hilbench.families.models import Mode, Simulator
 from hilbench.studies.sweep import sweep
 
 
@@ -13,9 +15,9 @@ def run(receivers, profile="paper-ofdm", blocks=512, **options):
     return sweep(profile=profile, receivers=receivers, blocks=blocks, workers=1, **options).points
 
 
-@pytest.mark.parametrize("profile", SIMULATORS)
+@pytest.mark.parametrize("profile", [each.name for each in all_profiles() if not each.is_live])
 def test_each_simulator_resolves(profile):
-    assert profile in PROFILES and issubclass(simulator_class(profile), Simulator)
+    assert isinstance(published_model(resolve(options={"profile": profile}), Mode()), Simulator)
 
 
 @pytest.mark.parametrize("profile", ["paper-ofdm", "paper-ofdm-pilots", "paper-cdma"])

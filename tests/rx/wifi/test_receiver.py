@@ -3,7 +3,7 @@ import pytest
 import soxr
 
 from hilbench.core.stream import Gap
-from hilbench.families.wifi import WifiReceiver
+from hilbench.families.wifi.finder import FrameFinder
 from tests.helpers import complex_normal
 from tests.rx.wifi.transmitter import RATES, frame, with_fcs
 
@@ -17,9 +17,9 @@ def rng():
 
 
 def receive(samples, chunk=None):
-    receiver, chunk = WifiReceiver(), chunk or len(samples)
+    finder, chunk = FrameFinder(), chunk or len(samples)
     pieces = (samples[None, at : at + chunk] for at in range(0, len(samples), chunk))
-    return [found for piece in pieces for found in receiver.process(piece)] + receiver.flush()
+    return [found for piece in pieces for found in finder.process(piece)] + finder.flush()
 
 
 def good(frames):
@@ -148,9 +148,9 @@ def test_a_wrong_fcs_is_reported_with_its_bytes(rng):
 
 def test_a_gap_cuts_one_frame_short_and_keeps_time(rng):
     sent, samples = burst(rng, [6, 6], pause=0)
-    receiver = WifiReceiver()
+    finder = FrameFinder()
     pieces = samples[None, :1500], Gap(500, "recorded"), samples[None, 2000:]
-    frames = [found for piece in pieces for found in receiver.process(piece)] + receiver.flush()
+    frames = [found for piece in pieces for found in finder.process(piece)] + finder.flush()
     assert [found.outcome for found in frames] == ["cut-short", "ok"]
     assert frames[1].data == sent[1]
     assert frames[1].start == pytest.approx(len(samples) / 2, abs=1)
