@@ -31,6 +31,7 @@ from hilbench.bench.benchmark import faded_frames, time_reception
 from hilbench.channel.block_fading import complex_normal
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.link.sender import Sender
 
 Measure = Callable[[], float]  # gives a rate
@@ -80,7 +81,8 @@ def searching() -> Measure:
 
 
 def emulator() -> Measure:
-    blocks, channel = list(Sender(resolve()).stream(1000)), ChannelEmulator(resolve())
+    settings = resolve()
+    blocks, channel = list(Sender(settings).stream(1000)), ChannelEmulator(scenario_of(settings))
     return lambda: rate(
         sum(x.size for x in blocks), lambda: [channel.process(x).size for x in blocks]
     )

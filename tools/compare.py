@@ -17,6 +17,7 @@ from peers import PAYLOAD_BYTES, GnuRadio, Liquid
 import hilbench
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.core.intervals import ErrorTally
 
 DOPPLERS = (0.003, 0.01, 0.03, 0.1, 0.256, 0.5, 1.0)
@@ -56,7 +57,7 @@ def peer_curve(peer: Liquid | GnuRadio, frames: int) -> list[Point]:
     print(f"{peer.name}: {8 * PAYLOAD_BYTES * frames / sent.size:.2f} payload bits per sample")
     curve = []
     for options in ({"channel": "awgn", "doppler": 0}, *({"doppler": d} for d in DOPPLERS)):
-        emulator = ChannelEmulator(resolve(options=options), signal_power=1)
+        emulator = ChannelEmulator(scenario_of(resolve(options=options), signal_power=1))
         got = peer.receive(np.hstack([emulator.process(sent), emulator.flush()])[0], frames)
         tally = ErrorTally(8 * PAYLOAD_BYTES)
         tally.add(got.errors.astype(int))

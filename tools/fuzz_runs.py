@@ -17,6 +17,7 @@ from hilbench.bench.regression.suite import read_suite
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.cli.monitor_view import plain_line, screen
 from hilbench.config import resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.core import events
 from hilbench.core.errors import CaptureError
 from hilbench.radios import gnuradio_tags
@@ -67,7 +68,8 @@ def use(path: Path, number: int) -> None:
         track = read_track(path)
         track.at(track.utc + 0.5)
     elif path.suffix == ".channel":
-        ChannelEmulator(resolve(options={"channel": str(path)})).process(np.ones((1, 12_000)))
+        scenario = scenario_of(resolve(options={"channel": str(path)}))
+        ChannelEmulator(scenario).process(np.ones((1, 12_000)))
     elif path.suffix == ".toml":
         suite = read_suite(path, {})
         for case in suite.cases if suite.baseline else ():

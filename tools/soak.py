@@ -20,9 +20,10 @@ import zmq
 from hilbench.bench.outputs import Outputs
 from hilbench.channel.block_fading import complex_normal
 from hilbench.channel.emulator import ChannelEmulator
-from hilbench.config import resolve
+from hilbench.config import Settings, resolve
+from hilbench.config.scenario import scenario_of
 from hilbench.core.stream import Gap, Piece
-from hilbench.families.framed.receiver import Received
+from hilbench.families.frames import Frames
 from hilbench.link.loop import Link
 from hilbench.link.sender import Sender
 
@@ -35,9 +36,9 @@ MOST_GROWTH = 0.1
 class Soak:
     """Each round sends some frames, and disturbs a stretch in their first half."""
 
-    def __init__(self, link: Link, settings: object, rng: np.random.Generator) -> None:
+    def __init__(self, link: Link, settings: Settings, rng: np.random.Generator) -> None:
         self._link, self._rng = link, rng
-        self._transmitter, self._emulator = Sender(settings), ChannelEmulator(settings)
+        self._sender, self._emulator = Sender(settings), ChannelEmulator(scenario_of(settings))
         self._next, self._gain = 0, np.float32(1)
         self._numbers: list[int] = []
         self.frames = self.samples = 0
@@ -45,14 +46,14 @@ class Soak:
         self.worst: Counter[str] = Counter()  # intact frames missed after a disturbance
         link.on_frames.append(self._note)
 
-    def _note(self, received: Received, errors: np.ndarray) -> None:
-        self._numbers += received.numbers[errors < 200].tolist()
+    def _note(self, frames: Frames, errors: np.ndarray) -> None:
+        self._numbers += frames.numbers[errors < 200].tolist()
 
     def round(self) -> None:
-        kind, frame = str(self._rng.choice(KINDS)), self._transmitter.frame_samples
+        kind, frame = str(self._rng.choice(KINDS)), self._sender.frame_samples
         first = 0 if kind == "restart" else self._next
         self._next, self.frames = first + ROUND_FRAMES, self.frames + ROUND_FRAMES
-        samples = self._emulator.process(self._transmitter.frames(first, ROUND_FRAMES)) * self._gain
+        samples = self._emulator.process(self._sender.frames(first, ROUND_FRAMES)) * self._gain
         start = int(self._rng.integers(10 * frame, 20 * frame))
         stop = start + int((LONGEST_FRAMES * frame) ** self._rng.random())
         self._numbers.clear()

@@ -13,10 +13,10 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from hilbench.rx.ofdm import equalizer
 
 from hilbench.bench.benchmark import faded_frames, time_reception
 from hilbench.config import Settings, resolve
+from hilbench.families.ofdm import equalizer
 from hilbench.kernels.linear_pass import linear_pass
 
 STAGES = {
