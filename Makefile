@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL_TESTS := tests/kernels tests/equalizers tests/coding tests/channel tests/rx \
-	tests/link/test_layouts.py tests/link/test_chunks.py
+KERNEL_TESTS := tests/kernels tests/dsp/equalizers tests/dsp/coding tests/channel \
+	tests/families/wifi tests/link/test_layouts.py tests/link/test_chunks.py
 
 .PHONY: run test test-slow test-kernels lint benchmark measurements
 

@@ -6,8 +6,8 @@ from hilbench.bench.inspect import inspect
 from hilbench.captures.spectrogram import BINS, MAX_ROWS, Spectrogram
 from hilbench.core.errors import ConfigError
 from tests.captures.saving import RATE, SAVERS, noise
+from tests.families.wifi.transmitter import frame, with_fcs
 from tests.helpers import cli, cli_json
-from tests.rx.wifi.transmitter import frame, with_fcs
 
 NOISE = noise(50_000)
 

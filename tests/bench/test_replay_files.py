@@ -14,8 +14,8 @@ import hilbench
 from hilbench.captures import Recorder, open_capture
 from hilbench.core.stream import Gap
 from tests.captures.saving import RATE, SAVERS, outline, read, save_with_gnuradio
+from tests.families.wifi.transmitter import frame, with_fcs
 from tests.helpers import cli, cli_json
-from tests.rx.wifi.transmitter import frame, with_fcs
 
 FRAMES = 8
 CLEAN = FRAMES, 0, 0

@@ -12,7 +12,7 @@ from hilbench.captures import condition, open_capture
 from hilbench.config import change, resolve
 from hilbench.core.errors import ConfigError
 from hilbench.link.loop import Link
-from tests.rx.wifi.transmitter import frame, with_fcs
+from tests.families.wifi.transmitter import frame, with_fcs
 
 WIFI = resolve(options={"profile": "wifi", "frequency": "5.18 GHz"})
 # OpenOFDM's cabled recordings, and the (Mb/s, bytes) of the valid frames in each.

@@ -9,7 +9,7 @@ from hilbench.config import resolve
 from hilbench.core.errors import ConfigError
 from tests.helpers import cli, complex_normal
 
-SAMPLE = Path(__file__).parents[1] / "formats/precoder-1.csv"
+SAMPLE = Path(__file__).parents[2] / "formats/precoder-1.csv"
 
 
 def matrix_in(path):

@@ -4,8 +4,8 @@ import soxr
 
 from hilbench.core.stream import Gap
 from hilbench.families.wifi.finder import FrameFinder
+from tests.families.wifi.transmitter import RATES, frame, with_fcs
 from tests.helpers import complex_normal
-from tests.rx.wifi.transmitter import RATES, frame, with_fcs
 
 # About 3 dB above where 1000-byte frames start to fail in white noise.
 SNR_DB = {6: 4, 9: 6, 12: 7, 18: 9, 24: 12, 36: 15, 48: 19, 54: 21}
