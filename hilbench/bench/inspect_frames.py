@@ -10,6 +10,7 @@ from hilbench.captures import Capture
 from hilbench.captures.conditioning import MAX_DOWNSAMPLING
 from hilbench.config import Settings, change, resolve
 from hilbench.config.families import all_profiles
+from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.link.probe import probe
 
@@ -80,25 +81,33 @@ def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
 
 def _candidates(capture: Capture) -> Iterator[Settings]:
     """Each profile at its own sample rate, and as if it had been run at the recording's."""
-    rate = capture.sample_rate_hz
-    for name in (profile.name for profile in all_profiles(plug_ins=False) if profile.is_live):
+    rate, stored = capture.sample_rate_hz, _stored(capture)
+    names = [profile.name for profile in all_profiles(plug_ins=False) if profile.is_live]
+    if stored and (own := resolve(stored=stored).profile) not in names:
+        names.append(own)  # that of an installed family
+    for name in names:
         try:
-            settings = resolve(options={"profile": name}, stored=_stored(capture))
+            settings = resolve(options={"profile": name}, stored=stored)
+            link_parts(settings).receiver_options()
             if _LEAST_COVERAGE <= (rate or 0) / settings.radio.sample_rate <= MAX_DOWNSAMPLING:
                 yield settings
             if rate != settings.radio.sample_rate:
                 yield change(settings, {"sample_rate": rate} if rate else {})
-        except ConfigError:  # this profile cannot run at such a rate
+        except ConfigError:  # this profile cannot run at such a rate, or with such settings
             continue
 
 
 def _stored(capture: Capture) -> dict[str, object] | None:
     try:
-        resolve(stored=(settings := stored_link(capture).safe_settings()))
+        link = stored_link(capture)
+        resolve(stored=link.safe_settings())
     except HilbenchError as error:
         capture.warn(f"Its link settings cannot be used: {error}")
         return None
-    return settings
+    for name in link.code_names().values():
+        capture.warn(f"It was made with the plug-in {name[:80]!r}, which inspect never loads.")
+        return None
+    return link.safe_settings()
 
 
 def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:

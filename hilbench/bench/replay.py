@@ -38,26 +38,27 @@ def replay(
     conjugate: bool = False,
     shift_hz: float | str = 0.0,
     verify: bool = False,
+    pcap: PathLike | None = None,
     on_event: Listener | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Decode a recording. One that hilbench made brings its own link settings.
 
-    The profile wifi returns a `WifiSummary`, and writes its frames to the file `pcap`.
-
     Args:
         format, rate: what the file is, where it does not say.
         chunk: samples to hand to the receiver at a time. It changes no result.
         start, duration, channels, conjugate, shift_hz: see `docs/reference/recordings.md`.
         verify: check the recording's checksum first.
+        pcap: a file for the frames of the profile wifi, whose summary is a `WifiSummary`.
         progress: called with the samples done, and their total if it is known.
     """
-    typed = resolve(bench, options, default_channel=False)
+    keywords = {**options, "pcap": pcap}
+    typed = resolve(bench, keywords, default_channel=False)
     source = open_capture(capture, format, rate, raw_channels=typed.waveform.rx_antennas)
     stored = stored_link(source)
     check_plug_ins_are_named(stored, typed, source)
-    settings = resolve(bench, options, stored=stored.safe_settings(), default_channel=False)
+    settings = resolve(bench, keywords, stored=stored.safe_settings(), default_channel=False)
     run, link_rate = settings.run, settings.radio.sample_rate
     check_outputs(settings, source.paths)
     paced = run.realtime or run.publish is not None

@@ -27,6 +27,7 @@ def run(
     *,
     on_event: Listener | None = None,
     stop: threading.Event | None = None,
+    pcap: PathLike | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Run a link until `frames` or `seconds` have passed, `stop` is set, or Ctrl-C is pressed.
@@ -34,12 +35,13 @@ def run(
     Args:
         bench: a TOML bench file. `options` override it, as the flags of the same names do.
         on_event: called with each event, on the receiver's thread.
+        pcap: a file for the frames of the profile wifi, whose summary is a `WifiSummary`.
 
     >>> run(frames=3, channel="awgn", doppler=0).bit_errors
     0
     """
     with naming_the_place(bench):
-        return run_settings(resolve(bench, options), on_event, stop)
+        return run_settings(resolve(bench, {**options, "pcap": pcap}), on_event, stop)
 
 
 def run_settings(

@@ -50,7 +50,6 @@ class Options(TypedDict, total=False):
     payload: PathLike | None
     payload_out: PathLike | None
     channel_out: PathLike | None
-    pcap: PathLike | None
     record: PathLike | None
     out: PathLike | None
     publish: str | None

@@ -142,7 +142,7 @@ def _of_the_link(settings: Settings, job: Job, keys: set[str]) -> Reasons:
         used |= {"receiver.name", "receiver.compare", "seed"}
         specs = chosen_receivers(settings, model.offered).values()
     else:
-        used |= {"waveform.kind", "waveform.rx_antennas"} if filled else {"waveform.kind"}
+        used |= {"waveform.kind", "waveform.rx_antennas"}  # the stream has that many channels
         used |= job.reads & {"study.frames_per_draw"}
         used |= (
             {"seed"} if family.transmits or (settings.radio.emulated and job.emulates) else set()

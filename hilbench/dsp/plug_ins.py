@@ -22,7 +22,7 @@ def plug_in_receiver(name: str, plug_in: Any) -> ReceiverSpec:
     """From a `Detector`, a function that is called as `banded_mmse` is, or a spec with either."""
     if isinstance(plug_in, ReceiverSpec) and (plug_in.detector or plug_in.filter):
         spec = replace(plug_in, name=name)
-    elif callable(plug_in) and accepts(plug_in, 4) and _first_parameter(plug_in) != "spectra":
+    elif callable(plug_in) and _is_band_filter(plug_in):
         spec = ReceiverSpec(name, banded=True, windowed=True, filter=plug_in)
     elif callable(plug_in) and accepts(plug_in, 3):
         spec = ReceiverSpec(name, detector=plug_in)
@@ -39,11 +39,13 @@ def plug_in_receiver(name: str, plug_in: Any) -> ReceiverSpec:
     )
 
 
-def _first_parameter(function: Callable[..., Any]) -> str | None:
+def _is_band_filter(function: Callable[..., Any]) -> bool:
+    """A detector may have a fourth parameter too, and is then told by the name of its first."""
     try:
-        return next(iter(inspect.signature(function).parameters), None)
+        first = next(iter(inspect.signature(function).parameters), None)
     except ValueError:  # compiled code that states no signature
-        return None
+        first = None
+    return first != "spectra" and (accepts(function, 4) or accepts(function, 4, "number"))
 
 
 class _CheckedFilter:

@@ -41,8 +41,13 @@ def test_the_python_page(terminal):
     page = ROOT / "docs/reference/python.md"
     (terminal.folder / "example.py").write_text("".join(blocks(page, "python")))
     assert 1e-3 < float(terminal.type("python example.py").split()[0]) < 4e-3
-    [own_equalizer] = commands(page, "sh")
-    assert terminal.type(own_equalizer).count("50 received, 0 lost") == 2
+
+
+@pytest.mark.parametrize("name, last_line", [("bits-to-soft-bits", "184320"), ("extending", "20")])
+def test_the_python_of_the_guides(name, last_line, terminal):
+    page = ROOT / f"docs/guides/{name}.md"
+    (terminal.folder / "example.py").write_text("".join(blocks(page, "python")))
+    assert last_line in terminal.type("python example.py").splitlines()[-1]
 
 
 def test_the_cabled_regression(terminal, stand_in):

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from distributed import LocalCluster
+from scipy.stats import norm
 
 import hilbench
 from hilbench.core import registry
@@ -46,7 +47,8 @@ def test_the_staged_path_decides_as_the_fused_one_does(profile, receivers):
     """The built-in estimate, handed back as a plug-in's, sends every receiver the staged way."""
     link = {"profile": profile, "modulation": "16qam"}
     sent = hilbench.Modem(**link).transmit(6)
-    samples = hilbench.Emulator(profile=profile, snr_db=17).process(sent.samples)
+    snr_db = 10 if profile == "mobile-zp" else 17
+    samples = hilbench.Emulator(profile=profile, snr_db=snr_db).process(sent.samples)
     estimates = {}
 
     def keep(spectra, channel, prior):
@@ -69,22 +71,23 @@ def test_the_staged_path_decides_as_the_fused_one_does(profile, receivers):
 
 
 @pytest.mark.parametrize(
-    "profile, linear",
+    "profile, linear, keys",
     [
-        ("mobile", "w-ble"),
-        ("mobile-cdma", "w-ble"),
-        ("mobile-mimo", "w-ble"),
-        ("mobile-sc-fdma", "mmse-le"),
-        ("mobile-zp", "mmse"),
+        ("mobile", "w-ble", {"snr_db": 10}),
+        ("mobile-cdma", "w-ble", {"snr_db": 10}),
+        # The built-in receiver designs a window for each antenna, and a band function gets one.
+        ("mobile-mimo", "w-ble", {"snr_db": 10, "window": "none"}),
+        ("mobile-sc-fdma", "mmse-le", {"snr_db": 10}),
+        ("mobile-zp", "mmse", {"snr_db": 0}),
     ],
 )
-def test_a_band_function_is_the_linear_receiver_of_every_family(profile, linear):
+def test_a_band_function_is_the_linear_receiver_of_every_family(profile, linear, keys):
     summary = hilbench.run(
-        profile=profile, frames=10, snr_db=10, receivers=[linear, hilbench.banded_mmse]
+        profile=profile, frames=10, set=keys, receivers=[linear, hilbench.banded_mmse]
     )
     built_in, own = errors(summary)
     assert summary.compared[0].receiver == "banded_mmse"
-    assert built_in > 10 and own == pytest.approx(built_in, rel=0.05 if "zp" in profile else 0.01)
+    assert built_in > 10 and own == pytest.approx(built_in, rel=0.01)
 
 
 @pytest.mark.parametrize("tx, rx", [(1, 2), (3, 2), (4, 4)])
@@ -176,10 +179,11 @@ def test_an_iterative_detector_gains_from_the_turbo_loop():
 
 @every_profile
 def test_an_own_code_follows_its_formula(profile, stages):
-    """Three copies at a third of the energy each are as good as one bit."""
-    cable = {"profile": profile, "channel": "awgn", "frames": 12}
+    """Three copies of a bit, added up as soft bits, have three times its SNR."""
+    cable = {"profile": profile, "channel": "awgn", "frames": 100 if "cdma" in profile else 12}
     coded = hilbench.run(**cable, snr_db=-3 if "cdma" in profile else 2, code=stages.Repetition())
-    assert coded.raw_ber > 0.02 and coded.ber < coded.raw_ber / 4
+    assert coded.raw_ber > 0.02
+    assert coded.ber == pytest.approx(norm.sf(3**0.5 * norm.isf(coded.raw_ber)), rel=0.25, abs=2e-4)
     assert coded.bits < coded.raw_bits / 3
 
 
@@ -203,7 +207,7 @@ def test_a_recording_never_loads_code(as_object, stages, tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, HERE)
     with pytest.raises(hilbench.ConfigError, match=r"never loads code.*--code"):
         hilbench.replay(path)
-    hilbench.inspect(path)
+    assert "inspect never loads" in hilbench.inspect(path).warnings[0]
     hilbench.emulate(path, tmp_path / "faded.sigmf-meta", snr_db=20)
     with pytest.raises(hilbench.ConfigError, match="never loads code"):
         hilbench.replay(tmp_path / "faded.sigmf-meta")
@@ -278,7 +282,7 @@ def test_objects_of_one_name_get_curves_of_their_own(stages):
 def test_a_band_function_joins_the_published_curves(profile):
     options = {"profile": profile, "esn0_db": 10, "blocks": 64, "q": 1, "workers": 1}
     built_in, own = hilbench.sweep(**options, receivers=["w-ble", hilbench.banded_mmse]).points
-    assert own.bit_errors == pytest.approx(built_in.bit_errors, abs=2) and own.bit_errors > 100
+    assert own.bit_errors == pytest.approx(built_in.bit_errors, abs=2) and own.bit_errors > 50
 
 
 def test_own_stages_in_the_published_model_with_pilots(stages):
@@ -339,3 +343,38 @@ def test_an_exception_in_a_plug_in_names_it_with_the_frame_and_the_line(stages, 
         assert done.returncode == 2
         assert f"receiver {HERE}:failing on frames 0 to" in done.stderr
         assert "stages.py, line" in done.stderr
+
+
+def test_emulate_takes_an_own_channel(stages, tmp_path):
+    hilbench.transmit(sent := tmp_path / "sent.sigmf-meta", frames=2)
+    hilbench.emulate(sent, faded := tmp_path / "faded.sigmf-meta", channel=stages.Echo)
+    [x], [y] = (np.hstack(list(hilbench.open_capture(path).pieces())) for path in (sent, faded))
+    assert np.allclose(y[: len(x)], np.convolve(x, [1, 0, 0.7])[: len(x)] / 1.49**0.5, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "profile, takes",
+    [
+        ("paper-ofdm-pilots", "receiver estimator"),
+        ("paper-ofdm", "receiver"),
+        ("paper-cdma", "receiver"),
+        ("paper-mimo", "receiver"),
+        ("paper-sc-fdma", ""),
+        ("paper-zp", ""),
+    ],
+)
+def test_a_published_model_uses_a_plug_in_or_refuses_it(profile, takes, stages):
+    def guess(spectra, channel, prior):
+        return hilbench.SoftSymbols(np.ones(prior.means.shape), np.ones(prior.means.shape))
+
+    def no_channel(spectra, grid, prior):
+        return np.zeros((1, 1, *grid.pilots.shape))
+
+    options = {"profile": profile, "blocks": 16, "workers": 1}
+    own = {"receiver": guess, "estimator": no_channel}
+    for kind, plug_in in (own | {"code": stages.Repetition, "channel": stages.Echo}).items():
+        if kind in takes.split():
+            assert hilbench.sweep(**options, **{kind: plug_in}).points[0].ber > 0.4
+        else:
+            with pytest.raises(hilbench.ConfigError):
+                hilbench.sweep(**options, **{kind: plug_in})

@@ -68,7 +68,7 @@ UNUSED = {
     "mobile-mimo": f"{USERS} {BLOCKS} {LIVE}",
     "mobile-sc-fdma": f"{COMB} {USERS} {BLOCKS} {LIVE} basis q window iterations",
     "mobile-zp": f"{COMB} {USERS} {LIVE} basis q window",
-    "wifi": " ".join(key.partition(".")[2] for key in OTHER),
+    "wifi": " ".join(key.partition(".")[2] for key in OTHER if "rx_antennas" not in key),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
     "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "

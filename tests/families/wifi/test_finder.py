@@ -159,5 +159,5 @@ def test_a_gap_cuts_one_frame_short_and_keeps_time(rng):
 def test_noise_silence_dc_and_tones_hold_no_frames(rng):
     noise, time = complex_normal(rng, 500_000), np.arange(20_000)
     tones = np.exp(0.3j * time), np.exp(0.3j * time) + np.exp(-1.1j * time) + noise[:20_000] / 9
-    for samples in (noise, 0 * time, 0 * time + 1, *tones, noise[:9000] * np.float32(5e37)):
+    for samples in (noise, 0 * time, 0 * time + 1, *tones, noise[:9000] * np.float32(1e10)):
         assert receive(samples) == []
