@@ -26,9 +26,10 @@ def kernel(function: Function, variant: str = "") -> Function:
 
     Closures are told apart by the numbers and strings that they hold, and by `variant`.
     """
+    _name_apart(function, variant)
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
-        compiled._cache = _open_cache(function, variant)
+        compiled._cache = _open_cache(function)
     return cast(Function, compiled)
 
 
@@ -36,6 +37,22 @@ def helper(function: Function) -> Function:
     """A function that only kernels call. It is inlined, and cached as part of them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+def _name_apart(function: Callable[..., Any], variant: str) -> None:
+    """Give each variant of a closure its own name, in the machine code and in the cache.
+
+    numba tells them apart only by a counter, which starts again in each process. Two variants from
+    the cache could then share a symbol, and one would run in the other's place.
+    """
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    held = [cell for cell in cells if isinstance(cell, int | str)]
+    if held or variant:
+        function.__qualname__ += f"_{_short_hash(f'{variant} {held}')}"
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 class _Cache(caching.FunctionCache):
@@ -61,20 +78,18 @@ class _Cache(caching.FunctionCache):
             super().save_overload(signature, data)
 
 
-def _open_cache(function: Callable[..., Any], variant: str) -> _Cache:
+def _open_cache(function: Callable[..., Any]) -> _Cache:
     try:
         cache = _Cache(function)
     except RuntimeError:  # a read-only install and a read-only home
         numba.config.CACHE_DIR = _scratch_folder()
         cache = _Cache(function)
-    # One index for each variant: processes that compile different variants at once would
+    # One index for each target: processes that compile for different ones at once would
     # otherwise give them the same file.
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    variant += repr([cell for cell in cells if isinstance(cell, int | str)])
-    variant += f"{numba.config.CPU_NAME}{numba.config.BOUNDSCHECK}"
+    target = f"{numba.config.CPU_NAME}{numba.config.BOUNDSCHECK}"
     cache._cache_file = caching.IndexDataCacheFile(
         cache.cache_path,
-        f"{cache._impl.filename_base}.{hashlib.sha256(variant.encode()).hexdigest()[:8]}",
+        f"{cache._impl.filename_base}.{_short_hash(target)}",
         cache._impl.locator.get_source_stamp(),
     )
     return cache
