@@ -18,9 +18,11 @@ from hilbench.core.registry import ENTRY_POINT_GROUPS
 from hilbench.studies.published import STUDIES
 
 PINNED = Path(__file__).parent / "formats/interface.json"
-# Members that serve hilbench's own families. docs/reference/python.md does not offer them.
+# Members that serve hilbench's own code. The docs do not offer them, so they may change.
 _FAMILY = "decoder exports models read_files reads refusals transmits usual_receivers advise"
 INTERNAL = {
+    "ConfigError": "typed",
+    "Scenario": "plug_in",
     "Capture": "annotations check encoding link read source warn __init__",
     "Family": _FAMILY,
     "Frames": "channel_bits details drifts statistics",
@@ -37,7 +39,8 @@ INTERNAL = {
 def parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         where = place if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else "keyword"
-        yield f"python {name} {parameter.name} {where}"
+        if parameter.name not in ("self", "cls", *INTERNAL.get(name.split(".")[0], "").split()):
+            yield f"python {name} {parameter.name} {where}"
 
 
 def members(name, kind):
