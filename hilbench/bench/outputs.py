@@ -65,8 +65,8 @@ def _exports(settings: Settings) -> Iterator[tuple[type[Export], ExportRequest]]
             continue
         parts = link_parts(settings)
         if key not in parts.family.exports or settings.radio.tx_only:
-            able = [p.name for p in all_profiles() if p.is_live and key in p.family.exports]
-            raise ConfigError(f"{_flag(key)} needs a receiver of one of: {', '.join(able)}.")
+            writer = next(p.family.exports[key] for p in all_profiles() if key in p.family.exports)
+            raise ConfigError(f"{_flag(key)} needs {pkgutil.resolve_name(writer).needs}.")
         request = ExportRequest(
             path=path,
             force=settings.run.force,

@@ -18,7 +18,7 @@ from hilbench.core.errors import ConfigError, unknown_name
 from hilbench.core.names import match
 from hilbench.dsp.coding.code import CODES, Code
 from hilbench.dsp.plug_ins import CheckedEstimator, plug_in_receiver
-from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
 from hilbench.families.base import Family, ReceiverOptions, Transmitter
 from hilbench.families.models import Mode, ModelSetup, PublishedModel
 
@@ -115,6 +115,11 @@ def chosen_receivers(
             chosen[typed] = offered[name]
         elif name := match(typed, refusals):
             raise ConfigError(f"{name} {refusals[name]}")
+        elif name := match(typed, RECEIVERS):
+            raise ConfigError(
+                f"Unknown receiver {name!r} for the profile {settings.profile}. Choose from its "
+                f"{settings.waveform.kind.upper()} receivers: {', '.join(offered)}."
+            )
         else:
             chosen[typed] = plug_in_receiver(typed, _plug_in(settings, "receiver", typed, offered))
     return chosen

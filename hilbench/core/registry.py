@@ -152,7 +152,8 @@ def _imported(kind: Kind, reference: str, name: str) -> Any:
         with blaming(f"{kind} {name}"):
             return pkgutil.resolve_name(reference)
     except (ImportError, AttributeError, ValueError) as error:
+        what = "equalizer" if kind == "receiver" else kind  # the part that such a plug-in replaces
         raise ConfigError(
-            f"Cannot load the {kind} {name}: {error}. Write module:name, and install the module "
+            f"Cannot load the {what} {name}: {error}. Write module:name, and install the module "
             "or put its folder on PYTHONPATH."
         ) from None

@@ -137,6 +137,8 @@ class ExportRequest(NamedTuple):
 class Export(Protocol):
     """Writes such a file."""
 
+    needs: str  # completes "--flag needs …", for a link that cannot write it
+
     @staticmethod
     def check(request: ExportRequest) -> None:
         """Refuse before anything has been created."""

@@ -19,6 +19,8 @@ log = logging.getLogger("hilbench")
 class ChannelExport:
     """The `Export` of `--channel-out`. Where frames were lost, the gains are zero."""
 
+    needs = "a receiver of single-antenna OFDM or MC-CDMA"
+
     @staticmethod
     def check(request: ExportRequest) -> None:
         if not is_measured(request.path):

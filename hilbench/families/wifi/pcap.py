@@ -21,6 +21,8 @@ class PcapExport:
     Times count from the start of the stream. Each frame reaches the disk as it is written.
     """
 
+    needs = "Wi-Fi frames. Pass --profile wifi, or use --payload-out"
+
     @staticmethod
     def check(request: ExportRequest) -> None:
         if (path := Path(request.path).expanduser()).is_dir():
