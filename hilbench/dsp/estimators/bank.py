@@ -1,6 +1,8 @@
 """Designs for each class of Doppler and noise, made when a frame first needs one."""
 
-from collections.abc import Callable, Sequence
+import functools
+import threading
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -32,14 +34,23 @@ class Bank:
         self._design = design
         self._made: set[int] = set()
         self._tables: list[np.ndarray] = []
+        self._filling = threading.Lock()
 
     def tables(self, designs: np.ndarray) -> list[np.ndarray]:
         """The stacked arrays, with at least these designs filled in."""
         for index in set(designs.tolist()) - self._made:
             parts = self._design(*classes_of(index))
-            if not self._tables:  # pages that are never touched cost no memory
-                self._tables = [np.zeros((DESIGNS, *part.shape), part.dtype) for part in parts]
-            for table, part in zip(self._tables, parts, strict=True):
-                table[index] = part
-            self._made.add(index)
+            with self._filling:
+                if not self._tables:  # pages that are never touched cost no memory
+                    self._tables = [np.zeros((DESIGNS, *part.shape), part.dtype) for part in parts]
+                if index not in self._made:  # else another thread's kernel may be reading it
+                    for table, part in zip(self._tables, parts, strict=True):
+                        table[index] = part
+                    self._made.add(index)
         return self._tables
+
+
+@functools.lru_cache(maxsize=16)
+def shared_bank(design: Callable[..., Sequence[np.ndarray]], *arguments: Hashable) -> Bank:
+    """Of `design(*arguments, doppler, noise)`. Workers and a sweep's draws all use the same one."""
+    return Bank(functools.partial(design, *arguments))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.comb import BLOCKS, CombLayout
-from hilbench.dsp.estimators.bank import Bank
+from hilbench.dsp.estimators.bank import shared_bank
 from hilbench.dsp.estimators.delay_modes import DelayModes, delay_modes
 from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS, pilot_views, time_model
 from hilbench.dsp.lanes import zero_complexes
@@ -126,7 +126,7 @@ class WienerEstimator:
         self.observed = zero_complexes(frames, count, views)
         self.weights = zero_complexes(frames, count, MAX_FUNCTIONS)
         self._work = zero_complexes(2 * _MAX_COMPONENTS // BLOCKS)
-        self._bank = Bank(functools.partial(wiener_design, layout, from_data))
+        self._bank = shared_bank(wiener_design, layout, from_data)
 
     def estimate(self, designs: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Fill `weights`, times `scales`. Returns the table of each design's sizes."""

@@ -19,7 +19,7 @@ class SampleBuffer:
         """Forget everything. Zeros precede `position`, so that no reader needs an edge case."""
         self.origin = self.oldest = position - self._margin
         self.end = position
-        self._take_back()
+        self._take_back(4 * self._margin)
         self.samples[:, : self._margin] = 0
 
     def append(self, samples: np.ndarray) -> bool:
@@ -48,10 +48,10 @@ class SampleBuffer:
         self._lent = True
         return self.samples
 
-    def _take_back(self) -> None:
-        """Before overwriting anything."""
+    def _take_back(self, length: int) -> None:
+        """Before overwriting anything: leave lent samples to their reader, and start new ones."""
         if self._lent:
-            self.samples, self._lent = np.zeros_like(self.samples), False
+            self.samples, self._lent = np.zeros((len(self.samples), length), np.complex64), False
 
     def _room(self, count: int) -> np.ndarray:
         if self.end - self.origin + count > self.samples.shape[1]:
@@ -60,7 +60,7 @@ class SampleBuffer:
             if size + self._margin > self.samples.shape[1]:
                 self.samples = np.zeros((len(kept), size + size // 4 + self._margin), np.complex64)
                 self._lent = False
-            self._take_back()
+            self._take_back(self.samples.shape[1])
             self.samples[:, : kept.shape[1]] = kept
             self.origin = self.oldest
         return self.between(self.end, self.end + count)

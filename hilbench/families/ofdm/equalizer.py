@@ -1,11 +1,9 @@
 """One receiver in the fused kernels: the band, its filter, and decisions."""
 
-import functools
-
 import numpy as np
 
 from hilbench.dsp.equalizers.band_system import BandSystem
-from hilbench.dsp.estimators.bank import Bank
+from hilbench.dsp.estimators.bank import shared_bank
 from hilbench.dsp.estimators.wiener import most_modes
 from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
 from hilbench.dsp.receivers import ReceiverSpec
@@ -29,8 +27,8 @@ class Equalizer:
         layout, q = waveform.layout, options.q if spec.banded else 0
         window = options.window if spec.windowed else "none"
         self._q, self._feedback = q, spec.feedback
-        self._bank = Bank(functools.partial(band_design, layout, False, window, q))
-        self._plain_bank = Bank(functools.partial(band_design, layout, False, "none", q))
+        self._bank = shared_bank(band_design, layout, False, window, q)
+        self._plain_bank = shared_bank(band_design, layout, False, "none", q)
 
         system = BandSystem(1, 2 * (layout.edge + q) + 1, q)
         middle = len(system.wanted) // 2

@@ -1,12 +1,10 @@
 """Soft decisions refine the channel estimate and cancel interference, over a few passes."""
 
-import functools
-
 import numpy as np
 
 from hilbench.dsp.comb import CombLayout
 from hilbench.dsp.equalizers.band_system import BandSystem
-from hilbench.dsp.estimators.bank import DESIGNS, NOISE_EDGES, Bank
+from hilbench.dsp.estimators.bank import DESIGNS, NOISE_EDGES, shared_bank
 from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS, time_model
 from hilbench.dsp.estimators.wiener import carrier_energies, modes_of, most_modes, wiener_design
 from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
@@ -46,7 +44,7 @@ class Turbo:
         )
         modes = modes_of(layout, from_data=True).synthesis
 
-        self._bank = Bank(functools.partial(_design, layout, q))
+        self._bank = shared_bank(_design, layout, q)
         self._made = np.zeros(DESIGNS, bool)
         self._designs: Designs | None = None
         self._fixed = Fixed(

@@ -1,13 +1,11 @@
 """One receiver: the block band from every link's estimate, its filter, and decisions."""
 
-import functools
-
 import numpy as np
 
 from hilbench.dsp.comb import BLOCKS
 from hilbench.dsp.equalizers.block_band_system import BlockBandSystem
 from hilbench.dsp.equalizers.receive_design import LiveDesigner
-from hilbench.dsp.estimators.bank import Bank
+from hilbench.dsp.estimators.bank import Bank, shared_bank
 from hilbench.dsp.estimators.wiener import most_modes
 from hilbench.dsp.lanes import (
     complexes_from_lanes,
@@ -46,8 +44,8 @@ class MimoEqualizer:
         self._iterations = options.iterations if spec.iterative else 1
         layout, q = waveform.layout, options.q * spec.banded
         window = options.window if spec.windowed else "none"
-        self._bank = Bank(functools.partial(band_design, layout, False, window, q))
-        self._plain_bank = Bank(functools.partial(band_design, layout, False, "none", q))
+        self._bank = shared_bank(band_design, layout, False, window, q)
+        self._plain_bank = shared_bank(band_design, layout, False, "none", q)
 
         rx, tx = waveform.params.rx_antennas, layout.senders
         self._system = system = BlockBandSystem(2 * (layout.edge + q) + 1, q, rx, tx)
