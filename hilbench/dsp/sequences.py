@@ -2,25 +2,16 @@
 
 import numpy as np
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+from hilbench.kernels.splitmix import keyed_words
+
 _SCRAMBLER_KEY = 1 << 63  # above every seed
 _FIXED_KEY = _SCRAMBLER_KEY + 1
 
 
-def _mix(x: np.ndarray) -> np.ndarray:
-    """The SplitMix64 output function, in place."""
-    x ^= x >> np.uint64(30)
-    x *= np.uint64(0xBF58476D1CE4E5B9)
-    x ^= x >> np.uint64(27)
-    x *= np.uint64(0x94D049BB133111EB)
-    x ^= x >> np.uint64(31)
-    return x
-
-
 def keyed_bytes(key: int, numbers: np.ndarray, count: int) -> np.ndarray:
     """uint8 (frames, count): one sequence for each key and frame number."""
-    states = _mix(numbers.astype(np.uint64) + _mix(np.array([key], np.uint64) + _GOLDEN))
-    words = _mix(states[:, None] + np.arange(1, -(-count // 8) + 1, dtype=np.uint64) * _GOLDEN)
+    words = np.empty((len(numbers), -(-count // 8)), np.uint64)
+    keyed_words(np.uint64(key), numbers.astype(np.uint64), words)
     return words.astype("<u8", copy=False).view(np.uint8)[:, :count]
 
 

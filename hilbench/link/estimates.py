@@ -19,6 +19,16 @@ class Averages(NamedTuple):
     power: float | None = None  # of signal and noise
 
 
+def statistics_rows(frames: Frames, rate: float, retuned_hz: float) -> np.ndarray:
+    """Each frame's carrier offset in hertz, then its statistics. Frames with NaN are left out.
+
+    `retuned_hz` is the part of the carrier offset that retuning has taken out.
+    """
+    statistics = () if frames.statistics is None else (frames.statistics,)
+    rows = np.column_stack([frames.offsets * rate + retuned_hz, *statistics])
+    return rows[~np.isnan(rows).any(axis=1)] if np.isnan(rows.sum()) else rows
+
+
 class Estimates:
     """Sums the frames' statistics, which only the receiver can interpret."""
 
@@ -27,12 +37,10 @@ class Estimates:
         self._frames = 0
         self._sums = np.zeros(1)  # of the carrier offset, then of the statistics' columns
 
-    def add(self, frames: Frames, retuned_hz: float) -> None:
-        """`retuned_hz` is the part of the carrier offset that retuning has taken out."""
-        statistics = () if frames.statistics is None else (frames.statistics,)
-        rows = np.column_stack([frames.offsets * self._rate + retuned_hz, *statistics])
-        rows = rows[~np.isnan(rows).any(axis=1)]
+    def add(self, rows: np.ndarray) -> None:
+        """From `statistics_rows`."""
         if len(rows):
+            rows = rows.copy()
             rows[0] += self._sums
             self._sums = rows.cumsum(axis=0)[-1]  # in order, so that grouping changes no digit
             self._frames += len(rows)

@@ -14,7 +14,7 @@ from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
 from hilbench.families.frames import Frames
 from hilbench.link.diagnosis import Evidence, diagnose
-from hilbench.link.estimates import Estimates
+from hilbench.link.estimates import Estimates, statistics_rows
 from hilbench.link.scorer import Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
@@ -60,8 +60,9 @@ class Totals:
     def add_frames(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
         if frames.receiver == 0 and len(frames):
-            self._whole.add(frames, self._retuned_hz)
-            self._recent.add(frames, self._retuned_hz)
+            rows = statistics_rows(frames, self._rate, self._retuned_hz)
+            self._whole.add(rows)
+            self._recent.add(rows)
             self._drift = None if frames.drifts is None else float(frames.drifts[-1])
         return self._scorers[frames.receiver].add(frames)
 
