@@ -43,9 +43,16 @@ def test_the_python_page(terminal):
     assert 1e-3 < float(terminal.type("python example.py").split()[0]) < 4e-3
 
 
-@pytest.mark.parametrize("name, last_line", [("bits-to-soft-bits", "184320"), ("extending", "20")])
+@pytest.mark.parametrize(
+    "name, last_line",
+    [
+        ("README", "(8, 1, 16, 256) (8, 1, 1, 16, 256) (8, 9216)"),
+        ("docs/guides/bits-to-soft-bits", "errors in 184320 bits"),
+        ("docs/guides/extending", "straight_lines 20"),
+    ],
+)
 def test_the_python_of_the_guides(name, last_line, terminal):
-    page = ROOT / f"docs/guides/{name}.md"
+    page = ROOT / f"{name}.md"
     (terminal.folder / "example.py").write_text("".join(blocks(page, "python")))
     assert last_line in terminal.type("python example.py").splitlines()[-1]
 
