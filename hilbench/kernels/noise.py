@@ -3,17 +3,11 @@
 import numpy as np
 
 from hilbench.kernels.impairments import TILE, phasor
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import WIDTH, larger, load_real_run, load_run, root, store_run
+from hilbench.kernels.splitmix import STRIDE, mix
 
 _ROOT_HALF_BITS = 0x3F3504F3  # sqrt(1/2) as a float32
-
-
-@helper
-def _mix(state: np.uint64) -> np.uint64:
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
 
 
 @kernel
@@ -26,12 +20,11 @@ def add_noise(samples: np.ndarray, start: int, key: np.uint64, rms: float, gain:
     mantissa, exponent = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
     turns = np.empty(TILE, np.float32)
     float_bits = mantissa.view(np.int32)
-    stride = np.uint64(0x9E3779B97F4A7C15)
     for first in range(0, len(samples), TILE):
-        state = key + np.uint64(start + first) * stride
+        state = key + np.uint64(start + first) * STRIDE
         for i in range(TILE):
-            state += stride
-            word = _mix(state)
+            state += STRIDE
+            word = mix(state)
             upper[i], lower[i] = word >> np.uint64(32), word
         for i in range(TILE):
             coarse = np.float32(np.int32(upper[i] >> 8)) * np.float32(2.0**-24)

@@ -1,14 +1,14 @@
-"""The SplitMix64 generator, started afresh for each frame."""
+"""The SplitMix64 generator. Word i is `mix(seed + i × STRIDE)`, so any word can come first."""
 
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @helper
-def _mix(x: np.uint64) -> np.uint64:
+def mix(x: np.uint64) -> np.uint64:
     x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return x ^ x >> np.uint64(31)
@@ -18,6 +18,6 @@ def _mix(x: np.uint64) -> np.uint64:
 def keyed_words(key: np.uint64, numbers: np.ndarray, words: np.ndarray) -> None:
     """Fill uint64 (frames, count) with one sequence for each of the uint64 frame `numbers`."""
     for frame in range(len(words)):
-        state, row = _mix(numbers[frame] + _mix(key + _GOLDEN)), words[frame]
+        state, row = mix(numbers[frame] + mix(key + STRIDE)), words[frame]
         for place in range(len(row)):
-            row[place] = _mix(state + np.uint64(place + 1) * _GOLDEN)
+            row[place] = mix(state + np.uint64(place + 1) * STRIDE)
