@@ -88,7 +88,7 @@ def _candidates(capture: Capture) -> Iterator[Settings]:
     for name in names:
         try:
             settings = resolve(options={"profile": name}, stored=stored)
-            link_parts(settings).receiver_options()
+            link_parts(settings).receiver_options()  # raises if it lacks the stored receiver
             if _LEAST_COVERAGE <= (rate or 0) / settings.radio.sample_rate <= MAX_DOWNSAMPLING:
                 yield settings
             if rate != settings.radio.sample_rate:
@@ -100,14 +100,15 @@ def _candidates(capture: Capture) -> Iterator[Settings]:
 def _stored(capture: Capture) -> dict[str, object] | None:
     try:
         link = stored_link(capture)
-        resolve(stored=link.safe_settings())
+        resolve(stored=(settings := link.safe_settings()))
     except HilbenchError as error:
         capture.warn(f"Its link settings cannot be used: {error}")
         return None
-    for name in link.code_names().values():
+    if plug_ins := list(link.code_names().values()):
+        name = plug_ins[0]
         capture.warn(f"It was made with the plug-in {name[:80]!r}, which inspect never loads.")
         return None
-    return link.safe_settings()
+    return settings
 
 
 def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:

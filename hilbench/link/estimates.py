@@ -26,7 +26,8 @@ def statistics_rows(frames: Frames, rate: float, retuned_hz: float) -> np.ndarra
     """
     statistics = () if frames.statistics is None else (frames.statistics,)
     rows = np.column_stack([frames.offsets * rate + retuned_hz, *statistics])
-    return rows[~np.isnan(rows).any(axis=1)] if np.isnan(rows.sum()) else rows
+    unknown = np.isnan(rows)
+    return rows[~unknown.any(axis=1)] if unknown.any() else rows
 
 
 class Estimates:
