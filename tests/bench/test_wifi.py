@@ -89,7 +89,7 @@ def test_pcap_holds_each_decoded_frame_behind_a_radiotap_header(tmp_path):
 
 
 @pytest.mark.parametrize("value", [np.nan, 5e37])
-def test_what_is_not_finite_is_a_counted_gap_and_later_frames_decode(value):
+def test_nan_or_a_huge_value_is_a_counted_gap_and_later_frames_decode(value):
     wave = frame(with_fcs(b"payload"), 12)
     summary = receive([np.r_[wave, np.full(70, value), wave][None]])
     assert (summary.frames_fcs_ok, summary.samples) == (2, 2 * len(wave))

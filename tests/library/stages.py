@@ -26,6 +26,10 @@ def from_pilots(spectra, grid, prior):
     return response[:, :, None]
 
 
+def no_channel(spectra, grid, prior):
+    return np.zeros((1, 1, *grid.pilots.shape))
+
+
 class Repetition:
     def lengths(self, channel_bits):
         return channel_bits // 3, channel_bits // 3 * 3

@@ -139,23 +139,25 @@ def test_a_grid_that_cannot_work_is_refused(keys, words):
         hilbench.run(family=Comb, frames=1, set=keys)
 
 
-def test_a_radio_as_a_class_an_instance_or_a_reference(monkeypatch, request):
+@pytest.fixture
+def loopback(monkeypatch, request):
     monkeypatch.syspath_prepend(request.config.rootpath / "examples/plug_ins")
     from example_plug_ins.radio import Loopback
 
+    return Loopback
+
+
+def test_a_radio_as_a_class_an_instance_or_a_reference(loopback):
     patience = {"stall_seconds": 30, "queue_seconds": 30}
-    ways = {0: Loopback, 6: Loopback("6", None), 12: "example_plug_ins.radio:Loopback:12"}
+    ways = {0: loopback, 6: loopback("6", None), 12: "example_plug_ins.radio:Loopback:12"}
     for loss_db, radio in ways.items():
         summary = hilbench.run(radio=radio, frames=10, sample_rate=4e5, set=patience)
         assert (summary.frames_received, summary.bit_errors) == (10, 0)
         assert summary.level_dbfs == pytest.approx(-14 - loss_db, abs=0.1)
 
 
-def test_a_radio_is_silenced_when_another_plug_in_fails(monkeypatch, request):
-    monkeypatch.syspath_prepend(request.config.rootpath / "examples/plug_ins")
-    from example_plug_ins.radio import Loopback
-
-    radio = Loopback("", None)
+def test_a_radio_is_silenced_when_another_plug_in_fails(loopback):
+    radio = loopback("", None)
     with pytest.raises(ZeroDivisionError):
         hilbench.run(radio=radio, sample_rate=4e5, receiver="tests.library.stages:failing")
     assert radio._ended

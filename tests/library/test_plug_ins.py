@@ -288,13 +288,10 @@ def test_a_band_function_joins_the_published_curves(profile):
 
 
 def test_own_stages_in_the_published_model_with_pilots(stages):
-    def no_channel(spectra, grid, prior):
-        return np.zeros((1, 1, *grid.pilots.shape))
-
     options = {"profile": "paper-ofdm-pilots", "blocks": 128, "workers": 1}
     one_tap, own = hilbench.sweep(**options, receivers=["one-tap", stages.divide]).points
     assert own.bit_errors == pytest.approx(one_tap.bit_errors, rel=0.2)
-    [point] = hilbench.sweep(**options, estimator=no_channel).points
+    [point] = hilbench.sweep(**options, estimator=stages.no_channel).points
     assert point.details["channel_mse"] == pytest.approx(1, abs=0.15)
 
 
@@ -369,11 +366,8 @@ def test_a_published_model_uses_a_plug_in_or_refuses_it(profile, takes, stages):
     def guess(spectra, channel, prior):
         return hilbench.SoftSymbols(np.ones(prior.means.shape), np.ones(prior.means.shape))
 
-    def no_channel(spectra, grid, prior):
-        return np.zeros((1, 1, *grid.pilots.shape))
-
     options = {"profile": profile, "blocks": 16, "workers": 1}
-    own = {"receiver": guess, "estimator": no_channel}
+    own = {"receiver": guess, "estimator": stages.no_channel}
     for kind, plug_in in (own | {"code": stages.Repetition, "channel": stages.Echo}).items():
         if kind in takes.split():
             assert hilbench.sweep(**options, **{kind: plug_in}).points[0].ber > 0.4
