@@ -147,6 +147,7 @@ def _options(
         window=chosen.window,
         search_carriers=chosen.search_carriers,
         workers=chosen.workers,
+        cleaning=chosen.cleaning,
         cycle=settings.radio.cycle_frames if settings.radio.cyclic else None,
         **stream,
     )

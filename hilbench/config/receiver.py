@@ -14,4 +14,5 @@ class ReceiverSettings(Section, frozen=True):
     estimator: str = "lmmse"
     basis: Literal["kl", "ce", "gce", "polynomial", "prolate"] = "kl"
     search_carriers: Annotated[float, between(1, 2048)] = 24.0  # the largest carrier offset
+    cleaning: bool = True  # False: no defence against the faults of real air
     workers: Annotated[int, between(1, 64)] = 1

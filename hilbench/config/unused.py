@@ -143,6 +143,7 @@ def _of_the_link(settings: Settings, job: Job, keys: set[str]) -> Reasons:
         specs = chosen_receivers(settings, model.offered).values()
     else:
         used |= {"waveform.kind", "waveform.rx_antennas"}  # the stream has that many channels
+        used |= {"receiver.cleaning"}
         used |= job.reads & {"study.frames_per_draw"}
         used |= (
             {"seed"} if family.transmits or (settings.radio.emulated and job.emulates) else set()

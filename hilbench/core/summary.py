@@ -1,5 +1,7 @@
 """What a run measured. Unknown values are None."""
 
+from typing import Literal
+
 import msgspec
 
 SUMMARY_VERSION = 1
@@ -8,6 +10,19 @@ SUMMARY_VERSION = 1
 class ListedGap(msgspec.Struct, frozen=True):
     start: int  # counting the samples lost before it
     lost: int | None
+
+
+class Fault(msgspec.Struct, frozen=True, kw_only=True):
+    """Something that the receiver found beside the signal. Values that do not apply are None."""
+
+    kind: Literal[
+        "tone", "neighbour", "impulses", "iq-imbalance", "tx-leakage", "interference", "echo"
+    ]
+    removed: bool  # or, of an echo, put to use. False: it was only allowed for
+    level_db: float | None = None  # over the signal's mean power, while the fault is there
+    frequency_hz: float | None = None  # from the middle of the sampled band
+    delay_us: float | None = None  # of an echo, after the strongest path
+    share: float | None = None  # of the time, from 0 to 1
 
 
 class Score(msgspec.Struct, kw_only=True):
@@ -26,7 +41,8 @@ class Score(msgspec.Struct, kw_only=True):
     frame_errors: int = 0  # received with a wrong bit or a failed CRC
     fer: float | None = None  # lost frames count as errors
     fer_interval: tuple[float, float] | None = None
-    evm_db: float | None = None
+    evm_db: float | None = None  # against the nearest symbols
+    evm_known_db: float | None = None  # against the symbols that were sent
 
     # With a code: the errors before decoding.
     raw_bits: int | None = None
@@ -49,6 +65,7 @@ class Summary(Score, kw_only=True):
     slips: int = 0  # places where samples went missing or were added without notice
     repeats: int = 0
     restarts: int = 0
+    pauses: int = 0  # silences between frames, from a transmitter that sends bursts
     samples_sent: int | None = None
     samples_clipped: int | None = None  # on their way to the transmitter
     underruns: int | None = None
@@ -58,6 +75,7 @@ class Summary(Score, kw_only=True):
     sco_ppm: float | None = None
     doppler_hz: float | None = None
     level_dbfs: float | None = None
+    faults: list[Fault] = []
     diagnosis: list[str] = []
     compared: list[Score] = []  # further receivers, on the same samples
     warnings: list[str] = []  # of stated settings that had no effect

@@ -10,7 +10,7 @@ import numpy as np
 from hilbench.core.errors import ConfigError
 from hilbench.core.parameters import Section
 from hilbench.core.stream import Piece
-from hilbench.core.summary import Summary
+from hilbench.core.summary import Fault, Summary
 from hilbench.dsp.coding.code import Code
 from hilbench.dsp.plug_ins import CheckedEstimator
 from hilbench.dsp.receivers import ReceiverSpec
@@ -32,6 +32,7 @@ class ReceiverOptions:
     window: str = "designed"
     search_carriers: float = 24.0
     workers: int = 1
+    cleaning: bool = True  # False: no defence against the faults of real air
 
     cycle: int | None = None  # where frame numbers wrap, if the transmitter repeats a short run
     from_zero: bool = False  # whether the stream is known to hold the transmission from frame 0 on
@@ -107,6 +108,10 @@ class StreamReceiver(ABC):
     def measure(self, statistics: np.ndarray) -> Measured:
         """From the mean of some rows of `Frames.statistics`."""
         return Measured()
+
+    def faults(self, signal: float | None) -> list[Fault]:
+        """Those found so far. `signal` is the signal's mean power per sample, if that is known."""
+        return []
 
     def spot_check(self, draw: bool) -> View | None:
         """Called a few times a second. With `draw`, return a recent frame for the monitor."""

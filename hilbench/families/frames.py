@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from hilbench.core.summary import Fault
+
 
 @dataclass(frozen=True, kw_only=True)
 class Frames:
@@ -79,6 +81,7 @@ class Measured(NamedTuple):
     power: float | None = None  # of signal and noise, per sample
     doppler: float | None = None  # the largest shift, in turns per sample
     misfit: float | None = None  # the share of the pilots' power that no expected channel explains
+    faults: tuple[Fault, ...] = ()  # that show within the frames
 
 
 class View(NamedTuple):

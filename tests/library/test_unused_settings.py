@@ -43,6 +43,7 @@ OTHER = {
     "receiver.basis": "polynomial",
     "receiver.search_carriers": 10,
     "receiver.workers": 2,
+    "receiver.cleaning": False,
     "study.frames_per_draw": 2,
     "study.active_carriers": 48,
     "study.window_ratio": 0.5,
@@ -59,8 +60,9 @@ BASIS = "basis basis_variant basis_functions basis_oversampling"
 STUDY = "frames_per_draw active_carriers window_ratio loading order_bound parameters"
 LIVE = f"{STUDY} {BASIS.removeprefix('basis')}"
 PAPER = "backoff_db edge_carrier delay_span search_carriers user"
-PAPER += " workers frames_per_draw parameters"
+PAPER += " workers cleaning frames_per_draw parameters"
 STATIC = f"{PAPER} {COMB} {USERS} {BASIS} q window active_carriers window_ratio loading iterations"
+ANY_LINK = ("waveform.rx_antennas", "receiver.cleaning")
 # What each profile does not use, with its default receiver.
 UNUSED = {
     "mobile": f"{USERS} {BLOCKS} {LIVE} iterations",
@@ -68,7 +70,7 @@ UNUSED = {
     "mobile-mimo": f"{USERS} {BLOCKS} {LIVE}",
     "mobile-sc-fdma": f"{COMB} {USERS} {BLOCKS} {LIVE} basis q window iterations",
     "mobile-zp": f"{COMB} {USERS} {LIVE} basis q window",
-    "wifi": " ".join(key.partition(".")[2] for key in OTHER if "rx_antennas" not in key),
+    "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
     "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "

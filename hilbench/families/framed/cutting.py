@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.frame import GUARD_CARRIERS, FrameTiming
+from hilbench.dsp.survey import Survey
 from hilbench.families.framed.demodulator import Marks
 
 _STRIDE = 64
@@ -29,6 +30,7 @@ class Frame(NamedTuple):
     offset: float
     dcs: np.ndarray
     advance: int
+    survey: Survey
 
     def cut(self, first: int, count: int) -> np.ndarray:
         """(antennas + 1, count) samples from the index `first`, less DC and carrier offset.

@@ -12,6 +12,7 @@ from hilbench.dsp.equalizers.receive_design import LiveDesigner
 from hilbench.dsp.estimators.conditions import Levels
 from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
+from hilbench.dsp.survey import no_surveys
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.waveform import Waveform
 from hilbench.families.frames import View
@@ -27,13 +28,14 @@ class Marks(NamedTuple):
     offsets: np.ndarray  # float64: the carrier offset, in turns per sample
     dcs: np.ndarray  # complex64 (frames, antennas): to subtract before the offset is undone
     advances: np.ndarray  # whole samples by which to open the FFT windows earlier than usual
+    surveys: np.ndarray  # of objects: a `Survey` each. Frames in a row mostly share one
 
     @classmethod
     def at(cls, starts: np.ndarray, antennas: int) -> "Marks":
         """Of frames with neither a carrier offset nor DC."""
         count = len(starts)
         dcs = np.zeros((count, antennas), np.complex64)
-        return cls(starts, np.zeros(count), dcs, np.zeros(count, np.intp))
+        return cls(starts, np.zeros(count), dcs, np.zeros(count, np.intp), no_surveys(count))
 
     def select(self, frames: np.ndarray | slice) -> "Marks":
         return Marks(*(field[frames] for field in self))

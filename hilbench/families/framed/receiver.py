@@ -8,6 +8,7 @@ import numpy as np
 
 from hilbench.core.stream import Gap, Piece
 from hilbench.dsp.preamble import long_spectrum
+from hilbench.dsp.survey import no_surveys
 from hilbench.dsp.sync import Candidates, Synchronizer
 from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.framed.decoder import FrameDecoder, Located
@@ -174,6 +175,7 @@ class FrameReceiver(StreamReceiver):
             offsets=found.offsets,
             dcs=found.dcs,
             advances=np.zeros(len(steps), np.intp) if advances is None else advances,
+            surveys=no_surveys(len(steps)),
         )
 
     def _step(
