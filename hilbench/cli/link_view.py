@@ -90,6 +90,8 @@ def rate_text(errors: int, trials: int, interval: tuple[float, float], what: str
 
 
 def print_summary(summary: "Summary") -> None:
+    from hilbench.reports.faults import findings
+
     rows: list[tuple[str, str]] = []
     if own := summary.own_lines():
         print(*own, sep="\n")
@@ -99,6 +101,7 @@ def print_summary(summary: "Summary") -> None:
     else:
         rows += [row for score in (summary, *summary.compared) for row in _score_rows(score)]
         rows += _stream_rows(summary)
+    rows += [("Found", line) for line in findings(summary)]
     rows += [("Diagnosis", sentence) for sentence in summary.diagnosis]
     print(*(f"{label:<12}{text}" for label, text in rows), sep="\n")
 

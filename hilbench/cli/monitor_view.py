@@ -34,7 +34,8 @@ def latest_runs(snapshot: Snapshot) -> list[Watched]:
 
 def plain_line(run: Watched) -> str:
     """For a pipe or a log file."""
-    parts = [_title(run), *_rates(run), *_readings(run), *readings.warnings(run)]
+    parts = [_title(run), *_rates(run), *_readings(run)]
+    parts += [*readings.found(run), *readings.warnings(run)]
     return printable(" | ".join(parts)).replace("\n", " ")
 
 
@@ -54,6 +55,7 @@ def _panel(run: Watched, pictures: bool) -> Panel:
     parts: list[RenderableType] = [_text(warning, "yellow") for warning in readings.warnings(run)]
     parts += [_text(rate, "bold") for rate in _rates(run)]
     parts.append(Columns(map(_text, _readings(run)), padding=(0, 3)))
+    parts += [_text(line, "cyan") for line in readings.found(run)]
     recent = [
         p.bit_errors / p.bits if 0 < p.bit_errors <= p.bits else 0 for p in run.history[-_LINE:]
     ]

@@ -47,7 +47,7 @@ class Lock(Record):
 
 
 class Notice(Record):
-    kind: str  # "slip", "repeat" or "restart"
+    kind: str  # "slip", "repeat", "restart", or "pause" for the first of a series
 
 
 class Interval(msgspec.Struct):

@@ -71,7 +71,7 @@ class Incident(NamedTuple):
     """Something that happened to the stream."""
 
     sample: int
-    kind: Literal["locked", "unlocked", "slip", "repeat", "restart"]
+    kind: Literal["locked", "unlocked", "slip", "repeat", "restart", "pause"]
 
 
 class Measured(NamedTuple):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
 from hilbench.families.frames import Frames, Measured
@@ -17,6 +18,8 @@ class Averages(NamedTuple):
     doppler_hz: float | None = None
     misfit: float | None = None  # over the signal's power
     power: float | None = None  # of signal and noise
+    signal: float | None = None  # its mean power per sample
+    faults: tuple[Fault, ...] = ()  # that show within the frames
 
 
 def statistics_rows(frames: Frames, rate: float, retuned_hz: float) -> np.ndarray:
@@ -51,10 +54,13 @@ class Estimates:
             return Averages()
         means = self._sums / self._frames
         measured = self._receiver.measure(means[1:]) if len(means) > 1 else Measured()
+        snr, power = measured.snr, measured.power
         return Averages(
             snr_db=None if measured.snr is None else to_db(measured.snr),
             cfo_hz=float(means[0]),
             doppler_hz=measured.doppler and measured.doppler * self._rate,
             misfit=measured.misfit,
-            power=measured.power,
+            power=power,
+            signal=power * snr / (1 + snr) if power and snr and snr > 0 else None,
+            faults=measured.faults,
         )

@@ -10,12 +10,15 @@ import numpy as np
 from hilbench.core.events import Event, Frame, Lock, Lost, Notice, Sink
 from hilbench.families.frames import Frames, Incident
 
+_SERIES_S = 1.0  # pauses that follow each other within this time are announced once
+
 
 class Reporter:
     def __init__(self, sinks: Sequence[Sink], rate: float) -> None:
         self._sinks, self._rate = sinks, rate
         self._run, self._count = secrets.token_hex(4), 0
         self._waiting: list[Event] = []
+        self._last_pause = -math.inf
 
     def add(self, kind: type[Event], sample: float, /, *values: Any, **named: Any) -> None:
         """An event at this place in the stream. It waits for `send`."""
@@ -52,6 +55,10 @@ class Reporter:
     def add_incident(self, incident: Incident) -> None:
         if incident.kind in ("locked", "unlocked"):
             self.add(Lock, incident.sample, locked=incident.kind == "locked")
+        elif incident.kind == "pause":
+            if incident.sample - self._last_pause > _SERIES_S * self._rate:
+                self.add(Notice, incident.sample, kind="pause")
+            self._last_pause = incident.sample
         else:
             self.add(Notice, incident.sample, kind=incident.kind)
 

@@ -1,5 +1,6 @@
 """Everything that is counted in a run, and the summaries made from it."""
 
+import math
 from collections import Counter
 
 import msgspec
@@ -9,7 +10,7 @@ from hilbench.captures.gaps import GapList
 from hilbench.config.link import LinkParts
 from hilbench.core.events import Interval
 from hilbench.core.stream import Gap
-from hilbench.core.summary import Summary
+from hilbench.core.summary import Fault, Summary
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
 from hilbench.families.frames import Frames
@@ -18,6 +19,16 @@ from hilbench.link.estimates import Estimates, statistics_rows
 from hilbench.link.scorer import Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
+
+
+def _storable(fault: Fault) -> Fault:
+    """With Python's own numbers, and None for any that is not finite."""
+    numbers = {
+        name: float(value) if math.isfinite(value) else None
+        for name in ("level_db", "frequency_hz", "delay_us", "share")
+        if (value := getattr(fault, name)) is not None
+    }
+    return msgspec.structs.replace(fault, removed=bool(fault.removed), **numbers)
 
 
 class Totals:
@@ -78,6 +89,7 @@ class Totals:
         status, averages = self._receiver.status, self._whole.averages()
         main, *others = map(Scorer.score, self._scorers, status.counts)
         power, frame_samples = averages.power or self.monitor.power, self._receiver.frame_samples
+        faults = *self._receiver.faults(averages.signal), *averages.faults
         return Summary(
             **msgspec.structs.asdict(main),
             complete=False,
@@ -88,11 +100,13 @@ class Totals:
             slips=self.incidents["slip"],
             repeats=self.incidents["repeat"],
             restarts=self.incidents["restart"],
+            pauses=self.incidents["pause"],
             snr_db=averages.snr_db,
             cfo_hz=averages.cfo_hz,
             sco_ppm=frame_samples and self._drift and self._drift / frame_samples * 1e6,
             doppler_hz=averages.doppler_hz,
             level_dbfs=to_db(power) if power else None,
+            faults=[*map(_storable, faults)],
             compared=others,
         )
 

@@ -11,6 +11,7 @@ import msgspec
 from hilbench.core.files import disk_fault
 from hilbench.core.summary import Score
 from hilbench.core.text import spreadsheet_text
+from hilbench.reports.faults import findings
 from hilbench.reports.stored_run import StoredRun
 from hilbench.reports.tables import Table, column_type
 from hilbench.telemetry.fix import format_utc
@@ -45,7 +46,7 @@ def _cells(row: Iterable[Any]) -> list[Any]:
 
 def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
     about = ["run", "name", "notes", "folder", "started", "complete", *_OF_THE_RUN]
-    yield [*about, *_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis"]
+    yield [*about, *_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis", "found"]
     for number, run in enumerate(runs, 1):
         summary = run.summary
         shared = [number, run.name, run.notes, str(run.folder), run.about.started]
@@ -53,7 +54,8 @@ def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
         for score in (summary, *summary.compared):
             counts = [msgspec.structs.asdict(score)[name] for name in _OF_A_RECEIVER]
             ends = score.ber_interval or (None, None)
-            yield [*shared, *counts, *ends, summary.frames_fcs_ok, " ".join(summary.diagnosis)]
+            words = " ".join(summary.diagnosis), "; ".join(findings(summary))
+            yield [*shared, *counts, *ends, summary.frames_fcs_ok, *words]
 
 
 def _table_rows(

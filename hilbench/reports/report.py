@@ -17,6 +17,7 @@ from hilbench.core.files import PathLike, prepare_output, write_atomically
 from hilbench.core.text import printable
 from hilbench.reports.analysis import bursts
 from hilbench.reports.export import CSV_FILES, write_csv
+from hilbench.reports.faults import findings
 from hilbench.reports.figures import figures
 from hilbench.reports.stored_run import StoredRun, open_run
 from hilbench.telemetry.fix import format_utc
@@ -105,7 +106,7 @@ def _render(runs: Sequence[StoredRun]) -> str:
         lstrip_blocks=True,
     )
     templates.filters |= {"shown": _shown, "leaves": _leaves, "topic": topic}
-    templates.globals |= {"bursts": bursts, "fields": msgspec.structs.asdict}
+    templates.globals |= {"bursts": bursts, "findings": findings, "fields": msgspec.structs.asdict}
     settings = [dict(_leaves(run.about.settings)) for run in runs]
     keys = dict.fromkeys(key for table in settings for key in table)
     rows = {key: [table.get(key, "") for table in settings] for key in keys}

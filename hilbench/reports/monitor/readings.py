@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from hilbench.core.summary import Score
+from hilbench.reports.faults import findings
 from hilbench.reports.monitor.board import Snapshot, Watched
 
 
@@ -43,6 +44,11 @@ def _error_rate(score: Score) -> tuple[str, str, str, str]:
     if score.frames_lost and score.ber_with_losses is not None:
         counts += f"; {score.ber_with_losses:.1e} with lost frames"
     return score.receiver, rate, f"95%: {low:.1e} to {high:.1e}", counts
+
+
+def found(run: Watched) -> list[str]:
+    """The faults that the run has found so far."""
+    return findings(run.status.totals) if run.status else []
 
 
 def warnings(run: Watched) -> Iterator[str]:

@@ -109,6 +109,7 @@ def state_json(board: Board) -> bytes:
                 "joined_late": run.joined_late,
                 "rates": readings.error_rates(run),
                 "readings": readings.readings(run),
+                "found": readings.found(run),
                 "warnings": list(readings.warnings(run)),
                 "history": [point._asdict() for point in run.history] if latest else [],
                 "view": run.view if latest else None,

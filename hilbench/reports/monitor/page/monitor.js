@@ -51,6 +51,7 @@ class Card {
     fill(find("dl"), Object.entries(run.readings), ([name, value]) =>
       element("div", element("dt", name), element("dd", value)),
     );
+    fill(find(".found"), run.found, (line) => element("li", line));
 
     find(".charts").hidden = !run.history.length;
     const moment = `${run.history.at(-1)?.time_s} ${run.view?.seq} ${innerWidth}`;
