@@ -5,22 +5,25 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from hilbench.channel.filters import Multipath, SampleClock
-from hilbench.channel.front_end import FrontEnd
+from hilbench.channel.echo import EchoGains
+from hilbench.channel.filters import Multipath, ReceiveFilter, SampleClock
+from hilbench.channel.front_end import Converter, FrontEnd, agc_gains
 from hilbench.channel.gains import JakesGains, TapGains, cable, gains_at
 from hilbench.channel.measured import MeasuredGains
 from hilbench.channel.parameters import Scenario, is_measured
 from hilbench.channel.plug_in import PlugInGains
 from hilbench.channel.profiles import delay_profile
+from hilbench.channel.transmitter import transmitted
 
 _PIECE = 1 << 14  # samples at a time, so that every stage works in the cache
 
 
 class ChannelEmulator:
-    """Paths, then clock offset, oscillator, noise and converter, as the scenario says.
+    """Transmitter, paths, clock offset, oscillator, noise, interference, filter and converter.
 
     The output does not depend on how the input is cut. A path of delay 0 keeps each sample's
-    index; the filters therefore hold back up to 58 samples until more input or `flush` comes.
+    index; the filters therefore hold back up to 58 samples, and half of any receive filter,
+    until more input or `flush` comes.
 
     Args:
         gains: paths to use in place of the scenario's model.
@@ -41,6 +44,8 @@ class ChannelEmulator:
                 scenario = replace(scenario, channel=replace(channel, snr_db=measured.snr_db))
         self.scenario = scenario
         self.gains = gains or self._model_gains()  # None: a plain wire
+        if channel.echo_db is not None:
+            self.gains = EchoGains(self._wiring(), scenario, channel.echo_db)
         self.reset()
 
     def _model_gains(self) -> TapGains | None:
@@ -56,15 +61,18 @@ class ChannelEmulator:
         """Start the same channel again, as it is `position` input samples into the run."""
         scenario, channel = self.scenario, self.scenario.channel
         self._silence = channel.start_samples
-        self._filters: list[Multipath | SampleClock] = []
+        self._stages: list[Multipath | SampleClock | FrontEnd | ReceiveFilter | Converter] = []
         if self.gains is not None:
-            self._filters.append(Multipath(self.gains, position))
+            self._stages.append(Multipath(self.gains, position))
         if channel.sco_ppm:
             clock = SampleClock(channel.sco_ppm, scenario.rx_antennas, position)
-            self._filters.append(clock)
+            self._stages.append(clock)
             position = clock.outputs_before(position)
         rng = np.random.default_rng([scenario.seed, 0xF207])
-        self._front_end = FrontEnd(scenario, rng, position)
+        self._stages.append(FrontEnd(scenario, rng, position))
+        if channel.rx_filter_hz is not None:
+            self._stages.append(ReceiveFilter(scenario, channel.rx_filter_hz, position))
+        self._stages.append(Converter(scenario, position))
 
     def delays_at(self, time: float) -> np.ndarray:
         """(paths,): the true delays at one output sample, with the start and the clock's slide."""
@@ -73,10 +81,11 @@ class ChannelEmulator:
         return self._wiring().delays + channel.start_samples + slid
 
     def gains_at(self, times: np.ndarray) -> np.ndarray:
-        """(rx, tx, paths, *times.shape): the true gains at output samples, offset included."""
+        """(rx, tx, paths, *times.shape): the true gains at output samples, with offset and AGC."""
         channel, seconds = self.scenario.channel, times / self.scenario.sample_rate
         turns = seconds * (channel.cfo_hz + channel.cfo_drift_hz_per_s * seconds / 2)
         oscillator = 10 ** (channel.gain_db / 20) * np.exp(2j * np.pi * turns)
+        oscillator *= agc_gains(self.scenario, times)
         return gains_at(self._wiring(), times / (1 + channel.sco_ppm * 1e-6)) * oscillator
 
     def _wiring(self) -> TapGains:
@@ -87,7 +96,7 @@ class ChannelEmulator:
         samples, antennas = np.asarray(samples, np.complex64), self.scenario.tx_antennas
         if samples.ndim != 2 or len(samples) != antennas:
             raise ValueError(f"Expected samples of shape ({antennas}, n), not {samples.shape}.")
-        return self._run(samples, final=False)
+        return self._run(transmitted(samples, self.scenario), final=False)
 
     def flush(self) -> np.ndarray:
         """The samples still held back, as if silence followed. The stream may go on afterwards."""
@@ -97,12 +106,13 @@ class ChannelEmulator:
         if self._silence:
             samples, self._silence = np.pad(samples, ((0, 0), (self._silence, 0))), 0
         count = samples.shape[1]
-        room = count + count // 900 + 128  # a fast clock, and what was held back
+        held_back = 128 + self.scenario.channel.rx_filter_taps // 2
+        room = count + count // 900 + held_back  # a fast clock gives more samples than it takes
         out, filled = np.empty((self.scenario.rx_antennas, room), np.complex64), 0
         for first in range(0, max(count, 1), _PIECE):
             piece = samples[:, first : first + _PIECE]
-            for stage in self._filters:
+            for stage in self._stages:
                 piece = stage.process(piece, final and first + _PIECE >= count)
-            out[:, filled : filled + piece.shape[1]] = self._front_end.process(piece)
+            out[:, filled : filled + piece.shape[1]] = piece
             filled += piece.shape[1]
         return np.ascontiguousarray(out[:, :filled])

@@ -1,4 +1,4 @@
-"""The two stages with memory: the paths, and the receiver's sample clock.
+"""The stages with memory: the paths, the receiver's sample clock, and its filter.
 
 Each output sample is a function of its index and of the input alone, never of the chunking.
 """
@@ -7,11 +7,16 @@ import numpy as np
 
 from hilbench.channel import interpolation
 from hilbench.channel.gains import TapGains
+from hilbench.channel.parameters import Scenario
+from hilbench.core.errors import ConfigError
 from hilbench.kernels.fading import add_paths
 from hilbench.kernels.lanes import WIDTH
+from hilbench.kernels.receive_filter import filter_evenly
 from hilbench.kernels.resample import CLOCK_TAPS, fill_midpoints, resample, split
 
 _ONE = 1 << 44  # a sample, in the resampler's fixed point
+_BETA = 8  # of the receive filter's window: a stopband 80 dB down
+_NARROWEST = 1e-3  # of its cutoffs, as a share of the sample rate
 
 
 def whole_lanes(count: int) -> int:
@@ -108,3 +113,36 @@ class SampleClock:
             rows = self._backlog.rows(antenna, first, known - centre + CLOCK_TAPS, 2)
             resample(rows, interpolation.clock_table(), fraction, self._step, row)
         return out
+
+
+class ReceiveFilter:
+    """A Kaiser-windowed sinc, centred so that it delays nothing."""
+
+    def __init__(self, scenario: Scenario, cutoff_hz: float, position: int) -> None:
+        cutoff = scenario.turns_per_sample("rx_filter_hz", cutoff_hz)
+        if cutoff < _NARROWEST:
+            raise ConfigError(
+                f"channel.rx_filter_hz ({cutoff_hz:g} Hz) would pass next to nothing. Give the "
+                f"cutoff in hertz, such as {0.43 * scenario.sample_rate:.0f}."
+            )
+        if (length := scenario.channel.rx_filter_taps) % 2 == 0:
+            raise ConfigError(
+                f"channel.rx_filter_taps must be odd, so that the filter delays nothing. Try "
+                f"{length + 1}."
+            )
+        self._antennas, self._reach = scenario.rx_antennas, length // 2
+        taps = np.sinc(2 * cutoff * (np.arange(length) - self._reach)) * np.kaiser(length, _BETA)
+        self._taps = (taps / taps.sum()).astype(np.float32)
+        self._backlog = _Backlog(self._antennas, position)
+        self._done = position
+
+    def process(self, samples: np.ndarray, final: bool) -> np.ndarray:
+        first = self._done - self._reach
+        self._backlog.extend(samples, first)
+        count = max(self._backlog.end - (0 if final else self._reach) - self._done, 0)
+        self._done += count
+        out = np.empty((self._antennas, whole_lanes(count)), np.complex64)
+        for antenna, row in enumerate(out if count else ()):
+            rows = self._backlog.rows(antenna, first, len(row) + 2 * self._reach, 2)
+            filter_evenly(rows, self._taps, row)
+        return out[:, :count]

@@ -74,7 +74,7 @@ class JakesGains:
                 "Lower it, or raise the sample rate."
             )
         self.delays = profile.delays
-        self.step = _knot_step(doppler)
+        self.step = knot_step(doppler)
         self._shape = shape = (scenario.rx_antennas, scenario.tx_antennas, len(profile.delays))
         # Each path has its own offset, so that no two share a frequency and stay correlated.
         links = math.prod(shape)
@@ -124,7 +124,7 @@ def fixed_point(turns: np.ndarray | float) -> np.ndarray:
     return np.asarray(halves).view(np.uint64) << np.uint64(1)
 
 
-def _knot_step(doppler: float) -> int:
+def knot_step(doppler: float) -> int:
     """Sixteen knots or more to a Doppler period keep the cubic's peak error near -65 dB or less."""
     longest = min(_LONGEST_STEP, 1 / (16 * doppler + 1e-300))
     return int(longest // WIDTH) * WIDTH or 1

@@ -1,10 +1,17 @@
 """What the emulator does to the samples, and what it must know of the link to do it."""
 
+import math
 from typing import Annotated, Any
 
+from hilbench.core.errors import ConfigError
 from hilbench.core.parameters import Section, between
 
 MEASURED_SUFFIX = ".channel"
+
+_Level = Annotated[float, between(-200, 100, "dB")]  # over the signal's mean power
+_Frequency = Annotated[float, between(-1e10, 1e10, "Hz")]  # from the middle of the sampled band
+_Drift = Annotated[float, between(-1e9, 1e9, "Hz/s")]
+_Duration = Annotated[float, between(0, 1e6, "s")]
 
 
 def is_measured(model: str) -> bool:
@@ -38,15 +45,44 @@ class ChannelSettings(Section, frozen=True):
     rx_correlation: Annotated[float, between(0, 1)] = 0.0
 
     start_samples: Annotated[int, between(0, 20_000_000)] = 0  # silence before the signal
-    cfo_drift_hz_per_s: Annotated[float, between(-1e9, 1e9)] = 0.0
+    cfo_drift_hz_per_s: _Drift = 0.0
     phase_noise_hz: Annotated[float, between(0, 1e6, "Hz")] = 0.0  # the 3 dB linewidth
-    tone_db: Annotated[float, between(-200, 100, "dB")] | None = None  # over the signal's power
-    tone_hz: Annotated[float, between(-1e10, 1e10, "Hz")] = 0.0
-    dc_db: Annotated[float, between(-200, 100, "dB")] | None = None  # over the signal's power
+    tone_db: _Level | None = None
+    tone_hz: _Frequency = 0.0
+    dc_db: _Level | None = None
     iq_gain_db: Annotated[float, between(-20, 20, "dB")] = 0.0  # of Q over I
     iq_phase_deg: Annotated[float, between(-45, 45, "deg")] = 0.0
     clip_dbfs: Annotated[float, between(-200, 100, "dB")] | None = None  # limits I and Q apart
     adc_bits: Annotated[int, between(1, 24)] | None = None  # spanning -1 to 1
+
+    tx_leakage_db: _Level | None = None
+    amplifier_backoff_db: Annotated[float, between(-20, 100, "dB")] | None = None  # from saturation
+    amplifier_smoothness: Annotated[float, between(0.5, 20)] = 2.0  # Rapp's p
+
+    echo_db: Annotated[float, between(-200, 40, "dB")] | None = None  # over all the other paths
+    echo_delay_us: Annotated[float, between(0, 1e6, "us")] | None = None
+    echo_delay_samples: Annotated[float, between(0, 4096)] | None = None
+    echo_doppler_hz: _Frequency = 0.0
+
+    tone_drift_hz_per_s: _Drift = 0.0
+    tone_off_s: _Duration = 0.0  # 0: the tone is always on
+    tone_on_s: _Duration = 0.1
+    tones_db: tuple[_Level, ...] = ()  # of further tones: one for each, or one for all
+    tones_hz: tuple[_Frequency, ...] = ()
+    tones_drift_hz_per_s: tuple[_Drift, ...] = ()
+    neighbour_db: _Level | None = None
+    neighbour_hz: _Frequency | None = None  # None: just below half the sample rate
+    neighbour_width_hz: Annotated[float, between(1e-3, 1e10, "Hz")] | None = None
+    impulse_db: _Level | None = None  # the mean power of a sample that is hit
+    impulse_share: Annotated[float, between(0, 1)] = 1e-3  # of the samples
+    burst_db: _Level | None = None  # of white noise, while it is on
+    burst_off_s: _Duration = 2e-3
+    burst_on_s: _Duration = 2e-4
+
+    rx_filter_hz: Annotated[float, between(1e-3, 1e10, "Hz")] | None = None  # where it is 6 dB down
+    rx_filter_taps: Annotated[int, between(3, 1025)] = 129
+    agc_step_db: Annotated[float, between(-60, 60, "dB")] = 0.0
+    agc_hold_s: _Duration = 0.1  # between steps
 
 
 class Scenario(Section, frozen=True, kw_only=True):
@@ -57,7 +93,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     seed: int = 0  # the same seed must give the same channel; a sweep varies it
     tx_antennas: int = 1
     rx_antennas: int = 1
-    signal_power: float = 1.0  # of one antenna's input: it sets the noise, tone and DC levels
+    signal_power: float = 1.0  # of one antenna's input: the noise and the faults refer to it
     carriers: int = 256  # in a block
     cyclic_prefix: int = 32  # delays beyond it need `channel.allow_overlap`
     channel: ChannelSettings = ChannelSettings()
@@ -66,3 +102,26 @@ class Scenario(Section, frozen=True, kw_only=True):
     @property
     def spacing_hz(self) -> float:
         return self.sample_rate / self.carriers
+
+    def received_rms(self, level_db: float) -> float:
+        """The amplitude of something this far above the received signal's mean power."""
+        signal = 10 ** (self.channel.gain_db / 20) * math.sqrt(self.signal_power)
+        return signal * 10 ** (level_db / 20)
+
+    def turns_per_sample(self, key: str, hertz: float) -> float:
+        """Of the frequency that the `[channel]` key states."""
+        if abs(hertz) > self.sample_rate / 2:
+            raise ConfigError(
+                f"channel.{key} ({hertz:g} Hz) lies outside the sampled band, "
+                f"±{self.sample_rate / 2:g} Hz. Lower it, or raise the sample rate."
+            )
+        return hertz / self.sample_rate
+
+    def whole_samples(self, key: str, seconds: float) -> int:
+        """Of the time that the `[channel]` key states."""
+        if (samples := round(seconds * self.sample_rate)) < 1:
+            raise ConfigError(
+                f"channel.{key} ({seconds:g} s) is shorter than a sample, "
+                f"{1 / self.sample_rate:.3g} s. Raise it."
+            )
+        return samples

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from hilbench.channel.parameters import is_measured
+from hilbench.channel.parameters import ChannelSettings, is_measured
 from hilbench.channel.profiles import MODELS
 from hilbench.config.bench_file import read_preset
 from hilbench.config.derived import DESIGN_KEYS
@@ -50,6 +50,18 @@ _BLOCK = _keys("waveform", "kind carriers cyclic_prefix design_delay_us design_s
 _DOPPLER = _keys("channel", "doppler doppler_hz speed_kmh")
 _PATHS = _keys("channel", "delays_ns delays_samples powers_db")
 _FADING = _keys("channel", "rician_k_db los_angle_deg tx_correlation rx_correlation")
+# The key that switches each fault on, the fault's name, and the keys that only describe it.
+_FAULTS = {
+    "amplifier_backoff_db": ("compression", "amplifier_smoothness"),
+    "echo_db": ("echo", "echo_delay_us echo_delay_samples echo_doppler_hz"),
+    "tone_db": ("tone", "tone_hz tone_drift_hz_per_s tone_off_s tone_on_s"),
+    "tones_db": ("further tone", "tones_hz tones_drift_hz_per_s"),
+    "neighbour_db": ("neighbour", "neighbour_hz neighbour_width_hz"),
+    "impulse_db": ("impulse", "impulse_share"),
+    "burst_db": ("burst", "burst_off_s burst_on_s"),
+    "rx_filter_hz": ("filter", "rx_filter_taps"),
+    "agc_step_db": ("step of gain", "agc_hold_s"),
+}
 
 RUN = Job(
     "run",
@@ -208,8 +220,13 @@ def _of_the_channel(settings: Settings, job: Job, keys: set[str]) -> Reasons:
         yield {"channel.decay_samples"}, f"{this} does not use it"
     if channel.rician_k_db is None:
         yield {"channel.los_angle_deg"}, "without channel.rician_k_db there is no line of sight"
-    if channel.tone_db is None:
-        yield {"channel.tone_hz"}, "without channel.tone_db there is no tone"
+    for switch, (fault, details) in _FAULTS.items():
+        if getattr(channel, switch) == getattr(ChannelSettings(), switch):
+            yield _keys("channel", details), f"without channel.{switch} there is no {fault}"
+    if not channel.tone_off_s:
+        yield {"channel.tone_on_s"}, "without channel.tone_off_s the tone is always on"
+    if not channel.burst_off_s:
+        yield {"channel.burst_on_s"}, "with channel.burst_off_s at 0 the burst never ends"
     for end, antennas in ("tx", waveform.tx_antennas), ("rx", waveform.rx_antennas):
         if antennas == 1 and job.has_link:
             yield {f"channel.{end}_correlation"}, "that end has one antenna"

@@ -16,6 +16,7 @@ _SUFFIXES: dict[str, dict[str, float]] = {
     "us": {"us": 1.0, "ns": 1e-3, "ms": 1e3},
     "ns": {"ns": 1.0, "us": 1e3, "ms": 1e6},
     "km/h": {"km/h": 1.0, "kmh": 1.0, "kph": 1.0, "m/s": 3.6, "mph": 1.609344},
+    "Hz/s": {"hz/s": 1.0, "k": 1e3, "khz/s": 1e3, "m": 1e6, "mhz/s": 1e6},
     "ppm": {"ppm": 1.0, "ppb": 1e-3},
     "deg": {"deg": 1.0, "°": 1.0},
 }
