@@ -1,0 +1,88 @@
+"""Measures the noise where the signal is, for every framed family.
+
+The empty carriers beyond the edge mislead: a receive filter empties them, and a neighbour fills
+them. But the short training uses only every eighth carrier, and between those there is only noise.
+"""
+
+import numpy as np
+
+from hilbench.dsp.frame import SHORT_COMB, FrameTiming
+from hilbench.dsp.grid import carrier_numbers
+from hilbench.dsp.lanes import to_lanes
+from hilbench.kernels.training_noise import DIFFERENCE, between_lines
+
+_NOTABLE_RISE = 3.0  # of a bin over the floor
+_LEAST_NOISE = 1e-30
+_AGREEMENT = 1.15  # within this ratio the guard carriers, which are many more, are believed
+_BIAS_DOUBT = 0.6  # the share of the Doppler's bias that is not known
+
+
+class TrainingNoise:
+    """Each bin lies midway between two lines, and holds the power per sample of white noise."""
+
+    def __init__(self, layout: FrameTiming) -> None:
+        self._layout, period = layout, layout.short_period
+        bins = (np.arange(period) - period // 2 + 0.5) * SHORT_COMB
+        self._inside = abs(bins) <= layout.edge - SHORT_COMB / 2
+        self.bin_carriers = bins[self._inside]
+        times = np.arange(period)
+        window = np.sin(np.pi * (times + 0.5) / period) * np.sqrt(2 / period)
+        waves = np.exp(-2j * np.pi * np.outer(bins, times) / layout.carriers) * window
+        self._transform = np.ascontiguousarray(to_lanes(waves).swapaxes(0, 1))
+
+    def spectra(
+        self,
+        samples: np.ndarray,
+        starts: np.ndarray,
+        offsets: np.ndarray,
+        dcs: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """float32 (frames, antennas, bins), for the frames that begin at `starts` in `samples`.
+
+        `offsets` and `dcs` are as in `Marks`. Half a period on each side is left for the delays.
+        """
+        period, shape = self._layout.short_period, (len(starts), len(samples))
+        latest = samples.shape[1] - len(DIFFERENCE) * period
+        firsts = np.minimum(np.maximum(starts + (period + 1) / 2, 0), latest).astype(np.intp)
+        dcs = np.zeros(shape, np.complex64) if dcs is None else np.ascontiguousarray(dcs)
+        energies = np.empty((*shape, period), np.float32)
+        offsets = np.ascontiguousarray(offsets)
+        between_lines(samples, firsts, offsets, dcs, self._transform, energies)
+        return energies.compress(self._inside, axis=2)
+
+    def shape(self, spectra: np.ndarray) -> np.ndarray | None:
+        """`Survey.noise_shape`, from the `spectra` of eight frames or more."""
+        # Medians, so that a burst in a few frames counts for nothing. They scatter by this much.
+        scatter = 1.45 / np.sqrt(len(spectra))
+        typical = np.sort(spectra, axis=0)[len(spectra) // 2].astype(float) + _LEAST_NOISE
+        floors = np.sort(typical, axis=1)[:, [typical.shape[1] // 2]]
+        rises = typical / floors
+        if rises.max() < _NOTABLE_RISE * (1 + 3 * scatter):
+            return None
+        rises = np.where(rises > 1 + 3 * scatter, rises, 1.0)
+        carriers = carrier_numbers(self._layout.carriers)
+        return np.array([np.interp(carriers, self.bin_carriers, own) for own in rises])
+
+
+def doppler_bias(doppler: np.ndarray | float) -> np.ndarray:
+    """The share of the signal's density that a Doppler, in carrier spacings, puts into the bins."""
+    arrivals = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
+    turns = np.multiply.outer(doppler, arrivals) / SHORT_COMB
+    return np.asarray(np.mean((2 * np.sin(np.pi * turns)) ** 6, axis=-1) * DIFFERENCE[0] ** 2)
+
+
+def trusted_noise(
+    layout: FrameTiming, training: float, guard: float, signal: float, doppler: float | None
+) -> float:
+    """The noise's power per sample, from the means of both measures over some frames.
+
+    Args:
+        training: the mean of the bins.
+        guard: the mean energy of the empty carriers beyond the edge.
+    """
+    density = signal * layout.carriers / (2 * layout.edge)
+    bias = float(doppler_bias(doppler or 0.0)) * density
+    inside, doubt = training - bias, _BIAS_DOUBT * bias
+    if (inside - doubt) / _AGREEMENT <= guard <= (inside + doubt) * _AGREEMENT:
+        return guard
+    return inside if inside > doubt / 2 else min(guard, training)
