@@ -24,6 +24,11 @@ def long_spectrum(layout: FrameTiming) -> np.ndarray:
     return _spectrum(layout, _LONG, 1)
 
 
+def cyclic_delays(layout: FrameTiming, senders: int) -> np.ndarray:
+    """Of each antenna's preamble. They make them orthogonal, so no flat channel can cancel them."""
+    return (np.arange(senders) - (senders - 1) / 2) * layout.carriers / (2 * layout.edge)
+
+
 @functools.lru_cache(maxsize=32)
 def preamble(layout: FrameTiming, delay: float = 0.0) -> np.ndarray:
     """complex64 samples of unit mean power, each part delayed cyclically."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hilbench.kernels.alignment import align
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
@@ -20,13 +21,21 @@ from hilbench.kernels.lanes import (
 
 # The state. START is where the next frame is due, and DRIFT the samples that a frame gains.
 START, DRIFT, START_VARIANCE, COVARIANCE, DRIFT_VARIANCE, TIMING_BIAS = range(6)
-OFFSET, OFFSET_FRAMES, OFFSET_BIAS, DC_FRAMES, STATE_SIZE = range(6, 11)
+OFFSET, OFFSET_FRAMES, OFFSET_BIAS, DC_FRAMES = range(6, 10)
+FOLLOWED, KEPT, STATE_SIZE = range(10, 13)  # how many preambles were seen, and copied
 
 SEGMENTS = 4  # the channel may turn within a block, so parts of it are added by their power
 PRESENCE = 26.0  # over the mean that noise or data give one segment
 TIMING_VARIANCE = 0.4  # of one frame's measurement: fading moves the paths' centre
+ALIGNED_VARIANCE = 0.1  # the same, against a learnt profile
 _TIMING_WANDER, _DRIFT_WANDER = 5e-4, 1e-9
 _DC_MEMORY = 64
+_NOISE_PEAKS = 2.0  # over the mean that noise or data give a whole block
+_ALIGNED_BIAS = 0.6  # samples
+
+# References at whole and half lags, scratch for `correlate`, and `align`'s powers and template.
+# The template is empty while no profile has been learnt.
+Guide = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @helper
@@ -139,14 +148,57 @@ def middle_of_paths(profiles: np.ndarray) -> float:
 
 
 @helper
-def _update_timing(state: np.ndarray, error: float, gate: float) -> None:
+def _correlate_finely(
+    samples: np.ndarray,
+    first: int,
+    offset: float,
+    dcs: np.ndarray,
+    block: np.ndarray,
+    guide: Guide,
+) -> float:
+    """As `correlate`, but over the guide's wider lags, and into its powers at every half sample."""
+    references, profiles, powers, _ = guide
+    highest = 0.0
+    for half in range(2):
+        peak = correlate(samples, first, offset, dcs, references[half], block, profiles)
+        highest = max(highest, peak)
+        for lag in range(profiles.shape[1]):
+            powers[2 * lag + half] = max(profiles[0, lag] - _NOISE_PEAKS, 0)
+    return highest
+
+
+@kernel
+def locate(
+    samples: np.ndarray,
+    first: int,
+    offset: float,
+    dcs: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    guide: Guide,
+) -> float:
+    """How far the mark lies after a strong path, whose known block's window opens at `first`."""
+    reference, block, profiles = scratch
+    if not len(guide[3]):
+        correlate(samples, first, offset, dcs, reference, block, profiles)
+        return middle_of_paths(profiles)
+    late = 0.0
+    for _ in range(2):  # the first look is from one end of the paths, and may miss the other
+        _correlate_finely(samples, first + round(late), offset, dcs, block, guide)
+        late = round(late) + align(guide[2], guide[3], 0.0, True)[0]
+    return late
+
+
+@helper
+def _update_timing(
+    state: np.ndarray, error: float, variance: float, jumped: bool, most_bias: float
+) -> None:
     """A Kalman filter. A jump, or errors that keep one sign, mean that samples went missing."""
     state[TIMING_BIAS] += 0.3 * (error - state[TIMING_BIAS])
-    if abs(error) > gate or abs(state[TIMING_BIAS]) > gate / 3:
-        state[START] += error if abs(error) > gate else state[TIMING_BIAS]
-        state[START_VARIANCE], state[COVARIANCE], state[TIMING_BIAS] = TIMING_VARIANCE, 0, 0
+    if jumped or abs(state[TIMING_BIAS]) > most_bias:
+        state[START] += error if jumped else state[TIMING_BIAS]
+        state[START_VARIANCE], state[COVARIANCE], state[TIMING_BIAS] = variance, 0, 0
         return
-    spread = state[START_VARIANCE] + TIMING_VARIANCE
+    spread = state[START_VARIANCE] + variance
     start_gain, drift_gain = state[START_VARIANCE] / spread, state[COVARIANCE] / spread
     state[START] += start_gain * error
     state[DRIFT] += drift_gain * error
@@ -184,15 +236,38 @@ def advance(state: np.ndarray, frames: float, frame_samples: int) -> None:
     state[DRIFT_VARIANCE] += frames * _DRIFT_WANDER
 
 
+@helper
+def _keep_preamble(
+    samples: np.ndarray,
+    origin: int,
+    margin: int,
+    state: np.ndarray,
+    dcs: np.ndarray,
+    kept: tuple[np.ndarray, np.ndarray],
+) -> None:
+    """Copy it, with its start and carrier offset, over the oldest in a ring."""
+    rows, marks = kept
+    row, first = int(state[KEPT]) % len(rows), round(state[START]) - origin - margin
+    for antenna in range(len(samples)):
+        stream, target = samples[antenna], rows[row, antenna]
+        for i in range(0, len(target), WIDTH):
+            store_run(target, i, load_run(stream, first + i) - dcs[antenna])
+    marks[row, 0], marks[row, 1] = state[START], state[OFFSET]
+    state[KEPT] += 1
+
+
 @kernel
 def track(
     samples: np.ndarray,
     origin: int,
     last_start: float,
-    shape: tuple[int, int, int, int],
+    shape: tuple[int, int, int, int, int],
     gate: float,
     memory: float,
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    guide: Guide,
+    kept: tuple[np.ndarray, np.ndarray],
+    keep_every: int,
     state: np.ndarray,
     dcs: np.ndarray,
     marks: np.ndarray,
@@ -202,19 +277,24 @@ def track(
 
     `origin` is the stream's index of samples[:, 0]. A mark is a start, an offset and a drift.
     """
-    frame_samples, period, window, body = shape
+    frame_samples, period, window, body, margin = shape
     reference, block, profiles = scratch
     for count in range(len(marks)):
         if state[START] > last_start:
             return count
         start = round(state[START])
         first = start - origin
-        if (
-            correlate(samples, first + window, state[OFFSET], dcs[1], reference, block, profiles)
-            < PRESENCE
-        ):
-            return count
-        _update_timing(state, start + middle_of_paths(profiles) - state[START], gate)
+        at, expected = first + window, state[START] - start
+        if len(guide[3]):
+            if _correlate_finely(samples, at, state[OFFSET], dcs[1], block, guide) < PRESENCE:
+                return count
+            late, jumped = align(guide[2], guide[3], expected, False)
+            _update_timing(state, late - expected, ALIGNED_VARIANCE, jumped, _ALIGNED_BIAS)
+        else:
+            if correlate(samples, at, state[OFFSET], dcs[1], reference, block, profiles) < PRESENCE:
+                return count
+            error = middle_of_paths(profiles) - expected
+            _update_timing(state, error, TIMING_VARIANCE, abs(error) > gate, gate / 3)
         first = round(state[START]) - origin
         update_dc(samples, first + body, frame_samples - body - period, state, dcs)
         _update_offset(samples, first + period // 2, period, dcs[1], memory, state)
@@ -225,5 +305,8 @@ def track(
         )
         for antenna in range(len(samples)):
             mark_dcs[count, antenna] = dcs[1, antenna]
+        state[FOLLOWED] += 1
+        if int(state[FOLLOWED]) % keep_every == 0:
+            _keep_preamble(samples, origin, margin, state, dcs[1], kept)
         advance(state, 1.0, frame_samples)
     return len(marks)

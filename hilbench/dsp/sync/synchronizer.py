@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.preamble import long_spectrum
 from hilbench.dsp.sync.acquisition import Acquisition, Hit
 from hilbench.dsp.sync.buffer import SampleBuffer
-from hilbench.dsp.sync.tracker import Tracker
+from hilbench.dsp.sync.surveyor import Surveyor
+from hilbench.dsp.sync.tracker import KEPT_PREAMBLES, Tracker
 
 SETTLING_FRAMES = 8  # followed before any is decoded, so that the first has good estimates too
 BACKTRACK_FRAMES = 16  # before the first preamble found, a fade may have hidden others
 COASTING_FRAMES = 8
+SURVEY_FRAMES = 64  # between looks at the channel; the first ones come sooner
 
 
 class Candidates(NamedTuple):
@@ -27,28 +30,32 @@ class Candidates(NamedTuple):
     dcs: np.ndarray
     seen: np.ndarray  # whether the preamble was there
     followed: np.ndarray  # whether the next one was where this one says, as far as is known
+    shifts: np.ndarray  # how far the marks have been moved on purpose so far, to centre the paths
+    surveys: np.ndarray  # of objects: a `Survey` each
 
 
 class Synchronizer:
     """Finds the frames in `buffer`.
 
     Args:
-        known: the spectrum of the preamble's known block, in FFT order.
         search_carriers: the largest carrier offset that is accepted, in carrier spacings.
     """
 
     def __init__(
         self,
         layout: FrameTiming,
-        known: np.ndarray,
+        surveyor: Surveyor,
         antennas: int,
         sample_rate: float,
         search_carriers: float,
     ) -> None:
         self._layout, self._frame = layout, layout.frame_samples
         self.buffer = SampleBuffer(antennas, self._frame + 2 * layout.preamble_samples)
-        self.acquisition = Acquisition(layout, known, search_carriers)
-        self.tracker = Tracker(layout, known, antennas, layout.delay_span, sample_rate)
+        self.acquisition = Acquisition(layout, long_spectrum(layout), search_carriers)
+        self.tracker = Tracker(layout, surveyor.senders, antennas, sample_rate)
+        self.surveyor = surveyor
+        self._shift = 0.0
+        self._survey_due = 0  # as `tracker.followed` counts
         self.locked = False
         self.changes: list[tuple[int, bool]] = []  # where lock was gained or lost, until taken
         self._found: list[Candidates] = []
@@ -136,17 +143,22 @@ class Synchronizer:
         return max(self._floor, position - BACKTRACK_FRAMES * self._frame)
 
     def _settle(self, hit: Hit) -> None:
-        tracker, done, seen = self.tracker, 0, 0
+        tracker = self.tracker
+        tracker.guide(None, 0.0)
         tracker.begin(self.buffer, hit)
-        while done < SETTLING_FRAMES:
-            count = len(tracker.follow(self.buffer, SETTLING_FRAMES - done)[0])
-            done, seen = done + count, seen + count
-            if done < SETTLING_FRAMES:
-                tracker.coast(1)
-                done += 1
-        tracker.rewind(done)
-        if abs(tracker.start - hit.start) > self._layout.prefix / 2:  # samples went missing since
+        if seen := self._follow_ahead():
+            self.surveyor.forget()
+            mark = self.surveyor.learn(tracker.preambles())[0]
+            if profile := self.surveyor.survey.profile:
+                tracker.guide(profile, 0.0)
+                tracker.begin(self.buffer, hit)
+                tracker.place(hit.start + math.remainder(mark - hit.start, self._frame))
+                self._follow_ahead()
+        tracker.rewind(SETTLING_FRAMES)
+        if abs(tracker.start - hit.start) > self._path_reach:  # samples went missing since
             tracker.begin(self.buffer, hit)
+        tracker.restart_count()
+        self._survey_due = KEPT_PREAMBLES
         earliest, self._hit = self._earliest(self._cursor), None
         if not seen:
             self._cursor = max(self._cursor, hit.start) + self._layout.preamble_samples
@@ -158,18 +170,43 @@ class Synchronizer:
         self._misses = 0
         self._set_lock(hit.start, True)
 
+    def _follow_ahead(self) -> int:
+        """Go through the settling frames, and return how many preambles were there."""
+        tracker, done = self.tracker, 0
+        while done < SETTLING_FRAMES:
+            done += len(tracker.follow(self.buffer, SETTLING_FRAMES - done)[0])
+            if done < SETTLING_FRAMES:
+                tracker.coast(1)
+                done += 1
+        return tracker.followed
+
+    @property
+    def _path_reach(self) -> float:
+        """How far from the mark a path may lie."""
+        return self._layout.prefix * (0.75 if self.tracker.profile else 0.5)
+
+    def _survey(self) -> None:
+        preambles = self.tracker.preambles()
+        shift = float(self.surveyor.learn(preambles)[-1] - preambles.marks[-1])
+        self.tracker.guide(self.surveyor.survey.profile, shift)
+        self._shift += shift
+        self._survey_due += min(self._survey_due, SURVEY_FRAMES)
+
     def _follow(self, last: float) -> bool:
         tracker = self.tracker
         if tracker.start > last or self._waits(tracker.start + tracker.reach):
             return False
         most = int(min(self.buffer.end - tracker.reach, last) - tracker.start) // self._frame + 1
-        marks, dcs = tracker.follow(self.buffer, most)
+        most = min(most, self._survey_due - tracker.followed)
+        keep_every = min(self._survey_due // 2, SURVEY_FRAMES) // KEPT_PREAMBLES
+        marks, dcs = tracker.follow(self.buffer, most, max(keep_every, 1))
         if not len(marks):
             return self._recover()
-        flags = np.ones((2, len(marks)), bool)
-        self._found.append(Candidates(marks[:, 0], marks[:, 1], marks[:, 2], dcs, *flags))
+        self._add(marks, dcs, seen=True)
         self._cursor = int(marks[-1, 0]) + self._layout.preamble_samples
         self._floor, self._misses = self._cursor, 0
+        if tracker.followed == self._survey_due:
+            self._survey()
         return True
 
     def _recover(self) -> bool:
@@ -183,7 +220,8 @@ class Synchronizer:
             self._found[-1].followed[-1] = False
         first = self._cursor
         hit = self.acquisition.first_hit(self.buffer, first, stop) if first < stop else None
-        if hit is None or abs(math.remainder(hit.start - due, self._frame)) <= layout.prefix / 4:
+        near = self._path_reach if tracker.profile else layout.prefix / 4
+        if hit is None or abs(math.remainder(hit.start - due, self._frame)) <= near:
             same_carrier = hit is None or abs(hit.offset - tracker.offset) * layout.carriers < 2
             if same_carrier and self._misses < COASTING_FRAMES:
                 self._add_unseen(due)
@@ -202,9 +240,21 @@ class Synchronizer:
 
     def _add_unseen(self, start: float) -> None:
         dcs = self.tracker.dcs[1:].astype(np.complex64)
-        flags = np.array([False]), np.array([True])
-        mark = np.array([[start], [self.tracker.offset], [self.tracker.drift]])
-        self._found.append(Candidates(mark[0], mark[1], mark[2], dcs, *flags))
+        self._add(np.array([[start, self.tracker.offset, self.tracker.drift]]), dcs, seen=False)
+
+    def _add(self, marks: np.ndarray, dcs: np.ndarray, seen: bool) -> None:
+        count = len(marks)
+        found = Candidates(
+            starts=marks[:, 0],
+            offsets=marks[:, 1],
+            drifts=marks[:, 2],
+            dcs=dcs,
+            seen=np.full(count, seen),
+            followed=np.ones(count, bool),
+            shifts=np.full(count, self._shift),
+            surveys=np.full(count, self.surveyor.survey, object),
+        )
+        self._found.append(found)
 
     def _set_lock(self, position: int, locked: bool) -> None:
         self.locked = locked

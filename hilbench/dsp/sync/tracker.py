@@ -3,39 +3,54 @@
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.preamble import cyclic_delays, long_spectrum
+from hilbench.dsp.survey import DelayProfile
 from hilbench.dsp.sync.acquisition import Hit
 from hilbench.dsp.sync.buffer import SampleBuffer
+from hilbench.dsp.sync.known_block import Preambles
 from hilbench.kernels import tracking
+from hilbench.kernels.alignment import FINE
 from hilbench.kernels.lanes import WIDTH
 
 _CLOCK_SPREAD = 50e-6
 _OFFSET_MEMORY_S = 0.17  # short enough to follow a drifting oscillator
+KEPT_PREAMBLES = 16
+_TEMPLATE_FLOOR = 0.01  # of the strongest path: about what noise and Doppler leave at each delay
 
 
 class Tracker:
-    def __init__(
-        self, layout: FrameTiming, known: np.ndarray, antennas: int, delay_span: float, rate: float
-    ) -> None:
-        self._layout, n = layout, layout.carriers
+    """Marks lie at the centre of each frame's paths, or, once it is guided, against a profile."""
+
+    def __init__(self, layout: FrameTiming, senders: int, antennas: int, rate: float) -> None:
+        self._layout, self._senders, n = layout, senders, layout.carriers
         lags = max(-(-layout.prefix // WIDTH), 2) * WIDTH
         lead = layout.prefix // 2
-        # A taper across the carriers lowers the sidelobes of each path.
-        carriers = np.fft.fftfreq(n, 1 / n)
-        block = np.fft.ifft(known * (0.65 + 0.35 * np.cos(np.pi * carriers / layout.edge)))
-        block = block.conj()[(np.arange(n + lags + 1) - lead - lags // 2 + 1) % n]
-        block /= np.sqrt(np.mean(np.abs(block[:n]) ** 2))
-        reference = np.array([block.real, block.imag], np.float32)
+        reference = _reference(layout, lags, 0.0)
         self._scratch = reference, np.zeros(n, np.complex64), np.zeros((2, lags), np.float32)
+        self._guide: tracking.Guide = (
+            np.array([_reference(layout, 2 * lags, delay) for delay in (0.0, 0.5)]),
+            np.zeros((2, 2 * lags), np.float32),
+            np.zeros(4 * lags, np.float32),
+            np.zeros(0, np.float32),
+        )
+        self.profile: DelayProfile | None = None
+        self._margin = Preambles.margin(layout)
+        row = -(-(layout.preamble_samples + 2 * self._margin) // WIDTH) * WIDTH
+        self._kept = (
+            np.zeros((KEPT_PREAMBLES, antennas, row), np.complex64),
+            np.zeros((KEPT_PREAMBLES, 2)),
+        )
         self._window = layout.short_samples + layout.prefix - lead
         self._shape = (
             layout.frame_samples,
             layout.short_period,
             self._window,
             layout.preamble_samples,
+            self._margin,
         )
-        self._gate = max(delay_span / 2, 2.0)
+        self._gate = max(layout.delay_span / 2, 2.0)
         self._memory = float(np.clip(_OFFSET_MEMORY_S * rate / layout.frame_samples, 12, 64))
-        self.reach = layout.frame_samples + lags + WIDTH  # samples needed from a frame's start
+        self.reach = layout.frame_samples + 2 * lags + WIDTH  # samples needed from a start
         self.state = np.zeros(tracking.STATE_SIZE)
         self.dcs = np.zeros((2, antennas), np.complex128)
 
@@ -53,6 +68,34 @@ class Tracker:
         """Samples that a frame gains through the clock offset."""
         return float(self.state[tracking.DRIFT])
 
+    @property
+    def followed(self) -> int:
+        """Preambles that were seen since `begin`."""
+        return int(self.state[tracking.FOLLOWED])
+
+    def restart_count(self) -> None:
+        self.state[tracking.FOLLOWED] = self.state[tracking.KEPT] = 0
+
+    def preambles(self) -> Preambles:
+        """The latest that `follow` has kept since `begin`."""
+        kept = int(self.state[tracking.KEPT])
+        order = np.arange(max(kept - KEPT_PREAMBLES, 0), kept) % KEPT_PREAMBLES
+        starts, offsets = self._kept[1][order].T
+        origins = np.rint(starts) - self._margin
+        return Preambles(self._kept[0][order], starts - origins, offsets, origins)
+
+    def guide(self, profile: DelayProfile | None, shift: float) -> None:
+        """Put the marks `shift` samples later, and hold them against `profile` from now on."""
+        state = self.state
+        state[tracking.START] += shift
+        if profile and not self.profile:  # marks that hopped between paths have misled the clock
+            state[tracking.START_VARIANCE] = tracking.TIMING_VARIANCE
+            state[tracking.DRIFT_VARIANCE] = (_CLOCK_SPREAD * self._layout.frame_samples) ** 2
+            state[tracking.COVARIANCE] = state[tracking.TIMING_BIAS] = 0
+        if profile is not self.profile:
+            template = self._template(profile) if profile else np.zeros(0, np.float32)
+            self.profile, self._guide = profile, (*self._guide[:3], template)
+
     def begin(self, buffer: SampleBuffer, hit: Hit) -> None:
         """Start afresh from a preamble."""
         self.state[:], self.dcs[:] = 0, 0
@@ -60,18 +103,21 @@ class Tracker:
         self.state[tracking.DRIFT_VARIANCE] = (_CLOCK_SPREAD * self._layout.frame_samples) ** 2
         self.move(buffer, hit.start)
 
+    def place(self, start: float) -> None:
+        self.state[tracking.START] = start
+
     def move(self, buffer: SampleBuffer, start: int) -> None:
         """Keep the clock and the carrier, but take the timing from the preamble near `start`."""
         first, state = start - buffer.origin, self.state
         tracking.update_dc(buffer.samples, first, self._layout.frame_samples, state, self.dcs)
-        tracking.correlate(
-            buffer.samples, first + self._window, self.offset, self.dcs[1], *self._scratch
-        )
-        state[tracking.START] = start + tracking.middle_of_paths(self._scratch[2])
+        look = self.offset, self.dcs[1], self._scratch, self._guide
+        state[tracking.START] = start + tracking.locate(buffer.samples, first + self._window, *look)
         state[tracking.START_VARIANCE] = 4 * tracking.TIMING_VARIANCE
         state[tracking.COVARIANCE] = state[tracking.TIMING_BIAS] = 0
 
-    def follow(self, buffer: SampleBuffer, most: int) -> tuple[np.ndarray, np.ndarray]:
+    def follow(
+        self, buffer: SampleBuffer, most: int, keep_every: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
         """(start, offset, drift) and the DCs of up to `most` frames, until one is missing."""
         marks, dcs = np.empty((most, 3)), np.empty((most, self.dcs.shape[1]), np.complex64)
         count = tracking.track(
@@ -82,6 +128,9 @@ class Tracker:
             self._gate,
             self._memory,
             self._scratch,
+            self._guide,
+            self._kept,
+            keep_every,
             self.state,
             self.dcs,
             marks,
@@ -96,3 +145,33 @@ class Tracker:
         """Go back over frames that have been followed, keeping what they taught."""
         self.state[tracking.START] -= frames * (self._layout.frame_samples + self.drift)
         self.state[tracking.COVARIANCE] *= -1
+
+    def _template(self, profile: DelayProfile) -> np.ndarray:
+        """For `align`, from the mean power that the correlation would show at each delay."""
+        layout, size = self._layout, FINE * self._layout.carriers
+        carriers = np.arange(1 - layout.edge, layout.edge)
+        spread = np.zeros(size)
+        spread[carriers] = _taper(layout, carriers) * (carriers != 0)
+        delays = profile.delays + cyclic_delays(layout, self._senders)[:, None]
+        steps = np.rint(delays * FINE).astype(np.intp).ravel() % size
+        paths = np.bincount(steps, np.tile(profile.powers, self._senders), size)
+        mean = np.fft.irfft(np.fft.rfft(paths) * np.fft.rfft(abs(np.fft.fft(spread)) ** 2))
+        reach = FINE * len(self._guide[2]) // 2
+        mean = mean.take(np.arange(-reach, reach), mode="wrap") / mean.max()
+        return np.asarray(mean / (mean + _TEMPLATE_FLOOR), np.float32)
+
+
+def _taper(layout: FrameTiming, carriers: np.ndarray) -> np.ndarray:
+    """Lowers the sidelobes of each path."""
+    return 0.65 + 0.35 * np.cos(np.pi * carriers / layout.edge)
+
+
+def _reference(layout: FrameTiming, lags: int, delay: float) -> np.ndarray:
+    """The known block as `tracking.correlate` takes it, for lags that are `delay` later."""
+    n = layout.carriers
+    carriers = np.fft.fftfreq(n, 1 / n)
+    shape = _taper(layout, carriers) * np.exp(-2j * np.pi * delay * carriers / n)
+    block = np.fft.ifft(long_spectrum(layout) * shape)
+    block = block.conj()[(np.arange(n + lags + 1) - layout.prefix // 2 - lags // 2 + 1) % n]
+    block /= np.sqrt(np.mean(np.abs(block[:n]) ** 2))
+    return np.array([block.real, block.imag], np.float32)

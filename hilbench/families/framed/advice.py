@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hilbench.core.summary import Summary
+from hilbench.dsp.sync.surveyor import extent
 from hilbench.families.base import Symptoms
+from hilbench.families.framed.echoes import pilot_confusion
 from hilbench.families.framed.header import describe_format
 from hilbench.families.framed.receiver import FrameReceiver
 
@@ -14,6 +16,7 @@ _POOR_BER = 1e-2
 _NOTABLE_LOSS = 0.01
 _SATURATED_DOPPLER = 0.8  # carrier spacings
 _MISFIT = 4e-3
+_CONFUSION = 0.01  # of the channel's power
 _LOW_SNR_DB = {"bpsk": 11, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
 
 
@@ -25,6 +28,7 @@ class Advice:
     def __init__(self, receiver: FrameReceiver, summary: Summary, symptoms: Symptoms) -> None:
         self.summary, self.params = summary, receiver.waveform.params
         self._symptoms, self._findings = symptoms, receiver.findings
+        self._grid = receiver.waveform.grid
         self._rate = receiver.options.sample_rate
         self.doppler = (summary.doppler_hz or 0) * self.params.carriers / self._rate
 
@@ -67,15 +71,9 @@ class Advice:
         summary, params, misfit = self.summary, self.params, self._symptoms.misfit
         if (summary.raw_ber or summary.ber or 0) < 1e-3 and not summary.frames_lost:
             return
-        spread = self._findings.delay_spread or 0
         clear = (summary.snr_db or 0) > _LOW_SNR_DB[params.modulation]  # noise reads as Doppler
-        spread_us = spread / self._rate * 1e6
-        remedy = f"Pass --set design_delay_us={1.2 * spread_us:.1f} at both ends."
-        about = "The delay spread, about"
-        if spread > params.cyclic_prefix:
-            yield f"{about} {spread_us:.0f} µs, is beyond the cyclic prefix. {remedy}"
-        elif spread > params.delay_span * (0.5 if misfit > _MISFIT else 1):
-            yield f"{about} {spread_us:.1f} µs, is beyond the pilot design. {remedy}"
+        if sentence := self._delay_spread():
+            yield sentence
         elif clear and self.doppler > self.most_doppler:
             yield (
                 f"The Doppler, {self.doppler:.2g} carrier spacings or more, is beyond the "
@@ -89,6 +87,27 @@ class Advice:
             )
         elif (summary.ber or 0) > _POOR_BER:
             yield from self.own_limits()
+
+    def _delay_spread(self) -> str | None:
+        paths, profile, params = self._findings.paths, self._findings.profile, self.params
+        if paths is None:
+            return None
+        spread = extent(paths)
+        spread_us = spread / self._rate * 1e6
+        design = f"--set design_delay_us={1.2 * spread_us:.1f} at both ends."
+        about = "The delay spread, about"
+        if spread > params.cyclic_prefix + 1:
+            return f"{about} {spread_us:.0f} µs, is beyond the cyclic prefix. Pass {design}"
+        beyond = f"{about} {spread_us:.1f} µs, is beyond the pilot design"
+        if profile is None:
+            room = params.delay_span * (0.5 if self._symptoms.misfit > _MISFIT else 1)
+            return f"{beyond}. Pass {design}" if spread > room else None
+        if pilot_confusion(profile, self._grid) < _CONFUSION:
+            return None
+        has_comb = hasattr(params, "pilot_reach") and params.tx_antennas * params.rx_antennas == 1
+        could_move = has_comb and getattr(params, "layout", None) != "adaptive"
+        layout = "--set layout=adaptive " if could_move else ""
+        return f"{beyond}: the pilots cannot tell the paths apart. Pass {layout}{design}"
 
     def _quality(self, explained: bool) -> Iterator[str]:
         summary, modulation = self.summary, self.params.modulation

@@ -14,6 +14,7 @@ import numpy as np
 from hilbench.dsp.coding.frame_code import FrameCode
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
+from hilbench.dsp.sync import Preambles, Surveyor
 from hilbench.dsp.variances import calibrated
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.demodulator import Decisions, Demodulated, Demodulator, Marks
@@ -71,10 +72,22 @@ class FrameDecoder:
         }
         self.staged_symbols: np.ndarray | None = None  # the main receiver's last, if it is staged
 
+    def new_surveyor(self) -> Surveyor:
+        return Surveyor(
+            self.waveform.layout,
+            senders=self.waveform.params.tx_antennas,
+            adapts=self._options.cleaning,
+            uses_far_paths=self.waveform.uses_far_paths,
+        )
+
     def decode_at(
         self, samples: np.ndarray, starts: np.ndarray, numbers: np.ndarray, paths: TruePaths | None
     ) -> list[Frames]:
         marks, count = Marks.at(starts, len(samples)), len(starts)
+        if count and paths is None and self._options.cleaning:
+            surveyor = self.new_surveyor()
+            surveyor.learn_at(Preambles.cut(self.waveform.layout, samples, starts))
+            marks.surveys[:] = surveyor.survey
         located = Located(samples, 0, marks, starts, np.zeros(count))
         every = Sequenced(np.arange(count), numbers, np.zeros(count, np.int64))
         found = self.demodulator.demodulate(samples, marks, paths)

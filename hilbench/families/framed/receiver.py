@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.core.stream import Gap, Piece
-from hilbench.dsp.preamble import long_spectrum
-from hilbench.dsp.survey import no_surveys
+from hilbench.core.summary import Fault
+from hilbench.dsp.survey import DelayProfile
 from hilbench.dsp.sync import Candidates, Synchronizer
 from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.framed.decoder import FrameDecoder, Located
-from hilbench.families.framed.delay_spread import DelaySpreadMeter
 from hilbench.families.framed.demodulator import Demodulated, Marks
+from hilbench.families.framed.echoes import echo_faults
 from hilbench.families.framed.header import HeaderCode, format_byte
 from hilbench.families.framed.sequencer import Sequencer
 from hilbench.families.framed.workers import Workers
@@ -37,6 +37,8 @@ class _Step(NamedTuple):
     due_before: float  # a frame that should have begun before this, and has not come, is lost
     lock_changes: list[tuple[int, bool]]
     job: _Job | None
+    paths: DelayProfile | None
+    profile: DelayProfile | None
 
 
 class Findings(NamedTuple):
@@ -46,7 +48,8 @@ class Findings(NamedTuple):
     other_format: int | None  # the commonest among valid headers of another link
     refused_offsets: list[float]  # turns per sample, of preambles beyond the search range
     preambles: int
-    delay_spread: float | None  # in samples
+    paths: DelayProfile | None  # None while they lie within the design
+    profile: DelayProfile | None  # those of them that are in use
     runs_plug_in: bool  # as the main receiver or its estimator
 
 
@@ -62,7 +65,7 @@ class FrameReceiver(StreamReceiver):
         self.pilot_prominence = self.waveform.pilot_prominence
         self._sync = Synchronizer(
             self._layout,
-            long_spectrum(self._layout),
+            decoder.new_surveyor(),
             antennas=params.rx_antennas,
             sample_rate=options.sample_rate,
             search_carriers=options.search_carriers,
@@ -77,7 +80,8 @@ class FrameReceiver(StreamReceiver):
             for _ in decoder.demodulator.specs
         ]
         self._main_sequencer = self._sequencers[decoder.slots[0]]
-        self._spread = DelaySpreadMeter(self._layout)
+        self._paths: DelayProfile | None = None  # as of the frames that have been returned
+        self._profile: DelayProfile | None = None
         self._pending: deque[_Step] = deque()
         self._incidents: list[Incident] = []
         self._position = 0  # samples so far, lost ones included
@@ -120,11 +124,13 @@ class FrameReceiver(StreamReceiver):
             misfit=levels.misfit and float(levels.misfit / levels.signal),
         )
 
+    def faults(self, signal: float | None) -> list[Fault]:
+        if self._paths is None or not self.options.cleaning:
+            return []
+        return echo_faults(self._paths, self._profile, self._layout, self.options.sample_rate)
+
     def spot_check(self, draw: bool) -> View | None:
-        if (newest := self._sync.newest) is None:
-            return None
-        self._spread.see(self._sync.buffer, newest)
-        if not draw:
+        if not draw or (newest := self._sync.newest) is None:
             return None
         view = self._decoder.demodulator.view(self._sync.buffer.samples, self._marks(newest))
         staged = self._decoder.staged_symbols  # a plug-in must not see a frame again
@@ -138,7 +144,8 @@ class FrameReceiver(StreamReceiver):
             other_format=others.most_common(1)[0][0] if others else None,
             refused_offsets=self._sync.acquisition.beyond_range,
             preambles=self._main_sequencer.preambles,
-            delay_spread=self._spread.samples,
+            paths=self._paths,
+            profile=self._profile,
             runs_plug_in=self._decoder.staged_symbols is not None,
         )
 
@@ -175,7 +182,7 @@ class FrameReceiver(StreamReceiver):
             offsets=found.offsets,
             dcs=found.dcs,
             advances=np.zeros(len(steps), np.intp) if advances is None else advances,
-            surveys=no_surveys(len(steps)),
+            surveys=found.surveys,
         )
 
     def _step(
@@ -194,7 +201,14 @@ class FrameReceiver(StreamReceiver):
             job = _Job(found, located, self._workers.start(located.samples, located.marks))
         changes, sync.changes = sync.changes, []
         status = Status(self._position, sync.locked, sync.tracker.offset)
-        return _Step(status, sync.decided - self._layout.frame_samples, changes, job)
+        return _Step(
+            status=status,
+            due_before=sync.decided - self._layout.frame_samples,
+            lock_changes=changes,
+            job=job,
+            paths=sync.surveyor.paths,
+            profile=sync.surveyor.survey.profile,
+        )
 
     def _collect(self, step: _Step) -> list[Frames]:
         frames = []
@@ -210,6 +224,7 @@ class FrameReceiver(StreamReceiver):
         self._incidents += self._main_sequencer.incidents
         for sequencer in self._sequencers:
             sequencer.incidents.clear()
+        self._paths, self._profile = step.paths, step.profile
         self.status = step.status._replace(counts=self._counts(step.due_before))
         return frames
 

@@ -61,6 +61,7 @@ class Sequencer:
 
     def place(self, found: Candidates, headers: Headers, evm: np.ndarray) -> Sequenced:
         count = len(evm)
+        found = found._replace(starts=found.starts - found.shifts)
         self.preambles += int(np.count_nonzero(found.seen))
         valid = headers.valid & (headers.format == self._format)
         if self._in_step(found, valid, headers.number):

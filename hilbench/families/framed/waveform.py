@@ -27,6 +27,7 @@ class Waveform(ABC):
     symbol_energy: float
     cell_energy: float
     pilot_prominence: float = 0.0  # see `StreamReceiver`
+    uses_far_paths = True  # those anywhere in the prefix, beyond the layout's `delay_span`
 
     def __init__(self, params: FrameParameters) -> None:
         self.params = params

@@ -51,6 +51,7 @@ class ZpWaveform(MappedWaveform):
     """
 
     params: ZpParameters
+    uses_far_paths = False  # the padding is all the room there is
 
     def __init__(self, params: ZpParameters) -> None:
         super().__init__(params)

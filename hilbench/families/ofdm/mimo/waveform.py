@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbench.dsp.comb import BLOCKS, CombLayout
-from hilbench.dsp.preamble import preamble
+from hilbench.dsp.preamble import cyclic_delays, preamble
 from hilbench.dsp.sequences import fixed_bits
 from hilbench.families.ofdm.layout import OfdmParameters, frame_layout
 from hilbench.families.ofdm.spreading import no_spreading
@@ -31,6 +31,5 @@ class MimoWaveform(OfdmWaveform):
         # garbage. Two antennas go unmasked, so that other profiles can name this one.
         self.header_mask = fixed_bits(_HEADER_MASKS + antennas, self.header_bits) * (antennas != 2)
         self.pilots = layout.pilots * pilot_codes(layout)[:, None]
-        # These cyclic delays make the preambles orthogonal, so no flat channel can cancel them.
-        delays = (np.arange(antennas) - (antennas - 1) / 2) * layout.carriers / (2 * layout.edge)
+        delays = cyclic_delays(layout, antennas)
         self.preambles = [preamble(layout, delay) for delay in delays.tolist()]

@@ -1,0 +1,163 @@
+"""Learns the delay profile and the noise's shape from preambles, where the receiver needs them."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.survey import AS_DESIGNED, DelayProfile
+from hilbench.dsp.sync.known_block import STEPS, Preambles, known_block
+from hilbench.dsp.sync.paths import aligned, fit_paths, profile_of
+from hilbench.dsp.training_noise import TrainingNoise
+
+_CHECKED_FRAMES = 8
+_NOTABLE = 2e-3  # the share of the power beyond the design that calls for a profile
+_COMPACT = 0.65  # of the delay span: paths this close together fit it, however they fade
+_USABLE = 1.25  # of the prefix: paths a little beyond it do more good than harm
+_OFF_CENTRE = 0.75  # samples
+_CHANGE = 2.0  # of a power, that is worth new designs
+
+_training_noise = functools.lru_cache(maxsize=16)(TrainingNoise)
+
+
+class Surveyor:
+    """
+    Args:
+        senders: transmit antennas.
+        adapts: False only measures `paths`, and leaves the survey as designed.
+        uses_far_paths: False leaves `survey.profile` empty and the timing alone.
+
+    Attributes:
+        survey: for the frames to come. It is the same object until something has changed.
+        paths: all that were found, however far. None while they lie within the design.
+    """
+
+    def __init__(
+        self, layout: FrameTiming, senders: int, adapts: bool, uses_far_paths: bool
+    ) -> None:
+        self._layout, self._adapts = layout, adapts
+        self._uses_far_paths = adapts and uses_far_paths
+        self.senders = senders
+        self._block = known_block(layout, senders)
+        self.survey = AS_DESIGNED
+        self.paths: DelayProfile | None = None
+
+    def forget(self) -> None:
+        self.survey, self.paths = AS_DESIGNED, None
+
+    def learn(self, preambles: Preambles) -> np.ndarray:
+        """Returns where these frames' marks would lie under the survey as it now is."""
+        self._learn_noise(preambles)
+        if self.survey.profile is not None:
+            return preambles.marks + self._follow(preambles)
+        self.paths = None
+        if not self._block.shows_far_paths(preambles.latest(_CHECKED_FRAMES)):
+            return preambles.marks
+        return (self._engage(preambles) or preambles).marks
+
+    def learn_at(self, preambles: Preambles) -> None:
+        """Afresh, for frames whose marks are right and will stay."""
+        self.forget()
+        self._learn_noise(preambles)
+        if self._uses_far_paths and self._block.shows_far_paths(preambles):
+            self.paths = fit_paths(self._block, preambles)
+            if self.paths and self._is_beyond_design(usable := self._usable(self.paths)):
+                self._publish(usable)
+
+    def _learn_noise(self, preambles: Preambles) -> None:
+        if not self._adapts:
+            return
+        noise, (frames, antennas, length) = _training_noise(self._layout), preambles.samples.shape
+        stream = np.ascontiguousarray(preambles.samples.swapaxes(0, 1)).reshape(antennas, -1)
+        starts = preambles.starts + np.arange(0, frames * length, length)
+        spectra = noise.spectra(stream, starts, preambles.offsets)
+        if frames < _CHECKED_FRAMES:
+            return
+        old, new = self.survey.noise_shape, noise.shape(spectra)
+        if old is None and new is None:
+            return
+        if old is None or new is None or _far_apart(old + 1, new + 1):
+            self.survey = replace(self.survey, noise_shape=new)
+
+    def _engage(self, preambles: Preambles) -> Preambles | None:
+        """Publish a profile if it is called for, and then return the frames centred on it."""
+        steady = aligned(self._block, preambles)
+        self.paths = fit_paths(self._block, steady)
+        if self.paths is None or not self._uses_far_paths:
+            return None
+        usable = self._usable(self.paths)
+        if not self._is_beyond_design(usable):
+            return None
+        # Look again from the middle, where no path brings in samples from outside the block.
+        centred = steady._replace(starts=steady.starts + self._middle(usable))
+        self.paths = fit_paths(self._block, centred)
+        if self.paths is None or self._is_compact(self._usable(self.paths)):
+            return None
+        return centred._replace(starts=centred.starts + self._centre(self.paths))
+
+    def _follow(self, preambles: Preambles) -> float:
+        """Returns how much later the marks should lie."""
+        old, new = self.paths, fit_paths(self._block, preambles)
+        if old is None or new is None:
+            return 0.0
+        # Half of the old is kept, so that a path outlasts a slow fade.
+        self.paths = profile_of(np.r_[old.delays, new.delays], np.r_[old.powers, new.powers])
+        usable = self._usable(self.paths)
+        if self._is_compact(usable):
+            self._publish(None)
+            return float(np.average(usable.delays, weights=np.sqrt(usable.powers)))
+        assert self.survey.profile is not None
+        if abs(self._middle(usable)) > _OFF_CENTRE or _differ(usable, self.survey.profile):
+            return self._centre(self.paths)
+        return 0.0
+
+    def _centre(self, paths: DelayProfile) -> float:
+        """Publish the paths as seen from their middle, and return where that was."""
+        middle = self._middle(self._usable(paths))
+        self.paths = DelayProfile(paths.delays - middle, paths.powers)
+        self._publish(self._usable(self.paths))
+        return middle
+
+    def _publish(self, profile: DelayProfile | None) -> None:
+        self.survey = replace(self.survey, profile=profile)
+
+    def _usable(self, paths: DelayProfile) -> DelayProfile:
+        """The strongest set of paths that one FFT window can take in."""
+        after = paths.delays - paths.delays[:, None]
+        within = (after >= 0) & (after <= _USABLE * self._layout.prefix)
+        kept = within[np.argmax(within @ paths.powers)]
+        return DelayProfile(paths.delays[kept], paths.powers[kept] / paths.powers[kept].sum())
+
+    def _middle(self, paths: DelayProfile) -> float:
+        """Midway between the first and the last. If some must overhang, then the weakest."""
+        first, last = paths.delays[[0, -1]]
+        marks = np.arange(first * STEPS, last * STEPS + 1) / STEPS
+        overhang = np.maximum(abs(paths.delays - marks[:, None]) - self._layout.prefix / 2, 0)
+        harm = overhang @ paths.powers
+        best = marks[harm <= harm.min() + 1e-9]
+        return float(best[len(best) // 2])
+
+    def _is_compact(self, paths: DelayProfile) -> bool:
+        return extent(paths) <= _COMPACT * self._layout.delay_span
+
+    def _is_beyond_design(self, paths: DelayProfile) -> bool:
+        outside = abs(paths.delays) > self._layout.delay_span / 2 + 1 / STEPS
+        return paths.powers[outside].sum() > _NOTABLE and not self._is_compact(paths)
+
+
+def extent(paths: DelayProfile) -> float:
+    """From the first path to the last, in samples, without the faintest at either end."""
+    first, last = np.searchsorted(np.cumsum(paths.powers), [_NOTABLE / 2, 1 - _NOTABLE / 2])
+    return float(paths.delays[last] - paths.delays[first])
+
+
+def _differ(one: DelayProfile, other: DelayProfile) -> bool:
+    """Whether either has much more power than the other around some delay."""
+    delays = np.r_[one.delays, other.delays][:, None]
+    a, b = (np.exp(-2 * (delays - p.delays) ** 2) @ p.powers + _NOTABLE / 2 for p in (one, other))
+    return _far_apart(a, b)
+
+
+def _far_apart(one: np.ndarray, other: np.ndarray) -> bool:
+    return bool(np.any(np.maximum(one / other, other / one) > _CHANGE))
