@@ -25,7 +25,7 @@ INTERNAL = {
     "Scenario": "plug_in",
     "Capture": "annotations check encoding link read source warn __init__",
     "Family": _FAMILY,
-    "Frames": "channel_bits details drifts statistics",
+    "Frames": "channel_bits details drifts equalized statistics",
     "GridFamily": f"{_FAMILY} advice make_demodulator make_waveform waveform",
     "ChannelEstimate": "in_window",
     "Receiver": "__init__ no_frames",

@@ -118,6 +118,8 @@ def _score_rows(score: "Score") -> Iterator[tuple[str, str]]:
         yield "Raw BER", rate_text(*raw, score.raw_ber_interval, "bits")
         frames = score.frame_errors + score.frames_lost, score.frames_expected
         yield "FER", rate_text(*frames, score.fer_interval, "frames")
+    if score.evm_known_db is not None:
+        yield "Known EVM", f"{score.evm_known_db:.1f} dB, against the symbols that were sent"
 
 
 def _stream_rows(summary: "Summary") -> Iterator[tuple[str, str]]:

@@ -63,6 +63,7 @@ class Interval(msgspec.Struct):
     evm_db: float | None
     cfo_hz: float | None
     doppler_hz: float | None
+    evm_known_db: float | None = None
 
 
 class Status(Record):

@@ -9,12 +9,18 @@ from hilbench.kernels.lanes import WIDTH
 _CACHE_LINE = 64
 
 
-def zero_reals(*shape: int) -> np.ndarray:
+def empty_reals(*shape: int) -> np.ndarray:
     """float32 of shape (*shape, WIDTH), aligned so that no vector straddles a cache line."""
     count = math.prod(shape) * WIDTH
-    spare = np.zeros(count + _CACHE_LINE // 4, np.float32)
+    spare = np.empty(count + _CACHE_LINE // 4, np.float32)
     skip = -spare.ctypes.data % _CACHE_LINE // 4
     return spare[skip : skip + count].reshape(*shape, WIDTH)
+
+
+def zero_reals(*shape: int) -> np.ndarray:
+    reals = empty_reals(*shape)
+    reals.fill(0)
+    return reals
 
 
 def zero_complexes(*shape: int) -> np.ndarray:

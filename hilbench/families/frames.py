@@ -2,11 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from hilbench.core.summary import Fault
+
+
+class Equalized(Protocol):
+    """Some frames' symbols, in whatever form their receiver had them."""
+
+    def excess_errors(
+        self, decided: np.ndarray, flipped: np.ndarray, frames: np.ndarray
+    ) -> np.ndarray:
+        """What each frame's EVM gains, if it is taken against the symbols that were sent.
+
+        `decided` is `Frames.channel_bits`, `flipped` marks the wrong ones among them, and `frames`
+        lists the frames that have any.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +45,7 @@ class Frames:
 
     # For the scorer and the family's own exports.
     channel_bits: np.ndarray | None = None  # uint8, packed: as decided before any decoding
+    equalized: Equalized | None = None
     drifts: np.ndarray | None = None  # (frames,): samples gained through the clock offset
     statistics: np.ndarray | None = None  # (frames, any), for `measure`. Rows with NaN are skipped
     details: Any = None
@@ -41,7 +55,7 @@ class Frames:
 
     @classmethod
     def join(cls, parts: Sequence["Frames"]) -> "Frames":
-        """One or more batches of one receiver, in one. `details` are left out."""
+        """One or more batches of one receiver, in one. `details` and `equalized` are left out."""
         arrays: dict[str, Any] = {
             field.name: np.concatenate([getattr(part, field.name) for part in parts])
             for field in fields(cls)

@@ -58,8 +58,8 @@ class Receiver:
         self._keep(self._receiver.process(piece))
 
     def _keep(self, batches: list[Frames]) -> None:
-        # The details may point into the receiver's buffer.
-        self._found += [replace(frames, details=None) for frames in batches if len(frames)]
+        # The details may point into the receiver's buffer, and only the scorer reads the rest.
+        self._found += [replace(x, details=None, equalized=None) for x in batches if len(x)]
         self._receiver.take_incidents()
 
     def _hand_over(self) -> list[Frames]:

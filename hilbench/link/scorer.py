@@ -1,5 +1,9 @@
 """Compares one receiver's frames with what was sent."""
 
+import math
+import operator
+from typing import NamedTuple
+
 import numpy as np
 
 from hilbench.core.intervals import ErrorTally, proportion_interval
@@ -10,11 +14,54 @@ from hilbench.families.frames import Count, Frames
 from hilbench.link.payload import Payload
 
 
-def _differing_bits(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    difference = one ^ other
-    if difference.shape[1] % 8 == 0:
-        difference = difference.view(np.uint64)
-    return np.bitwise_count(difference).sum(axis=1, dtype=np.int64)
+def _set_bits(packed: np.ndarray) -> np.ndarray:
+    if packed.shape[1] % 8 == 0:
+        packed = packed.view(np.uint64)
+    return np.bitwise_count(packed).sum(axis=1, dtype=np.int64)
+
+
+class EvmSums(NamedTuple):
+    """Over the frames that have an EVM."""
+
+    frames: int = 0
+    nearest: float = 0.0
+    known: float = 0.0  # against the symbols that were sent
+    not_known: int = 0  # frames that are missing from `known`
+
+    def plus(self, nearest: np.ndarray, known: np.ndarray) -> "EvmSums":
+        """With some more frames, where NaN is unknown."""
+        frames, total, known_total, not_known = self
+        for one, other in zip(nearest.tolist(), known.tolist(), strict=True):
+            if math.isfinite(one):  # added in order, so that grouping changes no digit
+                frames += 1
+                total += one
+                if math.isfinite(other):
+                    known_total += other
+                else:
+                    not_known += 1
+        return EvmSums(frames, total, known_total, not_known)
+
+    def since(self, then: "EvmSums") -> "EvmSums":
+        return EvmSums(*map(operator.sub, self, then))
+
+    @property
+    def evm_db(self) -> float | None:
+        return to_db(self.nearest / self.frames + 1e-15) if self.frames else None
+
+    @property
+    def evm_known_db(self) -> float | None:
+        whole = self.frames and not self.not_known
+        return to_db(self.known / self.frames + 1e-15) if whole else None
+
+
+def _known_evm(frames: Frames, flipped: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Each frame's, given its wrong channel bits and their number. NaN where it cannot be told."""
+    if not len(wrong := errors.nonzero()[0]):
+        return frames.evm
+    if frames.equalized is None or frames.channel_bits is None:
+        return np.where(errors, np.nan, frames.evm)
+    known: np.ndarray = frames.equalized.excess_errors(frames.channel_bits, flipped, wrong)
+    return known + frames.evm
 
 
 class Scorer:
@@ -26,24 +73,27 @@ class Scorer:
         self.tally = ErrorTally(8 * payload.frame_bytes if payload else 1)
         self._raw, self._bad_frames = ErrorTally(self._coded_bits or 1), ErrorTally(1)
         self.frames = self.lost = 0
-        self.evm_sum, self.evm_frames = 0.0, 0
+        self.evm = EvmSums()
 
     def add(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
         self.frames += len(frames)
         self.lost += int(frames.lost_before.sum())
-        known = frames.evm[~np.isnan(frames.evm)]
-        self.evm_sum += float(known.sum())
-        self.evm_frames += len(known)
+        known_evm = np.full(len(frames), np.nan)
         errors, bad = None, None if frames.crc_ok is None else ~frames.crc_ok
         if self._transmitter is not None and self._payload is not None:
             sent = self._payload.frames(frames.numbers)
-            errors = _differing_bits(sent, frames.payloads)
+            flipped = sent ^ frames.payloads
+            errors = _set_bits(flipped)
             self.tally.add(errors)
             bad = errors > 0 if bad is None else bad | (errors > 0)
-            if self._coded_bits and frames.channel_bits is not None:
-                coded = self._transmitter.channel_bits(frames.numbers, sent)
-                self._raw.add(_differing_bits(coded, frames.channel_bits))
+            if not self._coded_bits:  # scrambling leaves each error in its place
+                known_evm = _known_evm(frames, flipped, errors)
+            elif frames.channel_bits is not None:
+                flipped = self._transmitter.channel_bits(frames.numbers, sent) ^ frames.channel_bits
+                self._raw.add(raw_errors := _set_bits(flipped))
+                known_evm = _known_evm(frames, flipped, raw_errors)
+        self.evm = self.evm.plus(frames.evm, known_evm)
         if bad is not None:
             self._bad_frames.add(bad)
         return errors
@@ -57,8 +107,7 @@ class Scorer:
         score.frames_expected, score.frames_lost = self.frames + lost, lost
         score.bits, score.bit_errors = tally.bits, tally.errors
         score.frame_errors = self._bad_frames.errors
-        if self.evm_frames:
-            score.evm_db = to_db(self.evm_sum / self.evm_frames + 1e-15)
+        score.evm_db, score.evm_known_db = self.evm.evm_db, self.evm.evm_known_db
         if tally.bits:
             score.ber, score.ber_interval = tally.errors / tally.bits, tally.interval()
         if score.frames_expected and self._payload is not None:

@@ -16,7 +16,7 @@ from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
 from hilbench.families.frames import Frames
 from hilbench.link.diagnosis import Evidence, diagnose
 from hilbench.link.estimates import Estimates, statistics_rows
-from hilbench.link.scorer import Scorer
+from hilbench.link.scorer import EvmSums, Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
 
@@ -61,7 +61,7 @@ class Totals:
         self._gap_causes: Counter[str] = Counter()
         self._whole, self._recent = Estimates(receiver, self._rate), Estimates(receiver, self._rate)
         self._drift: float | None = None
-        self._previous, self._previous_evm = self.summary(), (0.0, 0)
+        self._previous, self._previous_evm = self.summary(), EvmSums()
 
     @property
     def frames_received(self) -> int:
@@ -136,8 +136,7 @@ class Totals:
     def interval(self, now: Summary) -> Interval:
         """What has been added since the previous call."""
         then, recent, main = self._previous, self._recent.averages(), self._scorers[0]
-        evm_sum = main.evm_sum - self._previous_evm[0]
-        evm_frames = main.evm_frames - self._previous_evm[1]
+        evm = main.evm.since(self._previous_evm)
         pairs = list(zip(now.compared, then.compared, strict=True))
         interval = Interval(
             frames_received=now.frames_received - then.frames_received,
@@ -147,10 +146,11 @@ class Totals:
             compared_bit_errors=[new.bit_errors - old.bit_errors for new, old in pairs],
             compared_bits=[new.bits - old.bits for new, old in pairs],
             snr_db=recent.snr_db,
-            evm_db=to_db(evm_sum / evm_frames + 1e-15) if evm_frames else None,
+            evm_db=evm.evm_db,
+            evm_known_db=evm.evm_known_db,
             cfo_hz=recent.cfo_hz,
             doppler_hz=recent.doppler_hz,
         )
-        self._previous, self._previous_evm = now, (main.evm_sum, main.evm_frames)
+        self._previous, self._previous_evm = now, main.evm
         self._recent = Estimates(self._receiver, self._rate)
         return interval

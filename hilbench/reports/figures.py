@@ -19,6 +19,7 @@ _AGAINST = (("snr_db", "SNR", "dB", 1), ("speed_kmh", "speed", "km/h", 5))
 _OVER_TIME = (
     ("snr_db", "SNR", "dB"),
     ("evm_db", "EVM", "dB"),
+    ("evm_known_db", "Known EVM", "dB"),
     ("doppler_hz", "Doppler", "Hz"),
     ("cfo_hz", "Carrier offset", "Hz"),
     ("speed_kmh", "Speed", "km/h"),

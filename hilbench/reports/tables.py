@@ -18,7 +18,7 @@ _FRAME = ("time_s", "number", "bit_errors", "evm_db", "crc_ok")
 _STATE = ("time_s", "utc", "locked", "headroom")
 _INTERVAL = (
     *("frames_received", "frames_lost", "bits", "bit_errors"),
-    *("snr_db", "evm_db", "cfo_hz", "doppler_hz"),
+    *("snr_db", "evm_db", "cfo_hz", "doppler_hz", "evm_known_db"),
 )
 _LARGEST = 2**53
 _COUNTS = ("number", "frames_", "bits", "bit_errors", "samples_lost")

@@ -11,9 +11,7 @@ OFFSETS = {"cfo_hz": 60e3, "sco_ppm": 40, "start_samples": 7777, "snr_db": 15}
 
 
 def same(one, other):
-    one, other = msgspec.to_builtins(one), msgspec.to_builtins(other)
-    assert one.pop("evm_db") == pytest.approx(other.pop("evm_db"))
-    assert one == other
+    assert msgspec.to_builtins(one) == msgspec.to_builtins(other)
 
 
 @pytest.mark.parametrize("chunk", [1, 1000, 4099, 1_000_000])

@@ -18,6 +18,7 @@ from hilbench.dsp.sync import Preambles, Surveyor
 from hilbench.dsp.variances import calibrated
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.demodulator import Decisions, Demodulated, Demodulator, Marks
+from hilbench.families.framed.equalized import EqualizedBatches, SymbolPlaces
 from hilbench.families.framed.sequencer import Sequenced
 from hilbench.families.framed.staged import StagedReceiver
 from hilbench.families.framed.waveform import Waveform
@@ -65,6 +66,7 @@ class FrameDecoder:
         self.slots = [built_in.index(spec) for spec in readers]
         self.new_demodulator = lambda: make_demodulator(built_in)
         self.demodulator = self.new_demodulator()
+        self._places = SymbolPlaces(waveform, self.demodulator.largest_error)
         self._staged = {
             index: StagedReceiver(spec, self.demodulator, options.own_estimator)
             for index, spec in enumerate(specs)
@@ -113,6 +115,7 @@ class FrameDecoder:
             decided = staged.get(index) or _select(found.decisions[slot], some)
             own = located.select(some)
             payloads, crc_ok = self._code.decode(decided.bits, decided.llrs, accepted.numbers)
+            chosen = np.arange(len(payloads)) if index in staged else accepted.chosen
             frames = Frames(
                 receiver=index,
                 numbers=accepted.numbers,
@@ -123,6 +126,7 @@ class FrameDecoder:
                 evm=decided.evm,
                 offsets=own.marks.offsets,
                 channel_bits=decided.bits,
+                equalized=EqualizedBatches(self._places, decided.batches, chosen),
                 drifts=own.drifts,
                 statistics=found.statistics[some],
                 details=own,
@@ -194,4 +198,5 @@ def _select(decisions: Decisions, frames: np.ndarray | slice) -> Decisions:
         llrs=None if llrs is None else llrs[frames],
         evm=decisions.evm[frames],
         symbols=symbols and SoftSymbols(symbols.means[frames], symbols.variances[frames]),
+        batches=decisions.batches,
     )

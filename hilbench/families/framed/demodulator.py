@@ -14,6 +14,7 @@ from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
 from hilbench.dsp.survey import no_surveys
 from hilbench.families.base import ReceiverOptions, TruePaths
+from hilbench.families.framed.equalized import Batch
 from hilbench.families.framed.waveform import Waveform
 from hilbench.families.frames import View
 from hilbench.kernels.symbols import LARGEST_ERROR
@@ -49,6 +50,7 @@ class Decisions(NamedTuple):
     llrs: np.ndarray | None  # float32 (frames, channel_bits), if the link has a code
     evm: np.ndarray  # mean squared distance to the nearest symbol
     symbols: SoftSymbols | None  # the payload's, (frames, symbols), if the arrays are kept
+    batches: list[Batch]  # the same in any form, always; each `decide` adds one
 
 
 class Demodulated(NamedTuple):
@@ -117,6 +119,7 @@ class Demodulator(ABC):
             llrs=None if self.options.code is None else np.empty((frames, bits), np.float32),
             evm=np.empty(frames),
             symbols=symbols,
+            batches=[],
         )
 
     def decide(self, payload: SoftSymbols, out: Decisions, frames: slice) -> None:
@@ -130,6 +133,7 @@ class Demodulator(ABC):
         out.bits[frames] = np.packbits(bits, axis=1, bitorder="little")
         errors = abs(symbols - alphabet.points[chosen]) ** 2
         out.evm[frames] = np.minimum(errors, self.largest_error).mean(axis=1)
+        out.batches.append(Batch(frames.start or 0, symbols))
         if out.llrs is not None:
             out.llrs[frames][:, places] = alphabet.soft_bits(symbols, payload.variances)
         if out.symbols is not None:

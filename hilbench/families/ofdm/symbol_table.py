@@ -3,8 +3,15 @@
 import numpy as np
 
 from hilbench.dsp.comb import BLOCKS
-from hilbench.dsp.lanes import complexes_from_lanes, reals_from_lanes, zero_complexes, zero_reals
+from hilbench.dsp.lanes import (
+    complexes_from_lanes,
+    empty_reals,
+    reals_from_lanes,
+    zero_complexes,
+    zero_reals,
+)
 from hilbench.families.framed.demodulator import Decisions
+from hilbench.families.framed.equalized import Batch
 from hilbench.families.ofdm.waveform import OfdmWaveform
 from hilbench.kernels.slicer import QPSK
 from hilbench.kernels.symbols import hard_bits, soft_bits
@@ -36,7 +43,10 @@ class SymbolTable:
         self.precisions = zero_reals(frames, self.count)
 
     def decide(self, out: Decisions, frames: slice) -> None:
-        """Write the symbols that were despread last into these frames of `out`."""
+        """Write the symbols that were despread last into these frames of `out`.
+
+        `symbols` is then a new array, which holds nothing yet.
+        """
         alphabet, shape = self._constellation.alphabet, (-1, self.payload, self._constellation.bits)
         header = out.header[frames].reshape(-1, self.header, 2, BLOCKS)
         soft_bits(self.symbols, self.precisions, 0, QPSK, header)
@@ -52,3 +62,6 @@ class SymbolTable:
             out.symbols.variances[frames] = 1 / reals_from_lanes(self.precisions[own]).reshape(
                 count, -1
             )
+        # Handing the array over costs less than a copy would.
+        out.batches.append(Batch(frames.start, self.symbols[: len(words)], self.header))
+        self.symbols = empty_reals(*self.symbols.shape[:-1])

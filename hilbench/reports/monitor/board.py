@@ -27,6 +27,7 @@ class Point(NamedTuple):
     compared_bers: list[float | None]
     snr_db: float | None
     evm_db: float | None
+    evm_known_db: float | None
 
 
 class Watched(msgspec.Struct, kw_only=True):
@@ -85,9 +86,8 @@ class _Follower:
         """The history always spans the whole run: when it is full, its points merge in pairs."""
         totals, recent, history = status.totals, status.interval, self.seen.history
         counts = status.time_s, recent.bits, recent.bit_errors, totals.ber, totals.ber_interval
-        point = Point(
-            *counts, [other.ber for other in totals.compared], recent.snr_db, recent.evm_db
-        )
+        levels = recent.snr_db, recent.evm_db, recent.evm_known_db
+        point = Point(*counts, [other.ber for other in totals.compared], *levels)
         if self._room_in_point:
             history[-1] = _merged(history[-1], point)
         else:

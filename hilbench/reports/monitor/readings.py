@@ -20,6 +20,7 @@ def readings(run: Watched) -> dict[str, str]:
         "Lost samples": f"{totals.samples_lost:,}",
         "SNR": _known(recent.snr_db, "{:.1f} dB"),
         "EVM": _known(recent.evm_db, "{:.1f} dB"),
+        "Known EVM": _known(recent.evm_known_db, "{:.1f} dB"),
         "Carrier offset": _known(recent.cfo_hz, "{:+z,.0f} Hz"),
         "Doppler": _known(recent.doppler_hz, "{:,.0f} Hz"),
         "Headroom": _known(status.headroom, "{:.0%}"),

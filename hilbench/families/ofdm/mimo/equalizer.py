@@ -18,6 +18,7 @@ from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
 from hilbench.families.base import ReceiverOptions
 from hilbench.families.framed.demodulator import Decisions
+from hilbench.families.framed.equalized import Batch
 from hilbench.families.ofdm.band_design import band_design
 from hilbench.families.ofdm.front import Estimated
 from hilbench.families.ofdm.mimo.waveform import MimoWaveform
@@ -97,6 +98,7 @@ class MimoEqualizer:
         (symbols, precisions), shape = self._estimates(self._payload), (1, -1, alphabet.bits)
         words = out.bits[one].view("<u2").reshape(shape)
         hard_bits(symbols, 0, alphabet.alphabet, words, out.evm[one])
+        out.batches.append(Batch(frame, symbols))
         if out.llrs is not None:
             # Every iteration has counted the same samples.
             precisions = precisions / np.float32(self._iterations)

@@ -117,7 +117,7 @@ export class Charts {
     this.ber = berChart(this.find("ber"), receivers);
     this.levels = chart(this.find("levels"), "Signal time (s)", {
       legend: { live: false },
-      series: [{}, line("SNR", "#e6ebf2"), line("EVM", COLOURS[0])],
+      series: [{}, line("SNR", "#e6ebf2"), line("EVM", COLOURS[0]), line("Known EVM", COLOURS[1])],
     });
     this.spectrum = chart(this.find("spectrum"), "Frequency (kHz)", {
       series: [{}, line("", COLOURS[0], { width: 1 })],
@@ -144,7 +144,8 @@ export class Charts {
       column((point) => positive(point.ber)),
       ...compared,
     ]);
-    this.levels.setData([times, column((point) => point.snr_db), column((point) => point.evm_db)]);
+    const levels = ["snr_db", "evm_db", "evm_known_db"].map((key) => column((point) => point[key]));
+    this.levels.setData([times, ...levels]);
     if (!view) return;
     const bins = view.spectrum_db.length;
     const kilohertz = view.spectrum_db.map(
