@@ -1,5 +1,6 @@
 """The receiver's estimates of the channel, averaged over frames."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,17 @@ from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
 from hilbench.families.frames import Frames, Measured
+from hilbench.link.typical import TypicalMeans
+
+# Below these bounds, no signal can be told from the noise; above, no noise from rounding errors.
+_LOWEST_SNR, _HIGHEST_SNR = 1e-2, 1e10
 
 
 class Averages(NamedTuple):
     """Unknown values are None."""
 
     snr_db: float | None = None
+    snr_bound_db: float | None = None  # the same, or else the bound that it lies beyond
     cfo_hz: float | None = None
     doppler_hz: float | None = None
     misfit: float | None = None  # over the signal's power
@@ -22,45 +28,51 @@ class Averages(NamedTuple):
     faults: tuple[Fault, ...] = ()  # that show within the frames
 
 
-def statistics_rows(frames: Frames, rate: float, retuned_hz: float) -> np.ndarray:
-    """Each frame's carrier offset in hertz, then its statistics. Frames with NaN are left out.
-
-    `retuned_hz` is the part of the carrier offset that retuning has taken out.
-    """
-    statistics = () if frames.statistics is None else (frames.statistics,)
-    rows = np.column_stack([frames.offsets * rate + retuned_hz, *statistics])
-    unknown = np.isnan(rows)
-    return rows[~unknown.any(axis=1)] if unknown.any() else rows
-
-
 class Estimates:
-    """Sums the frames' statistics, which only the receiver can interpret."""
+    """Averages the frames' statistics, which only the receiver can interpret."""
 
     def __init__(self, receiver: StreamReceiver, rate: float) -> None:
         self._receiver, self._rate = receiver, rate
-        self._frames = 0
-        self._sums = np.zeros(1)  # of the carrier offset, then of the statistics' columns
+        self._means: TypicalMeans | None = None  # of the carrier offset, then of the statistics
 
-    def add(self, rows: np.ndarray) -> None:
-        """From `statistics_rows`."""
-        if len(rows):
-            rows = rows.copy()
-            rows[0] += self._sums
-            self._sums = rows.cumsum(axis=0)[-1]  # in order, so that grouping changes no digit
-            self._frames += len(rows)
+    def add(self, frames: Frames, retuned_hz: float) -> None:
+        """`retuned_hz` is the part of the carrier offset that retuning has taken out."""
+        statistics = () if frames.statistics is None else (frames.statistics,)
+        offsets = np.asarray(frames.offsets * self._rate + retuned_hz, float)
+        rows = np.ascontiguousarray(np.column_stack([offsets, *statistics]))
+        if self._means is None:
+            self._means = TypicalMeans(rows.shape[1], getattr(self._receiver, "tally_columns", 0))
+        known = np.isfinite(rows)
+        self._means.add(rows if known.all() else rows[known.all(axis=1)])
 
-    def averages(self) -> Averages:
-        if not self._frames:
+    def whole(self) -> Averages:
+        """Of the run so far."""
+        return self._interpret(self._means.whole() if self._means else None)
+
+    def take_recent(self) -> Averages:
+        """Of the frames since the previous call."""
+        return self._interpret(self._means.take_recent() if self._means else None)
+
+    def _interpret(self, means: np.ndarray | None) -> Averages:
+        if means is None:
             return Averages()
-        means = self._sums / self._frames
         measured = self._receiver.measure(means[1:]) if len(means) > 1 else Measured()
-        snr, power = measured.snr, measured.power
+        snr, power = _within(measured.snr, _LOWEST_SNR, math.inf), _within(measured.power, 0)
+        if snr is None and measured.snr is not None:  # the rest is measured against the signal
+            return Averages(snr_bound_db=to_db(_LOWEST_SNR), cfo_hz=float(means[0]), power=power)
+        doppler = _within(measured.doppler, 0, 0.5)
         return Averages(
-            snr_db=None if measured.snr is None else to_db(measured.snr),
+            snr_db=to_db(snr) if snr and snr <= _HIGHEST_SNR else None,
+            snr_bound_db=snr and to_db(min(snr, _HIGHEST_SNR)),
             cfo_hz=float(means[0]),
-            doppler_hz=measured.doppler and measured.doppler * self._rate,
-            misfit=measured.misfit,
+            doppler_hz=doppler and doppler * self._rate,
+            misfit=_within(measured.misfit, 0),
             power=power,
-            signal=power * snr / (1 + snr) if power and snr and snr > 0 else None,
+            signal=power / (1 + 1 / snr) if power and snr else None,
             faults=measured.faults,
         )
+
+
+def _within(value: float | None, low: float, high: float = 1e300) -> float | None:
+    """None for an impossible value, NaN included."""
+    return float(value) if value is not None and low <= value <= high else None

@@ -15,7 +15,7 @@ from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
 from hilbench.families.frames import Frames
 from hilbench.link.diagnosis import Evidence, diagnose
-from hilbench.link.estimates import Estimates, statistics_rows
+from hilbench.link.estimates import Estimates
 from hilbench.link.scorer import EvmSums, Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
@@ -59,7 +59,7 @@ class Totals:
         self._retuned_hz = 0.0
         self._gaps = GapList()
         self._gap_causes: Counter[str] = Counter()
-        self._whole, self._recent = Estimates(receiver, self._rate), Estimates(receiver, self._rate)
+        self._estimates = Estimates(receiver, self._rate)
         self._drift: float | None = None
         self._previous, self._previous_evm = self.summary(), EvmSums()
 
@@ -71,9 +71,7 @@ class Totals:
     def add_frames(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
         if frames.receiver == 0 and len(frames):
-            rows = statistics_rows(frames, self._rate, self._retuned_hz)
-            self._whole.add(rows)
-            self._recent.add(rows)
+            self._estimates.add(frames, self._retuned_hz)
             self._drift = None if frames.drifts is None else float(frames.drifts[-1])
         return self._scorers[frames.receiver].add(frames)
 
@@ -86,7 +84,7 @@ class Totals:
 
     def summary(self) -> Summary:
         """As far as the receiver's results have come."""
-        status, averages = self._receiver.status, self._whole.averages()
+        status, averages = self._receiver.status, self._estimates.whole()
         main, *others = map(Scorer.score, self._scorers, status.counts)
         power, frame_samples = averages.power or self.monitor.power, self._receiver.frame_samples
         faults = *self._receiver.faults(averages.signal), *averages.faults
@@ -112,8 +110,11 @@ class Totals:
 
     def diagnosis(self, summary: Summary) -> list[str]:
         def advise(explained: bool) -> list[str]:
-            symptoms = Symptoms(misfit=self._whole.averages().misfit or 0, explained=explained)
-            return self._parts.family.advise(self._receiver, summary, symptoms)
+            averages = self._estimates.whole()
+            symptoms = Symptoms(misfit=averages.misfit or 0, explained=explained)
+            # An SNR that is too high to measure must not be taken for a low one.
+            bounded = msgspec.structs.replace(summary, snr_db=averages.snr_bound_db)
+            return self._parts.family.advise(self._receiver, bounded, symptoms)
 
         evidence = Evidence(
             monitor=self.monitor,
@@ -135,7 +136,7 @@ class Totals:
 
     def interval(self, now: Summary) -> Interval:
         """What has been added since the previous call."""
-        then, recent, main = self._previous, self._recent.averages(), self._scorers[0]
+        then, recent, main = self._previous, self._estimates.take_recent(), self._scorers[0]
         evm = main.evm.since(self._previous_evm)
         pairs = list(zip(now.compared, then.compared, strict=True))
         interval = Interval(
@@ -152,5 +153,4 @@ class Totals:
             doppler_hz=recent.doppler_hz,
         )
         self._previous, self._previous_evm = now, main.evm
-        self._recent = Estimates(self._receiver, self._rate)
         return interval
