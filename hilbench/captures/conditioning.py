@@ -14,6 +14,7 @@ from hilbench.core.stream import Gap, Piece
 MAX_UPSAMPLING = 100
 MAX_DOWNSAMPLING = 10_000
 _BLOCK = 1 << 14  # the oscillator and the resampler work on this grid, whatever the chunk
+_DC_MEMORY = 16 * _BLOCK  # samples
 
 
 def condition(
@@ -27,6 +28,7 @@ def condition(
     conjugate: bool = False,
     chunk: int = CHUNK,
     wide: bool = False,
+    remove_dc: bool = False,
 ) -> Iterator[Piece]:
     """The capture's pieces at the sample rate `rate`. The values do not depend on `chunk`.
 
@@ -37,6 +39,7 @@ def condition(
         shift_hz: added to every frequency, so -100e3 centres a signal that lies at +100 kHz.
         channels: which to keep, counted from 0.
         wide: keep double precision, unless shifting or resampling.
+        remove_dc: before a shift, which would make a tone of it.
     """
     source_rate = capture.sample_rate_hz or rate
     if source_rate is None and (shift_hz or start_s or duration_s is not None):
@@ -58,7 +61,7 @@ def condition(
         return pieces
     pieces = regroup(split_non_finite(pieces), _BLOCK)  # a filter would smear NaN
     if shift_hz:
-        pieces = _shift(pieces, shift_hz / source_rate)
+        pieces = _shift(_without_dc(pieces) if remove_dc else pieces, shift_hz / source_rate)
     if ratio != 1:
         pieces = _resample(pieces, source_rate, rate or source_rate)
     return regroup(pieces, chunk)
@@ -129,6 +132,17 @@ def _cut(
             return
     if position <= first:
         capture.warn("The start lies beyond the end of the recording.")
+
+
+def _without_dc(blocks: Iterable[Piece]) -> Iterator[Piece]:
+    """Less a running mean, which is slow enough to take next to nothing of a signal."""
+    dc, count = 0j, 0
+    for block in blocks:
+        if not isinstance(block, Gap):
+            count = min(count + block.shape[1], _DC_MEMORY)
+            dc += (block.mean(axis=1, dtype=complex, keepdims=True) - dc) * block.shape[1] / count
+            block -= np.asarray(dc, np.complex64)
+        yield block
 
 
 def _shift(blocks: Iterable[Piece], turns: float) -> Iterator[Piece]:

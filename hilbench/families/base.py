@@ -11,6 +11,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.parameters import Section
 from hilbench.core.stream import Piece
 from hilbench.core.summary import Fault, Summary
+from hilbench.dsp.cleaning import Occupancy, own_signal
 from hilbench.dsp.coding.code import Code
 from hilbench.dsp.plug_ins import CheckedEstimator
 from hilbench.dsp.receivers import ReceiverSpec
@@ -66,6 +67,15 @@ class Transmitter(ABC):
         return payloads
 
 
+def typical_samples(transmitter: Transmitter) -> np.ndarray:
+    """As many as `own_signal` needs, of the first antenna, with a random payload."""
+    frames = -(-own_signal.SAMPLES // transmitter.frame_samples)
+    shape = transmitter.users, frames, transmitter.payload_bytes
+    payloads = np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8)
+    samples = transmitter.modulate(np.arange(frames), payloads)
+    return np.array(samples[0, : own_signal.SAMPLES], np.complex64)
+
+
 class NotFinite(ValueError):
     """A receiver was given NaN, infinite or absurdly large samples, and took none of the piece."""
 
@@ -78,7 +88,7 @@ class StreamReceiver(ABC):
 
     status: Status = Status()
     frame_samples: int | None = None  # None: frames differ in length, or come at any time
-    raises_not_finite = False  # True spares the caller a pass over the samples
+    raises_not_finite = False  # True: it copies and screens each piece, which spares a copy
     pilot_prominence: float = 0.0  # a pilot's energy over a data carrier's: such a line is no tone
 
     @abstractmethod
@@ -126,7 +136,7 @@ class Symptoms(NamedTuple):
     """What the link has noticed beside the counts."""
 
     misfit: float  # as in `Measured`
-    explained: bool  # whether clipping or a tone has been reported already
+    explained: bool  # whether clipping, or a fault that was not removed, has been reported already
 
 
 class ExportRequest(NamedTuple):
@@ -199,6 +209,14 @@ class Family(ABC):
 
     @abstractmethod
     def receiver(self, params: Any, options: ReceiverOptions) -> StreamReceiver: ...
+
+    def occupancy(self, params: Any) -> Occupancy:
+        """What the cleaner must know of the signal. By default it is measured on some frames."""
+        if (transmitter := self.transmitter(params, None)) is None:
+            return Occupancy()
+        sent = typical_samples(transmitter)
+        known = Occupancy(edge=own_signal.measured_edge(sent), period=transmitter.frame_samples)
+        return own_signal.with_own_traits(known, sent)
 
     def decoder(self, params: Any, options: ReceiverOptions) -> Decoder:
         raise ConfigError(f"The family {self.name} must find its frames itself. Add --sync.")

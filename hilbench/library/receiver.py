@@ -8,20 +8,22 @@ from hilbench.config.link import LinkParts
 from hilbench.core.stream import Gap, Piece
 from hilbench.families.frames import Frames, Status
 from hilbench.library.arrays import as_samples
+from hilbench.link.cleaning import CleanedReceiver
 from hilbench.link.conditioning import InputConditioner
 
 
 class Receiver:
     """From `Modem.receiver`. Call `process` with each piece of the stream, then `finish`.
 
-    The frames do not depend on how the stream is cut. They trail it by a few frames.
+    The frames do not depend on how the stream is cut. They trail it by a few frames, and by the
+    samples that the cleaner holds.
     """
 
     def __init__(self, parts: LinkParts) -> None:
         options = parts.receiver_options(keep_arrays=True, reads_to_the_end=True)
-        self._receiver = parts.family.receiver(parts.params, options)
+        self._receiver = CleanedReceiver(parts, options)
         self._antennas = parts.settings.waveform.rx_antennas
-        self._input = InputConditioner(self._antennas, self._take, self._receiver.raises_not_finite)
+        self._input = InputConditioner(self._antennas, self._take)
         self._found: list[Frames] = []
         self._finished = False
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from hilbench.captures import split_non_finite
 from hilbench.core.stream import Gap, Piece
+from hilbench.dsp.cleaning.cleaner import usable
 from hilbench.families.base import NotFinite
 
 _SHORTEST_STEP = 64  # smaller pieces are gathered first, since each step has a fixed cost
 LONGEST_STEP = 1 << 19  # samples at a time, which bounds the memory
-_LARGEST_SAMPLE = 1e11  # larger ones would overflow, and count as not finite
 
 
 class InputConditioner:
     """Each run of non-finite samples becomes one gap, however the stream was cut.
 
     Args:
-        take: is given the pieces that result.
-        take_screens: whether `take` itself raises `NotFinite`, and then has taken nothing.
+        take: is given the pieces that result. It raises `NotFinite` for one that has samples which
+            are not `usable`, and then has taken nothing.
         room: the most samples that the next piece may have.
     """
 
@@ -26,10 +26,9 @@ class InputConditioner:
         self,
         antennas: int,
         take: Callable[[Piece], None],
-        take_screens: bool,
         room: Callable[[], int] = lambda: LONGEST_STEP,
     ) -> None:
-        self._take, self._take_screens, self._room = take, take_screens, room
+        self._take, self._room = take, room
         self._short_pieces = np.zeros((antennas, _SHORTEST_STEP), np.complex64)
         self._waiting = 0  # samples in `_short_pieces`
         self._not_finite = 0  # the length of a run of such samples that has yet to end
@@ -68,8 +67,6 @@ class InputConditioner:
                 self._take_finite_runs(part)
 
     def _took_all(self, samples: np.ndarray) -> bool:
-        if not (self._take_screens or _usable(samples).all()):
-            return False
         try:
             self._take(samples)
         except NotFinite:
@@ -77,7 +74,7 @@ class InputConditioner:
         return True
 
     def _take_finite_runs(self, samples: np.ndarray) -> None:
-        for run in split_non_finite([np.where(_usable(samples), samples, np.complex64(np.nan))]):
+        for run in split_non_finite([np.where(usable(samples), samples, np.complex64(np.nan))]):
             if isinstance(run, Gap):
                 self._not_finite += run.lost or 0
             else:
@@ -88,8 +85,3 @@ class InputConditioner:
         if self._not_finite:
             lost, self._not_finite = self._not_finite, 0
             self._take(Gap(lost, "non-finite"))
-
-
-def _usable(samples: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.abs(samples) < _LARGEST_SAMPLE

@@ -4,11 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from hilbench.core.summary import Summary
+from msgspec.structs import replace
+
+from hilbench.core.summary import Fault, Summary
+from hilbench.link.fault_sentences import describe
 from hilbench.link.signal_monitor import SignalMonitor
 
 _CLIPPED = 1e-3
-_NOTABLE_TONE = 3e-3
+_MORE_GAIN = "Raise the gain"
 _HOST_CAUSES = ("overload", "overflow")
 
 
@@ -30,15 +33,28 @@ def diagnose(
     """
     clipping, gaps = list(_clipping(evidence.monitor)), _gaps(evidence.gap_causes)
     if summary.frames_received:
-        found = [*clipping, *_tone(evidence.monitor, evidence.sample_rate)]
-        return [*found, *advise(bool(found)), *gaps]
+        left = [fault for fault in summary.faults if not fault.removed]
+        advice = advise(bool(clipping or left))
+        if any(_passes_for_noise(fault, summary) for fault in left):
+            advice = [sentence for sentence in advice if _MORE_GAIN not in sentence]
+        return [*clipping, *(describe(fault, summary) for fault in summary.faults), *advice, *gaps]
+    # With no signal found, there is none to give levels against.
+    faults = [describe(replace(fault, level_db=None), summary) for fault in summary.faults]
     if advice := advise(False):
-        return [*advice, *clipping, *gaps]
-    return [*_no_signal(summary, evidence), *gaps]
+        return [*advice, *clipping, *faults, *gaps]
+    return [*_no_signal(summary, evidence, faults), *gaps]
 
 
-def _no_signal(summary: Summary, evidence: Evidence) -> Iterator[str]:
+def _passes_for_noise(fault: Fault, summary: Summary) -> bool:
+    """Whether it is strong enough to be what the SNR measures."""
+    if fault.level_db is None or summary.snr_db is None:
+        return True
+    return 10 ** ((fault.level_db + summary.snr_db) / 10) * (fault.share or 1) > 0.25
+
+
+def _no_signal(summary: Summary, evidence: Evidence, faults: list[str]) -> Iterator[str]:
     monitor = evidence.monitor
+    tones = [fault for fault in summary.faults if fault.kind == "tone"]
     if summary.samples < (evidence.frame_samples or 0):
         yield (
             f"No frames: {summary.samples:,} samples are fewer than one frame of "
@@ -48,11 +64,15 @@ def _no_signal(summary: Summary, evidence: Evidence) -> Iterator[str]:
         yield "No signal: the samples are zero. Check the transmitter and the receiver's source."
     elif monitor.dc_share > 0.99:
         yield "No signal, only DC. Check the transmitter, the cable and the gains."
-    elif (tone := monitor.tone()) and tone.share > 0.5:
+    elif tones and (tones[0].level_db is None or tones[0].level_db > 0):
+        hidden = "" if tones[0].removed else " The tone may hide it: leave receiver.cleaning on."
         yield (
-            f"No signal, only a tone at {tone.frequency * evidence.sample_rate / 1e3:+.1f} kHz. "
-            "Check that the transmitter is running hilbench, on this frequency."
+            f"No signal, only a tone at {(tones[0].frequency_hz or 0) / 1e3:+.1f} kHz. "
+            f"Check that the transmitter is running hilbench, on this frequency.{hidden}"
         )
+    elif any(not fault.removed for fault in summary.faults):
+        yield f"No signal of the profile {summary.profile} was found. A fault may hide it."
+        yield from faults
     else:
         yield (
             f"No signal of the profile {summary.profile} was found in samples at "
@@ -60,6 +80,7 @@ def _no_signal(summary: Summary, evidence: Evidence) -> Iterator[str]:
             "gains, then that --profile and the sample rate match the transmitter's."
         )
         yield from _clipping(monitor)
+        yield from faults
 
 
 def _clipping(monitor: SignalMonitor) -> Iterator[str]:
@@ -67,14 +88,6 @@ def _clipping(monitor: SignalMonitor) -> Iterator[str]:
         yield (
             f"Clipping: {monitor.clipped_share:.1%} of the received values sit at their limit. "
             "Lower --rx-gain-db or --tx-gain-db; if the level is low instead, raise them."
-        )
-
-
-def _tone(monitor: SignalMonitor, sample_rate: float) -> Iterator[str]:
-    if (tone := monitor.tone()) and tone.share > _NOTABLE_TONE:
-        yield (
-            f"An interfering tone at {tone.frequency * sample_rate / 1e3:+.1f} kHz "
-            f"holds {tone.share:.1%} of the power. Move --frequency, or shield the bench."
         )
 
 

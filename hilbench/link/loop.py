@@ -11,6 +11,7 @@ from hilbench.core import events
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
 from hilbench.families.frames import Frames, Status
+from hilbench.link.cleaning import CleanedReceiver
 from hilbench.link.conditioning import LONGEST_STEP, InputConditioner
 from hilbench.link.reporter import Reporter
 from hilbench.link.statuses import Statuses, samples_per_status
@@ -28,7 +29,8 @@ def best_chunk(settings: Settings) -> int:
 class Link:
     """Call `process` with each piece of the stream, then `finish`.
 
-    It feeds the family's receiver, and hands what comes back to the totals and the listeners.
+    It cleans the stream, feeds the family's receiver, and hands what comes back to the totals and
+    the listeners.
 
     Args:
         from_zero, limit: see `ReceiverOptions`.
@@ -53,7 +55,7 @@ class Link:
         parts = link_parts(settings)
         transmitter = parts.transmitter()
         options = parts.receiver_options(from_zero=from_zero, limit=limit)
-        self._receiver = receiver = parts.family.receiver(parts.params, options)
+        self._receiver = receiver = CleanedReceiver(parts, options)
         self.frame_samples = receiver.frame_samples
         self.payload_bytes = transmitter.payload_bytes if transmitter else None
         self.sinks, self.on_frames = list(sinks), list(on_frames)
@@ -64,7 +66,6 @@ class Link:
         self._input = InputConditioner(
             settings.waveform.rx_antennas,
             take=self._take,
-            take_screens=receiver.raises_not_finite,
             room=lambda: self.statuses.due - self.position,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 from hilbench.config import Settings, change
 from hilbench.config.families import default_receiver
 from hilbench.config.link import link_parts
+from hilbench.dsp.cleaning.rehearsal import rehearse
 from hilbench.dsp.coding.code import CODES
 from hilbench.dsp.equalizers.banded import banded_mmse
 from hilbench.dsp.grid import Grid
@@ -43,6 +44,7 @@ def warm_up(settings: Settings) -> None:
     link = Link(settings, scored=False)
     link.process(sent + noise * np.float32(0.2 * settings.signal_power**0.5))
     link.finish()
+    rehearse()
 
 
 def _stand_ins(settings: Settings) -> dict[str, Any]:

@@ -1,34 +1,21 @@
 """Spot checks of the raw samples: level, clipping and spectrum."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 SNAPSHOT = 4096
-_TONE_BLOCK = 128  # bins that share a floor
 _FEW_VALUES = 16
 
 
-class Tone(NamedTuple):
-    frequency: float  # turns per sample
-    share: float  # of the power, DC aside
-
-
 class SignalMonitor:
-    """Looks at the first samples after each `begin`.
+    """Looks at the first samples after each `begin`."""
 
-    `pilot_prominence` is a pilot's energy over a data carrier's: so strong a line is no tone.
-    """
-
-    def __init__(self, pilot_prominence: float) -> None:
+    def __init__(self, _pilot_prominence: float = 0.0) -> None:
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
         # The alternating sign centres the spectrum.
         self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)
-        self._samples = self._at_rail = self._spectra = 0
+        self._samples = self._at_rail = 0
         self._energy = self._dc_energy = 0.0
-        self._spectrum = np.zeros(SNAPSHOT)
         self.latest_spectrum = np.zeros(SNAPSHOT)
-        self._prominence = max(1.3 * pilot_prominence, 5)  # of a line over its neighbours
 
     def begin(self) -> None:
         """Analyse the snapshot that was taken, and start another."""
@@ -57,8 +44,6 @@ class SignalMonitor:
         if self._filled == SNAPSHOT:
             spectrum = np.abs(np.fft.fft((samples - dc) * self._window))
             self.latest_spectrum = spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
-            self._spectrum += self.latest_spectrum
-            self._spectra += 1
 
     @property
     def power(self) -> float | None:
@@ -72,17 +57,3 @@ class SignalMonitor:
     def clipped_share(self) -> float:
         """Of I and Q values, which pile up at their extreme when they clip."""
         return self._at_rail / max(2 * self._samples, 1)
-
-    def tone(self) -> Tone | None:
-        """The strongest line that neither a pilot nor chance explains."""
-        if not self._spectrum.any() or self._prominence == np.inf:
-            return None
-        floors = np.sort(self._spectrum.reshape(-1, _TONE_BLOCK), axis=1)[:, _TONE_BLOCK * 3 // 4]
-        neighbours = np.maximum(np.roll(floors, 1), np.roll(floors, -1))  # for the edge pilots
-        floors = np.maximum(floors, neighbours)
-        margin: float = self._prominence * (1 + 10 / self._spectra + 3 / self._spectra**0.5)
-        lines = self._spectrum * (self._spectrum > (margin * floors).repeat(_TONE_BLOCK))
-        if not lines[peak := int(lines.argmax())]:
-            return None
-        share = self._spectrum[max(peak - 2, 0) : peak + 3].sum() / self._spectrum.sum()
-        return Tone(peak / SNAPSHOT - 0.5, float(share))

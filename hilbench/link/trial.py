@@ -14,6 +14,7 @@ from hilbench.config.scenario import scenario_of
 from hilbench.core.errors import ConfigError
 from hilbench.families.base import TruePaths
 from hilbench.families.frames import Frames
+from hilbench.link.cleaning import new_cleaner
 from hilbench.link.loop import Link
 from hilbench.link.scorer import Scorer
 from hilbench.link.sender import Sender
@@ -84,15 +85,25 @@ def _with_true_timing(
     # An ideal synchronizer centres midway between the first path and the last.
     delays = emulator.delays_at(0)
     middle = float(delays.min() + delays.max()) / 2
-    samples = emulator.process(sender.frames(0, 1))
+    pieces = _received(sender, emulator, frames)
+    if settings.receiver.cleaning:
+        pieces = new_cleaner(parts).cleaned(pieces)
+    samples = next(pieces)
     for first in range(0, frames, _FRAMES_AT_ONCE):
         count = min(_FRAMES_AT_ONCE, frames - first)
-        samples = np.hstack([samples, emulator.process(sender.frames(first + 1, count))])
+        while samples.shape[1] < (count + 1) * length and (more := next(pieces, None)) is not None:
+            samples = np.hstack([samples, more])
         gains = functools.partial(_true_gains, emulator, first * length)
         paths = TruePaths(delays - middle, gains) if true_channel else None
         starts = np.arange(count) * float(length) + middle
         yield from decoder.decode_at(samples, starts, np.arange(first, first + count), paths)
         samples = samples[:, count * length :]
+
+
+def _received(sender: Sender, emulator: ChannelEmulator, frames: int) -> Iterator[np.ndarray]:
+    """One frame more than is decoded, since the channel delays them."""
+    for first in range(0, frames + 1, _FRAMES_AT_ONCE):
+        yield emulator.process(sender.frames(first, min(_FRAMES_AT_ONCE, frames + 1 - first)))
 
 
 def _true_gains(emulator: ChannelEmulator, origin: int, times: np.ndarray) -> np.ndarray:

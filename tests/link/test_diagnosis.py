@@ -51,7 +51,8 @@ def test_what_is_not_a_signal_gives_no_frames(samples, words):
 )
 def test_each_fault_is_named_first_and_alone(channel, words):
     diagnosis = hilbench.run(seconds=1, set=channel).diagnosis
-    causes = [sentence for sentence in diagnosis if "frames were lost" not in sentence]
+    true_too = "frames were lost", *(["An echo"] if "delays_samples" in channel else [])
+    causes = [sentence for sentence in diagnosis if not any(x in sentence for x in true_too)]
     assert causes, diagnosis
     assert all(words in sentence for sentence in causes), diagnosis
 

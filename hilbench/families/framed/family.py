@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from hilbench.core.summary import Summary
+from hilbench.dsp.cleaning import Occupancy, own_signal
 from hilbench.dsp.coding.code import Code
 from hilbench.dsp.receivers import ReceiverSpec
-from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.base import Family, ReceiverOptions, Symptoms, typical_samples
 from hilbench.families.framed.advice import Advice
 from hilbench.families.framed.decoder import FrameDecoder
 from hilbench.families.framed.demodulator import Demodulator
@@ -53,6 +54,17 @@ class FramedFamily(Family):
 
     def transmitter(self, params: Any, code: Code | None) -> FrameTransmitter:
         return FrameTransmitter(self.name, self.waveform(params), code)
+
+    def occupancy(self, params: Any) -> Occupancy:
+        waveform = self.waveform(params)
+        layout, sent = waveform.layout, typical_samples(self.transmitter(params, None))
+        known = Occupancy(
+            edge=(layout.edge + 0.5) / layout.carriers,
+            period=layout.frame_samples,
+            spacing=1 / layout.carriers,
+            pilot_prominence=waveform.pilot_prominence,
+        )
+        return own_signal.with_own_traits(known, sent)
 
     def decoder(self, params: Any, options: ReceiverOptions) -> FrameDecoder:
         waveform = self.waveform(params)

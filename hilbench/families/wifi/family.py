@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hilbench.core.summary import Summary
+from hilbench.dsp.cleaning import Occupancy
 from hilbench.families.base import Family, ReceiverOptions, Symptoms
 from hilbench.families.wifi.receiver import MAX_LISTED, WifiReceiver
+from hilbench.families.wifi.standard import CARRIERS, FFT
 
 
 class WifiFamily(Family):
@@ -19,6 +21,10 @@ class WifiFamily(Family):
 
     def receiver(self, params: Any, options: ReceiverOptions) -> WifiReceiver:
         return WifiReceiver(options)
+
+    def occupancy(self, params: Any) -> Occupancy:
+        # Frames that are sent again and again make lines, of up to a carrier's power.
+        return Occupancy(edge=(int(CARRIERS[-1]) + 0.5) / FFT, own_line=1.5 / FFT)
 
     def advise(self, receiver: WifiReceiver, summary: Summary, symptoms: Symptoms) -> list[str]:
         return list(_advice(receiver))

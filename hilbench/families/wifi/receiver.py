@@ -23,7 +23,6 @@ class WifiReceiver(StreamReceiver):
     """Frames are numbered as they are found. `Frames.details` lists them as `WifiFrame`s."""
 
     raises_not_finite = True
-    pilot_prominence = np.inf  # bursts of training are full of lines, so no tone can be told
 
     def __init__(self, options: ReceiverOptions) -> None:
         self._rate, self._limit = options.sample_rate, options.limit

@@ -1,0 +1,222 @@
+"""One antenna's defences, in their order, and when to look for the need of each.
+
+The imbalance goes first, since it mirrors everything else. Tones go before the filter, which would
+not stop those in the band. Impulses go last, since a strong tone or neighbour hides them.
+"""
+
+import numpy as np
+
+from hilbench.dsp.cleaning import impulses, lines
+from hilbench.dsp.cleaning.findings import Finding
+from hilbench.dsp.cleaning.imbalance import ImbalanceMeter
+from hilbench.dsp.cleaning.occupancy import Occupancy
+from hilbench.dsp.cleaning.selection import ChannelSelector, excerpt, filtered
+from hilbench.dsp.cleaning.spectra import stretch_powers
+from hilbench.dsp.cleaning.tones import ToneCanceller
+from hilbench.dsp.cleaning.watch import Watch
+from hilbench.kernels.fir import remove_image
+from hilbench.kernels.glance import GLANCE, NEW_BAND, NEW_LINE, STRONG
+from hilbench.kernels.impulses import MARGIN, STRETCH, loudest_run, scan_levels
+
+BLOCK = 1 << 14  # samples that are cleaned alike
+AHEAD = BLOCK // 2  # samples after a block that are seen first
+WINDOW = 3 * BLOCK  # that are seen in all
+
+_THOROUGH_EVERY = 128 * BLOCK  # a look for what is too weak for the watch
+_IMBALANCE_EVERY = 64 * BLOCK
+_FILTER_EVERY = 8 * BLOCK  # while it is engaged
+_FALSE_ALARMS, _FORGIVEN_AFTER = 4, 16 * BLOCK  # how many in a row are followed up
+_RANGE = 1e-7  # of a window's power: anything weaker may be rounding
+
+
+class Chain:
+    """Call `clean` for each block in turn."""
+
+    def __init__(self, occupancy: Occupancy) -> None:
+        self._occupancy = occupancy
+        self._watch, self._imbalance = Watch(), ImbalanceMeter()
+        self._tones, self._selector = ToneCanceller(occupancy), ChannelSelector(occupancy.edge)
+        self._impulses = impulses.ImpulseRepairer()
+        self._energies = np.zeros(WINDOW // STRETCH + 2, np.float32)
+        self._places = np.zeros(32, np.intp)
+        self._corrected = np.empty(WINDOW, np.complex64)
+        self._samples = 0  # that have been cleaned; the schedule counts in them
+        self._thorough_at = self._imbalance_at = self._filter_at = 0
+        self._wary_until = {NEW_LINE: 0, NEW_BAND: 0}
+        self._settled = False
+        self._powers = self._squared_powers = 0.0
+
+    def retune(self) -> None:
+        """Everything has moved in frequency."""
+        self._tones.forget()
+        self._selector.forget()
+        self._impulses.forget()
+        self._watch, self._settled = Watch(), False
+
+    def findings(self) -> list[Finding]:
+        stages = self._tones, self._selector, self._impulses
+        found = [finding for stage in stages for finding in stage.findings(self._samples)]
+        return found + self._imbalance.findings()
+
+    @property
+    def rest(self) -> float:
+        """The power after cleaning. Weighted by itself, so that silence does not count."""
+        return self._squared_powers / self._powers if self._powers else 0.0
+
+    def clean(self, raw: np.ndarray, origin: int, first: int, stop: int) -> np.ndarray | None:
+        """raw[first:stop] without its faults, or None if it has none.
+
+        `raw` is a window of the stream, whose first sample has the index `origin`.
+        """
+        can_look = len(raw) >= lines.SHORTEST
+        starting = can_look and not self._settled
+        if starting:
+            self._settle_imbalance(raw)
+        window = self._without_tones(raw, origin)
+        # At the start, an impulse anywhere in the window is a reason to look for weaker ones.
+        scanned = (0, len(raw)) if starting else (first, min(stop + GLANCE, len(raw)))
+        sure = scan_levels(window, *scanned, self._energies, self._places)
+        if can_look:
+            looked = self._look(raw, window, origin, first, scanned)
+            if looked is not None:
+                window, sure = looked, scan_levels(looked, *scanned, self._energies, self._places)
+        self._tones.account(origin, first, stop)
+        self._selector.account(stop - first)
+        block = self._filter_and_repair(window, first, stop, sure, starting)
+        if block is None and window is not raw:
+            block = window[first:stop].copy()
+        if block is not None and len(block) >= STRETCH:
+            powers = stretch_powers(block[: 2 * GLANCE])
+            self._powers += float(powers.sum())
+            self._squared_powers += float(powers @ powers)
+        self._samples += stop - first
+        return block
+
+    def _settle_imbalance(self, raw: np.ndarray) -> None:
+        """Before anything else is looked for. The watch learns the usual spectrum meanwhile."""
+        window = self._without_image(raw)
+        for at in range(0, len(raw) - GLANCE + 1, GLANCE):
+            self._glance(window, at)
+        self._update_imbalance()
+
+    def _glance(self, window: np.ndarray, at: int) -> int:
+        peakedness = self._watch.glance(window, at)
+        self._imbalance.add(self._watch.spectrum, peakedness)
+        return self._watch.news()
+
+    def _update_imbalance(self) -> None:
+        if self._occupancy.circular:
+            self._imbalance.update()
+        self._imbalance_at = self._samples + min(max(self._samples, 8 * BLOCK), _IMBALANCE_EVERY)
+
+    def _without_image(self, raw: np.ndarray) -> np.ndarray:
+        """`raw` itself if there is none."""
+        if not self._imbalance.image:
+            return raw
+        remove_image(raw, self._imbalance.image, self._corrected)
+        return self._corrected[: len(raw)]
+
+    def _without_tones(self, raw: np.ndarray, origin: int) -> np.ndarray:
+        window = self._without_image(raw)
+        if self._tones.tracks:
+            window = self._writable(raw, window)
+            self._tones.cancel(window, origin)
+        return window
+
+    def _writable(self, raw: np.ndarray, window: np.ndarray) -> np.ndarray:
+        if window is raw:
+            window = self._corrected[: len(raw)]
+            window[:] = raw
+        return window
+
+    def _look(
+        self, raw: np.ndarray, window: np.ndarray, origin: int, first: int, scanned: tuple[int, int]
+    ) -> np.ndarray | None:
+        """Glance, and search if there is reason to. Returns the window if it has changed."""
+        stretches, length = (scanned[1] - scanned[0]) // STRETCH, GLANCE // STRETCH
+        at = len(raw) - GLANCE
+        if stretches >= length:
+            at = scanned[0] + STRETCH * loudest_run(self._energies, stretches, length)
+        news, now = self._glance(window, at), self._samples
+        if now >= self._imbalance_at:
+            self._update_imbalance()
+        thorough = now >= self._thorough_at or not self._settled
+        check_filter = self._selector.taps is not None and now >= self._filter_at
+        if not (news or thorough or check_filter):
+            return None
+
+        least, changed = _RANGE * float(np.vdot(raw, raw).real) / len(raw), False
+        alarms = [kind for kind in self._wary_until if self._follows_up(news, kind)]
+        if thorough or alarms:
+            # A strong tone lifts its whole group of bins, so either alarm may mean one.
+            parts = _parts(len(raw), at, whole=thorough or NEW_LINE in alarms, short=bool(alarms))
+            window, changed = self._find_tones(raw, window, origin, parts, least)
+        moved = False
+        if thorough or check_filter or NEW_BAND in alarms:
+            start = max(min(first, len(raw) - BLOCK), 0)
+            moved = self._selector.look(window[start : start + BLOCK + AHEAD], now, least)
+            self._filter_at = now + _FILTER_EVERY
+        if moved:
+            self._impulses.forget()
+        if not (changed or moved):
+            for kind in alarms:
+                until = max(self._wary_until[kind], now) + _FORGIVEN_AFTER
+                self._wary_until[kind] = min(until, now + (_FALSE_ALARMS + 1) * _FORGIVEN_AFTER)
+        if thorough:
+            self._thorough_at = now + (_THOROUGH_EVERY if len(raw) == WINDOW else 0)
+            self._settled = True
+        return window if changed else None
+
+    def _follows_up(self, news: int, kind: int) -> bool:
+        """Bursty signals raise false alarms, which must not take all the time."""
+        wary = self._wary_until[kind] - self._samples >= _FALSE_ALARMS * _FORGIVEN_AFTER
+        return bool(news & kind and (news & STRONG or not wary))
+
+    def _find_tones(
+        self, raw: np.ndarray, window: np.ndarray, origin: int, parts: list[slice], least: float
+    ) -> tuple[np.ndarray, bool]:
+        if self._occupancy.own_line == np.inf:
+            return window, False
+        trial, changed = self._writable(raw, window), False
+        for part in parts:
+            for _ in range(3):  # strong tones hide weak ones
+                if not self._tones.look(trial, origin, part, least):
+                    break
+                changed = True
+        return (trial if changed else window), changed
+
+    def _filter_and_repair(
+        self, window: np.ndarray, first: int, stop: int, sure: int, starting: bool
+    ) -> np.ndarray | None:
+        """`sure` impulses have been seen in the window as it is. None: neither is engaged."""
+        taps, margin, repairer = self._selector.taps, MARGIN, self._impulses
+        block, seen, origin = None, window, 0
+        if taps is not None:
+            origin, end = first - margin, len(window) if starting else stop
+            seen = filtered(window, origin, end + margin, taps)
+            sure = scan_levels(seen, margin, len(seen) - margin, self._energies, self._places)
+            block = seen[: stop - first + 2 * margin]
+        if sure and not self._occupancy.pulsed:
+            # Where the stream begins or ends, a neighbour does so with a click.
+            places = self._places[:sure]
+            places = places[(margin <= places + origin) & (places + origin < len(window) - margin)]
+            if len(places):
+                repairer.notice(seen, places, self._samples)
+        if not repairer.engaged(self._samples):
+            return None if block is None else block[margin:-margin]
+        if block is None:
+            block = excerpt(window, first - margin, stop + margin)
+        return repairer.repaired(block, self._samples)
+
+
+def _parts(length: int, glanced: int, whole: bool, short: bool) -> list[slice]:
+    """Where to look for tones: a long part finds the weak, and a short one the newly come."""
+    usable, parts = length // lines.SHORTEST * lines.SHORTEST, []
+    if whole:
+        parts.append(slice(length - usable, length))
+    if short:
+        first = min(max(glanced - GLANCE // 2, 0), length - lines.SHORTEST)
+        parts.append(slice(first, first + lines.SHORTEST))
+    if whole and short and usable > 2 * BLOCK:
+        parts.append(slice(length - BLOCK - AHEAD, length))
+    return parts

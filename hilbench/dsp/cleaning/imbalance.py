@@ -1,0 +1,69 @@
+"""Blind estimate of the receiver's IQ imbalance.
+
+The receiver delivers y = x + k conj(x). For a circular x, the spectrum at f and -f is then
+correlated: E[Y(f) Y(-f)] = k (S(f) + S(-f)) / (1 + |k|²), with the same k at every f. A signal's
+pilots are correlated with their mirrors too, but each in its own way, so they show as scatter.
+"""
+
+import numpy as np
+
+from hilbench.dsp.cleaning.findings import Finding
+from hilbench.kernels.glance import GLANCE, MIRROR_BINS, add_mirror_products
+
+_SMALLEST = 0.01  # |k|: an image 40 dB down does no harm
+_LARGEST = 0.25  # 4.4 dB or 28°: no radio is worse
+_STANDARD_ERRORS = 5.5
+_MOST_WEIGHT = 30.0  # of a frequency where one side is far stronger, over that of most
+_GAUSSIAN = 4.5 / GLANCE  # the peakedness of a glance at noise, or a little more
+_MEMORY = 512  # spectra
+
+
+class ImbalanceMeter:
+    """`image` is k, or 0 while there is no clear need to correct it."""
+
+    def __init__(self) -> None:
+        self.image = 0j
+        self._sums = np.zeros((GLANCE // 2 // MIRROR_BINS, 4))
+        self._spectra = self._variances = (
+            0.0  # sums of weights, and of variances by squared weights
+        )
+
+    def add(self, spectrum: np.ndarray, peakedness: float) -> None:
+        """A glance's spectrum, of samples from which `image` has been removed.
+
+        A lone impulse looks just like an imbalance, so peaked samples count for little.
+        """
+        if peakedness > 0:
+            weight = min(_GAUSSIAN / peakedness, 1.0)
+            removed = self.image / (1 + abs(self.image) ** 2)
+            add_mirror_products(spectrum, removed, weight, self._sums)
+            self._spectra += weight
+            self._variances += weight**2 * peakedness / 4
+
+    def update(self) -> None:
+        sums = self._sums[1:-1]  # DC and Nyquist are their own mirrors
+        products, above, below = sums[:, 0] + 1j * sums[:, 1], sums[:, 2], sums[:, 3]
+        if not (above * below).all():
+            return
+        estimates = products / (above + below)
+        precisions = np.minimum((above + below) ** 2 / (4 * above * below), _MOST_WEIGHT)
+        middle = len(estimates) // 2
+        mean = complex(np.sort(estimates.real)[middle], np.sort(estimates.imag)[middle])
+        for _ in range(2):
+            misfits = precisions * np.abs(estimates - mean) ** 2
+            scatter = np.sort(misfits)[middle] / np.log(2)
+            weights = precisions * (misfits <= 4 * scatter)
+            mean = complex(weights @ estimates / weights.sum())
+        clear = abs(mean) ** 2 > _STANDARD_ERRORS**2 * scatter / weights.sum()
+        clear &= abs(mean) ** 2 > 20 * self._variances / self._spectra**2
+        if abs(mean) > _LARGEST or abs(mean) < _SMALLEST / 2:
+            self.image = 0j
+        elif self.image or (clear and abs(mean) > _SMALLEST):
+            self.image = 2 * mean / (1 + (1 - 4 * abs(mean) ** 2) ** 0.5)
+        if self._spectra > _MEMORY:
+            self._sums /= 2
+            self._spectra /= 2
+            self._variances /= 4
+
+    def findings(self) -> list[Finding]:
+        return [Finding("iq-imbalance", abs(self.image) ** 2)] if self.image else []

@@ -1,0 +1,57 @@
+"""Power spectra that a burst of interference does not upset. Bins are in the FFT's order."""
+
+import functools
+
+import numpy as np
+import scipy.fft
+
+from hilbench.kernels.impulses import STRETCH, scan_levels
+
+_NO_PLACES = np.zeros(0, np.intp)
+
+
+@functools.cache
+def hann(length: int) -> np.ndarray:
+    """The periodic window, scaled so that white noise has its power in each bin."""
+    window = 1 - np.cos(2 * np.pi * np.arange(length) / length)
+    return (window / np.sqrt(1.5 * length)).astype(np.float32)
+
+
+def stretch_powers(samples: np.ndarray) -> np.ndarray:
+    """The mean power of each whole STRETCH."""
+    energies = np.empty(len(samples) // STRETCH, np.float32)
+    scan_levels(samples, 0, len(samples), energies, _NO_PLACES)
+    return energies.astype(float) / STRETCH
+
+
+def burst_weights(powers: np.ndarray) -> np.ndarray:
+    """Factors that bring the loudest fifth of `powers` down to three times the others' most."""
+    rank = len(powers) * 4 // 5
+    limit = 3 * np.partition(powers, rank)[rank]
+    return limit / np.maximum(powers, limit) if limit else np.ones(len(powers))
+
+
+def periodogram(samples: np.ndarray) -> np.ndarray:
+    """Of whole stretches, less their DC."""
+    gains = np.sqrt(burst_weights(stretch_powers(samples))).astype(np.float32)
+    window = hann(len(samples))
+    if gains.min() < 1:
+        window = (window.reshape(-1, STRETCH) * gains[:, None]).ravel()
+    dc = window @ samples.view(np.float32).reshape(-1, 2) / window.sum()
+    tapered = samples - np.complex64(complex(*dc))
+    tapered *= window
+    return np.abs(scipy.fft.fft(tapered, overwrite_x=True)) ** 2
+
+
+def mean_spectrum(samples: np.ndarray, bins: int) -> np.ndarray:
+    """The mean of the periodograms of `bins` samples each."""
+    rows = samples[: len(samples) // bins * bins].reshape(-1, bins)
+    powers = np.abs(scipy.fft.fft(rows * hann(bins), overwrite_x=True)) ** 2
+    weights = burst_weights(powers.sum(axis=1)).astype(np.float32)
+    return (weights @ powers).astype(float) / len(rows)
+
+
+def circular_sums(values: np.ndarray, reach: int) -> np.ndarray:
+    """Of each value and the `reach` on each side of it."""
+    wrapped = np.concatenate([values[len(values) - reach :], values, values[:reach]])
+    return np.convolve(wrapped, np.ones(2 * reach + 1), "valid")

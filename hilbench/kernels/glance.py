@@ -1,0 +1,159 @@
+"""A cheap look at a short stretch of a stream: its spectrum, and what is new in it."""
+
+import numpy as np
+
+from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.lane_fft import transform
+from hilbench.kernels.lanes import (
+    WIDTH,
+    larger,
+    load,
+    load_real_run,
+    load_run,
+    negative_bits,
+    power,
+    real,
+    smaller,
+    store,
+    store_real_run,
+    store_run,
+    total,
+    where_negative,
+)
+
+ROWS = 128
+GLANCE = ROWS * WIDTH  # samples, and bins of their spectrum
+GROUP = 4 * WIDTH  # bins whose level is taken to change together
+MIRROR_BINS = 8  # that share one sum of products with their mirror images
+NEW_LINE, NEW_BAND, STRONG = 1, 2, 4
+
+_ALLOWANCE, _ALARM = 4.0, 18.0  # of the cumulative sum, in units of a bin's usual power
+_TINY = 1e-9  # of the whole power
+
+
+@kernel
+def short_spectrum(
+    samples: np.ndarray,
+    first: int,
+    window: np.ndarray,
+    twiddles: np.ndarray,
+    roots: np.ndarray,
+    places: np.ndarray,
+    work: np.ndarray,
+    spectrum: np.ndarray,
+) -> float:
+    """The DFT of GLANCE windowed samples, as ROWS-point transforms and then WIDTH-point ones.
+
+    `roots` and `places` hold the tables of the first size and then of the second. After those,
+    `roots` holds ROWS ones. `work` is (2, ROWS, 2, WIDTH). Returns Σ|x|⁴ / (Σ|x|²)² of the
+    windowed samples, which is large if a few of them hold most of the power.
+    """
+    one, two, ones = work[0], work[1], roots[ROWS + WIDTH :]
+    energies, squares = real(0), real(0)
+    for row in range(ROWS):
+        at = row * WIDTH
+        x = load_run(samples, first + at) * load_real_run(window, at)
+        store(one, row, x)
+        energies += power(x)
+    scale = 1 / (total(energies) + 1e-30)
+    for row in range(ROWS):
+        share = power(load(one, row)) * scale
+        squares += share * share
+    transform(one, roots[:ROWS], places[:ROWS], ones, two)
+    for row in range(ROWS):
+        store(two, row, load(two, row) * load(twiddles, row))
+    turned, done = one[:WIDTH], one[WIDTH : 2 * WIDTH]
+    roots, places = roots[ROWS : ROWS + WIDTH], places[ROWS:]
+    for row in range(0, ROWS, WIDTH):
+        tile = two[row : row + WIDTH]
+        for i in range(WIDTH):
+            for lane in range(WIDTH):
+                turned[lane, 0, i] = tile[i, 0, lane]
+                turned[lane, 1, i] = tile[i, 1, lane]
+        transform(turned, roots, places, ones, done)
+        for i in range(WIDTH):
+            store_run(spectrum, i * ROWS + row, load(done, i))
+    return total(squares)
+
+
+@helper
+def _whole_power(spectrum: np.ndarray) -> float:
+    sums = real(0)
+    for at in range(0, GLANCE, WIDTH):
+        sums += power(load_run(spectrum, at))
+    return total(sums)
+
+
+@kernel
+def add_mirror_products(
+    spectrum: np.ndarray, removed: complex, weight: float, sums: np.ndarray
+) -> None:
+    """Add to each row of `sums`: X(f) X(-f) as two parts, |X(f)|² and |X(-f)|², in shares of
+    the whole power, times `weight`. `removed` is an image that was taken out of the samples, and is
+    counted back in.
+    """
+    whole = _whole_power(spectrum)
+    if not whole > 1e-30:
+        return
+    scale = weight / whole
+    for row in range(1, len(sums)):
+        product, above, below = np.complex64(0), np.float32(0), np.float32(0)
+        for i in range(MIRROR_BINS):
+            at = row * MIRROR_BINS + i
+            x, y = spectrum[np.uint64(at)], spectrum[np.uint64(GLANCE - at)]
+            product += x * y
+            above += x.real * x.real + x.imag * x.imag
+            below += y.real * y.real + y.imag * y.imag
+        restored = product + removed * (above + below)
+        sums[row, 0] += restored.real * scale
+        sums[row, 1] += restored.imag * scale
+        sums[row, 2] += above * scale
+        sums[row, 3] += below * scale
+
+
+@kernel
+def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
+    """NEW_LINE if one bin has outgrown those round it; NEW_BAND if a group has outgrown the rest.
+
+    With STRONG, it holds a good part of the power.
+    state[0] is each bin's usual share of the power, a mean over `memory` spectra. state[1] is the
+    cumulative sum of Page's test, and state[2] is scratch.
+    """
+    usual, sums, ratios = state[0], state[1], state[2]
+    whole = _whole_power(spectrum)
+    if not whole > 1e-30:
+        return 0
+    news, step, scale = 0, 1 / memory, 1 / whole
+    typical, loudest = 0.0, 0.0
+    for group in range(0, GLANCE, GROUP):
+        now, before, rise = real(0), real(0), real(0)
+        for at in range(group, group + GROUP, WIDTH):
+            share, old = power(load_run(spectrum, at)) * scale, load_real_run(usual, at)
+            ratio = share / (old + _TINY / GLANCE)
+            store_real_run(ratios, at, ratio)
+            now, before, rise = now + share, before + old, rise + ratio
+        # Fading lifts a whole group. A tone must not pass for that, so it is clipped first.
+        limit, rise = total(rise) * (3 / GROUP), real(0)
+        for at in range(group, group + GROUP, WIDTH):
+            rise += smaller(load_real_run(ratios, at), limit)
+        level = total(rise) * (1.05 / GROUP) + 1e-20
+        for at in range(group, group + GROUP, WIDTH):
+            ratio, old = load_real_run(ratios, at), load_real_run(usual, at) + _TINY / GLANCE
+            grown = larger(load_real_run(sums, at) + ratio * (1 / level) - _ALLOWANCE, 0)
+            # A line is not taken for usual until it has raised the alarm.
+            new = old + old * (smaller(ratio, _ALLOWANCE * level) - 1) * step
+            if negative_bits(_ALARM - grown):
+                news |= NEW_LINE | (STRONG if negative_bits(0.03 - ratio * old) else 0)
+                new, grown = where_negative(_ALARM - grown, ratio * old * 0.5, new), real(0)
+            store_real_run(usual, at, new)
+            store_real_run(sums, at, grown)
+        typical += np.sqrt(np.sqrt(level))
+        share_now, share_before = total(now), total(before)
+        if share_now > 4e-3:
+            was_empty = share_before < 0.2 * GROUP / GLANCE
+            loudest = max(loudest, level if was_empty else level / 3)
+            if was_empty and share_now > 0.05:
+                news |= NEW_BAND | STRONG
+    if loudest > 5 * (typical * GROUP / GLANCE) ** 4:
+        news |= NEW_BAND
+    return news
