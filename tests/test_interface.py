@@ -28,6 +28,7 @@ INTERNAL = {
     "Frames": "channel_bits details drifts equalized statistics",
     "GridFamily": f"{_FAMILY} advice make_demodulator make_waveform waveform",
     "ChannelEstimate": "in_window",
+    "Spectra": "survey surveys",
     "Receiver": "__init__ no_frames",
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in overlap reads whole_matrix",

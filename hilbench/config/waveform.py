@@ -15,6 +15,7 @@ class WaveformSettings(Section, frozen=True):
     cyclic_prefix: Annotated[int, between(0, 1024)] = 32
     backoff_db: Annotated[float, between(0, 100, "dB")] = 14.0  # mean power below full scale
 
+    layout: Literal["fixed", "adaptive"] = "fixed"  # adaptive: the pilots move from block to block
     edge_carrier: Annotated[int, between(4, 2040)] = 104
     pilots: Annotated[int, between(2, 256)] = 12
     pilot_reach: Annotated[int, between(0, 4)] = 1  # U: each pilot has 2U empty carriers a side

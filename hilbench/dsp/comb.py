@@ -1,10 +1,12 @@
-"""The one kind of grid that the fused kernels know: the same comb of pilots in every block."""
+"""The one kind of grid that the fused kernels know: a comb of pilots, which may move."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.lanes import to_lanes
 from hilbench.kernels.lanes import WIDTH
 
 # Blocks in a frame. The frame format fixes the number, and the kernels give each block a lane.
@@ -16,6 +18,8 @@ assert BLOCKS == WIDTH, "The fused kernels take one frame as one vector."
 class CombLayout(FrameTiming):
     """A comb, symmetric about DC, from which carriers are numbered.
 
+    The carriers are those of the comb at rest. Blocks take the rows of `shifts` in turn, as their
+    poses. Where a pose moves the pilots, the data make room and keep their order.
     The energies give a mean power of 1 per sample.
     """
 
@@ -25,16 +29,45 @@ class CombLayout(FrameTiming):
     payload_carriers: np.ndarray
     pilot_energy: float
     data_energy: float
+    shifts: np.ndarray  # (poses, pilots), in carriers
     senders: int = 1  # antennas that share the pilots
+
+    @property
+    def moves(self) -> bool:
+        return len(self.shifts) > 1
+
+    @property
+    def period(self) -> int:
+        """After this many blocks, the pilots show the same links on the same carriers again."""
+        return len(self.shifts) * self.senders
 
     @property
     def data_carriers(self) -> np.ndarray:
         return np.union1d(self.header_carriers, self.payload_carriers)
 
     @property
+    def poses(self) -> np.ndarray:
+        """(BLOCKS,): each block's."""
+        return np.arange(BLOCKS) % len(self.shifts)
+
+    @functools.cached_property
+    def pose_masks(self) -> np.ndarray:
+        """(poses,) in lanes: 1 in the blocks that have the pose."""
+        return np.asarray(to_lanes(np.eye(len(self.shifts))[self.poses])[0])
+
+    def posed(self, carriers: np.ndarray) -> np.ndarray:
+        """(poses, ...): where what these carriers hold at rest is sent."""
+        return np.asarray(self._places[:, carriers + self.edge])
+
+    def by_block(self, carriers: np.ndarray) -> np.ndarray:
+        """The same, as (BLOCKS, ...)."""
+        return np.asarray(self.posed(carriers)[self.poses])
+
+    @property
     def occupied_from_dc(self) -> np.ndarray:
-        """The carriers above DC that are not empty. Those below mirror them."""
-        return np.union1d(np.abs(self.data_carriers), np.abs(self.pilot_carriers))
+        """The carriers above DC that are ever used, and DC for what leaks. Those below mirror."""
+        used = np.union1d(self.data_carriers, self.pilot_carriers)
+        return np.union1d(np.abs(self.posed(used)), [0])
 
     @property
     def pilots(self) -> np.ndarray:
@@ -43,3 +76,21 @@ class CombLayout(FrameTiming):
         signs = 1 - 2 * (0x4D8E >> np.arange(BLOCKS) & 1)
         phases = np.exp(1j * np.pi * np.arange(count) ** 2 / count)
         return np.sqrt(self.pilot_energy) * np.outer(phases, signs)
+
+    @functools.cached_property
+    def _places(self) -> np.ndarray:
+        """(poses, 2 edge + 1): a permutation of the carriers for each pose."""
+
+        def by_use(pilots: np.ndarray) -> np.ndarray:
+            used = np.concatenate([pilots, clear_of_pilots(pilots, self.edge, self.reach)])
+            return np.concatenate([used, np.setdiff1d(np.arange(-self.edge, self.edge + 1), used)])
+
+        at_rest = np.argsort(by_use(self.pilot_carriers))
+        return np.array([by_use(self.pilot_carriers + shift)[at_rest] for shift in self.shifts])
+
+
+def clear_of_pilots(pilots: np.ndarray, edge: int, reach: int) -> np.ndarray:
+    """The carriers that are left for data: neither DC, nor a pilot, nor the gap around one."""
+    carriers = np.arange(-edge, edge + 1)
+    clear = np.abs(carriers[:, None] - pilots).min(axis=1) > 2 * reach
+    return np.asarray(carriers[clear & (carriers != 0)])

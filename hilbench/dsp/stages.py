@@ -14,6 +14,7 @@ import numpy as np
 
 from hilbench.dsp.grid import Grid, carrier_numbers
 from hilbench.dsp.maths.block_channel import BlockChannel
+from hilbench.dsp.survey import AS_DESIGNED, Survey
 
 
 class SoftSymbols(NamedTuple):
@@ -40,10 +41,17 @@ class Spectra:
     lead: np.ndarray
     block_period: float  # from one block to the next, in lengths of the FFT
     delay_span: float  # paths are expected within half of this from delay 0, in samples of the FFT
+    surveys: np.ndarray | None = None  # (frames,) of objects: see `survey`
 
     def __getitem__(self, frames: slice) -> "Spectra":
         per_frame = ("values", "numbers", "noise", "power", "doppler", "lead")
-        return replace(self, **{name: getattr(self, name)[frames] for name in per_frame})
+        surveys = None if self.surveys is None else self.surveys[frames]
+        own = {name: getattr(self, name)[frames] for name in per_frame}
+        return replace(self, surveys=surveys, **own)
+
+    def survey(self, frame: int) -> Survey:
+        """What has been learnt of paths beyond `delay_span`, and of noise that is not white."""
+        return AS_DESIGNED if self.surveys is None else self.surveys[frame]
 
     def ramp(self, frame: int) -> np.ndarray:
         """(carriers,): the phase ramp that was removed. Times this, a block is its window's FFT."""

@@ -15,6 +15,7 @@ _NOTABLE_RISE = 3.0  # of a bin over the floor
 _LEAST_NOISE = 1e-30
 _AGREEMENT = 1.15  # within this ratio the guard carriers, which are many more, are believed
 _BIAS_DOUBT = 0.6  # the share of the Doppler's bias that is not known
+_FASTEST = 0.85  # carrier spacings. An estimate above this may stand for any faster Doppler
 
 
 class TrainingNoise:
@@ -50,6 +51,16 @@ class TrainingNoise:
         between_lines(samples, firsts, offsets, dcs, self._transform, energies)
         return energies.compress(self._inside, axis=2)
 
+    def floors(self, bins: np.ndarray, rises: np.ndarray) -> tuple[np.ndarray, float]:
+        """The floor in each of (frames, bins), and the band's mean noise as a multiple of it.
+
+        `rises` is one antenna's row of `Survey.noise_shape`, or empty for white noise.
+        """
+        if not rises.size:
+            return bins.sum(axis=1) / bins.shape[1], 1.0
+        at_bins = rises[self.bin_carriers.astype(int) + len(rises) // 2]
+        return (bins / at_bins).mean(axis=1), float(at_bins.mean())
+
     def shape(self, spectra: np.ndarray) -> np.ndarray | None:
         """`Survey.noise_shape`, from the `spectra` of eight frames or more."""
         # Medians, so that a burst in a few frames counts for nothing. They scatter by this much.
@@ -80,6 +91,8 @@ def trusted_noise(
         training: the mean of the bins.
         guard: the mean energy of the empty carriers beyond the edge.
     """
+    if (doppler or 0) > _FASTEST:
+        return min(guard, training)
     density = signal * layout.carriers / (2 * layout.edge)
     bias = float(doppler_bias(doppler or 0.0)) * density
     inside, doubt = training - bias, _BIAS_DOUBT * bias

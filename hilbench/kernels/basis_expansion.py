@@ -9,9 +9,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import WIDTH, load, load_real, pair, store, times_j
 from hilbench.kernels.unrolled import Complexes, Index, Scalars, unrolled
+
+
+@kernel
+def mix(
+    matrix: np.ndarray, source: np.ndarray, frames: int, columns: int, target: np.ndarray
+) -> None:
+    """target[frame, :, column] = matrix @ source[frame, :, column], for the first of each.
+
+    `matrix` is (parts, rows, inputs): its real part, and then its imaginary part if it has one.
+    """
+    rows, inputs = matrix.shape[1:]
+    for frame in range(frames):
+        given, out = source[frame], target[frame]
+        for row in range(rows):
+            for column in range(columns):
+                x = y = pair(0.0, 0.0)
+                for i in range(inputs):
+                    x += load(given, i * given.shape[1] + column) * matrix[0, row, i]
+                for i in range(inputs if len(matrix) > 1 else 0):
+                    y += load(given, i * given.shape[1] + column) * matrix[1, row, i]
+                store(out, row * out.shape[1] + column, x + times_j(y))
 
 
 @kernel
@@ -79,9 +100,30 @@ def _expand_carrier(
     out[above], out[below] = (sums[0] + sums[1]) * turn, (sums[0] - sums[1]) * turn.conj()
 
 
+@helper
+def _expand_carrier_in_a_loop(
+    modes: np.ndarray,
+    k: int,
+    mixed: np.ndarray,
+    first: int,
+    ramp: np.ndarray,
+    out: np.ndarray,
+    above: int,
+    below: int,
+) -> None:
+    """The same for any number of modes, so that a learnt profile needs no new machine code."""
+    edge, row = len(modes) - 1, modes[k]
+    even = odd = pair(0.0, 0.0)
+    for mode in range(0, len(row), 2):
+        even += load(mixed, first + mode) * row[mode]
+        odd += load(mixed, first + mode + 1) * row[np.uint64(mode + 1)]
+    store(out, above, (even + odd) * ramp[edge + k])
+    store(out, below, (even - odd) * np.conj(ramp[edge + k]))
+
+
 @functools.cache
-def band_synthesis(count: int) -> Callable[..., None]:
-    """The kernel for `count` modes."""
+def band_synthesis(usual: int) -> Callable[..., None]:
+    """The kernel that is fastest with the `usual` number of modes."""
 
     @kernel
     def synthesize(
@@ -100,7 +142,7 @@ def band_synthesis(count: int) -> Callable[..., None]:
         spreads[design, function, d] is the function's spectrum at offset d, times j if odd.
         """
         q, edge, middle = bands.shape[2] // 2, len(modes) - 1, bands.shape[1] // 2
-        width = 2 * q + 1
+        width, count = 2 * q + 1, modes.shape[1]
         for frame in range(len(designs)):
             spread, functions = spreads[designs[frame]], sizes[designs[frame], 2]
             for mode in range(count):
@@ -118,16 +160,21 @@ def band_synthesis(count: int) -> Callable[..., None]:
                 for i in range(width):  # the entry i - q rows below the diagonal
                     at = (middle + i - q) * width + 2 * q - i
                     above, below = at + k * width, at - k * width
-                    _expand_carrier(
-                        count, modes, k, mixed, i * count, ramp, edge, band, above, below
-                    )
+                    if count == usual:
+                        _expand_carrier(
+                            usual, modes, k, mixed, i * usual, ramp, edge, band, above, below
+                        )
+                    else:
+                        _expand_carrier_in_a_loop(
+                            modes, k, mixed, i * count, ramp, band, above, below
+                        )
 
     return synthesize
 
 
 @functools.cache
-def response_synthesis(count: int) -> Callable[..., None]:
-    """The kernel for `count` modes."""
+def response_synthesis(usual: int) -> Callable[..., None]:
+    """The kernel that is fastest with the `usual` number of modes."""
 
     @kernel
     def synthesize(
@@ -139,7 +186,7 @@ def response_synthesis(count: int) -> Callable[..., None]:
         responses: np.ndarray,
     ) -> None:
         """responses[frame, function, edge + k]: each time function's weight on each carrier."""
-        edge = len(modes) - 1
+        edge, count = len(modes) - 1, modes.shape[1]
         for frame in range(len(responses)):
             ramp = ramps[frame]
             for function in range(functions):
@@ -148,6 +195,10 @@ def response_synthesis(count: int) -> Callable[..., None]:
                     store(mixed, mode, load(weights, at))
                 out = responses[frame, function]
                 for k in range(edge + 1):
-                    _expand_carrier(count, modes, k, mixed, 0, ramp, edge, out, edge + k, edge - k)
+                    above, below = edge + k, edge - k
+                    if count == usual:
+                        _expand_carrier(usual, modes, k, mixed, 0, ramp, edge, out, above, below)
+                    else:
+                        _expand_carrier_in_a_loop(modes, k, mixed, 0, ramp, out, above, below)
 
     return synthesize

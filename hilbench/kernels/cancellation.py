@@ -51,15 +51,39 @@ def to_time(
 
 
 @kernel
-def residual_power(responses: np.ndarray, priors: np.ndarray, out: np.ndarray) -> float:
-    """The received power of what is still unknown, per carrier: in each block, and its mean."""
+def residual_power(
+    responses: np.ndarray, priors: np.ndarray, bursts: np.ndarray, out: np.ndarray
+) -> float:
+    """The received power of what is still unknown, per carrier: in each block, and its mean.
+
+    Blocks under a burst stay unknown, and are not believed, so they hardly count in the mean.
+    """
     count = responses.shape[1]
     skip, uncertainty = (len(priors) - count) // 2, real(0.0)
     for p in range(len(responses)):
         for k in range(count):
             uncertainty += power(load(responses, p * count + k)) * load_real(priors, skip + k)
     store(out, 0, uncertainty * (1 / count))
-    return total(uncertainty) / (count * out.size)
+    return total(uncertainty / (load_real(bursts, 0) * 10 + 1)) / (count * out.size)
+
+
+@kernel
+def weigh_means(
+    means: np.ndarray,
+    usual: float,
+    noise: float,
+    rises: np.ndarray,
+    bursts: np.ndarray,
+    weighed: np.ndarray,
+) -> None:
+    """Shrink `means` where more than the `usual` power disturbs them, so that they teach less.
+
+    `rises` multiplies `noise` on each carrier, or is empty; `bursts` adds to each block.
+    """
+    shift = len(rises) // 2 - len(means) // 2
+    for row in range(len(means)):
+        extra = noise * (rises[row + shift] - 1) if 0 <= row + shift < len(rises) else 0.0
+        store(weighed, row, load(means, row) * usual / (load_real(bursts, 0) + (usual + extra)))
 
 
 @kernel
@@ -108,6 +132,7 @@ def load_system(
     remainder: np.ndarray,
     noise: float,
     leakage: float,
+    bursts: np.ndarray,
     residual_variances: np.ndarray,
     forward: Plan,
     work: np.ndarray,
@@ -119,4 +144,5 @@ def load_system(
     pad, shift = len(noises) - 1, len(remainder) // 2 - len(residual) // 2
     for row in range(pad, len(residual) - pad):
         store(residual, row, load(work, row + shift))
-    store(noises, 0, pair(load_real(residual_variances, 0) * leakage + noise, 0.0))
+    white = load_real(residual_variances, 0) * leakage + load_real(bursts, 0) + noise
+    store(noises, 0, pair(white, 0.0))

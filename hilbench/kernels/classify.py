@@ -1,12 +1,27 @@
 """Picks each frame's class of Doppler and noise from its pilot statistics."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.pilot_statistics import CHANGE, GUARD, LEVEL, MISFIT, SLOPE
+from hilbench.kernels.pilot_statistics import CHANGE, GUARD, LEVEL, MISFIT, SLOPE, TRAINING
 
 LEAST_NOISE = 2e-6  # keeps single precision stable
-MISFIT_TRUST = 0.5  # it rests on few values, so it only overrules the guard when clearly higher
+MISFIT_TRUST = 0.5  # it rests on few values, so it only overrules the others when clearly higher
+_DISAGREEMENT = 2.5  # between two measures of the noise: more than chance gives
+_BIAS_SWING = 4.0  # how far fading takes one frame's Doppler bias above its mean
+
+
+class Classes(NamedTuple):
+    """What the statistics are held against."""
+
+    pilot_energy: float
+    data_energy: float
+    crossover: float  # the slope's share from which it is the finer measure of the Doppler
+    doppler_edges: np.ndarray  # the boundaries between classes: by slope, then by change
+    training_biases: np.ndarray  # by class: what the Doppler adds to the training's noise
+    noise_edges: np.ndarray
 
 
 @helper
@@ -17,36 +32,51 @@ def _exceeded(value: float, edges: np.ndarray) -> int:
     return count
 
 
+@helper
+def _noise_in_band(guard: float, training: float, bias: float, misfit: float) -> float:
+    """The guard is the steadiest measure, and stands unless both of the others contradict it."""
+    if guard > _DISAGREEMENT * training and guard > misfit:  # a neighbour fills it
+        return training
+    if training - _BIAS_SWING * bias > _DISAGREEMENT * guard:  # a filter empties it
+        return max(guard, min(training - bias, 1.5 * misfit))
+    return guard
+
+
 @kernel
 def classify(
     statistics: np.ndarray,
-    pilot_energy: float,
-    data_energy: float,
+    classes: Classes,
     weak_share: float,
-    crossover: float,
-    doppler_edges: np.ndarray,
-    noise_edges: np.ndarray,
+    mean_rise: float,
     designs: np.ndarray,
     scales: np.ndarray,
     noises: np.ndarray,
 ) -> None:
-    """doppler_edges holds the class boundaries by slope, then by change.
+    """Fill the last three. A training that a burst hit is replaced in `statistics`.
 
-    `weak_share` is the part of the level that a channel within the design puts into the misfit.
+    `weak_share` is the part of the level that the expected paths put into the misfit, and
+    `mean_rise` the noise's mean over the band as a multiple of its floor.
     """
+    energy, by_slope = classes.pilot_energy, classes.doppler_edges[0]
     for frame in range(len(statistics)):
         row = statistics[frame]
-        noise = max(
-            row[GUARD] / pilot_energy, MISFIT_TRUST * (row[MISFIT] - weak_share * row[LEVEL])
-        )
-        slope = max(row[SLOPE] - noise, 0.0)
-        power = max(row[LEVEL] - noise + slope, 0.1 * noise, 1e-36)
-        if slope / power > crossover:
-            doppler = _exceeded(slope / power, doppler_edges[0])
+        moving = _exceeded(row[SLOPE] / (row[LEVEL] + row[SLOPE] + 1e-36), by_slope)
+        bias = classes.training_biases[moving] * (row[LEVEL] + row[SLOPE]) / energy
+        guard, training = row[GUARD] / energy, row[TRAINING] / (energy * mean_rise)
+        floor = _noise_in_band(guard, training, bias, row[MISFIT])
+        if training - _BIAS_SWING * bias > 2 * _DISAGREEMENT * floor:
+            row[TRAINING] = (floor + bias) * energy * mean_rise
+
+        noise = max(floor, MISFIT_TRUST * (row[MISFIT] - weak_share * row[LEVEL]))
+        mean_noise = noise + (mean_rise - 1) * floor
+        slope = max(row[SLOPE] - mean_noise, 0.0)
+        power = max(row[LEVEL] - mean_noise + slope, 0.1 * mean_noise, 1e-36)
+        if slope / power > classes.crossover:
+            doppler = _exceeded(slope / power, by_slope)
         else:
             # What noise could hide counts as movement: too fast a design costs less than too slow.
-            doppler = _exceeded((row[CHANGE] - 1.8 * noise) / power, doppler_edges[1])
+            doppler = _exceeded((row[CHANGE] - 1.8 * mean_noise) / power, classes.doppler_edges[1])
         scales[frame] = power**-0.5
-        noises[frame] = max(noise * pilot_energy / (data_energy * power), LEAST_NOISE)
-        quietness = len(noise_edges) - _exceeded(noises[frame], noise_edges)
-        designs[frame] = doppler * (len(noise_edges) + 1) + quietness
+        noises[frame] = max(noise * energy / (classes.data_energy * power), LEAST_NOISE)
+        quietness = len(classes.noise_edges) - _exceeded(noises[frame], classes.noise_edges)
+        designs[frame] = doppler * (len(classes.noise_edges) + 1) + quietness

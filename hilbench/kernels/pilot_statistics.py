@@ -1,4 +1,4 @@
-"""What a frame's pilots and guard carriers say, before any estimator is chosen."""
+"""What a frame's pilots and empty carriers say, before any estimator is chosen."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
     Lanes,
-    conj,
     load,
+    load_real,
     pair,
     power,
     real,
@@ -20,23 +20,56 @@ from hilbench.kernels.lanes import (
 
 
 class PilotStatistics(NamedTuple):
-    """One frame's row of `statistics`: mean energies of one observation, before scaling."""
+    """One frame's row of `statistics`: mean energies of one observation, before scaling.
+
+    The first five leave out the blocks that a burst of interference hit.
+    """
 
     level: float  # at a pilot
     slope: float  # of the channel's movement within a block, seen beside a pilot
-    change: float  # of its movement from one block to the next
-    guard: float  # on the empty carriers beyond the edge: the noise
-    misfit: float  # at delays outside the span
+    change: float  # of its movement until the pilots are the same again
+    guard: float  # on the empty carriers beyond the edge
+    misfit: float  # at delays where no path is expected
+    training: float  # between the lines of the short training
+    # Tallies, which are zero in most frames.
+    jammed: float  # the share of the blocks that a burst hit
+    jamming: float  # the burst's energy in one cell, as a mean over all blocks
+    leaking: float  # 1 if the transmitter's leakage was found
+    leakage: float  # its energy in a block
 
 
-FIELDS = len(PilotStatistics._fields)
-LEVEL, SLOPE, CHANGE, GUARD, MISFIT = range(FIELDS)  # the columns, for kernels
+FIELDS, TALLIES = len(PilotStatistics._fields), 4
+# The columns, for kernels.
+LEVEL, SLOPE, CHANGE, GUARD, MISFIT, TRAINING, JAMMED, JAMMING, LEAKING, LEAKAGE = range(FIELDS)
 
 GUARD_FIRST, GUARD_COUNT = 6, 6  # carriers beyond the edge where noise is measured
 MISFIT_MODES = 2
 
 # cos⁴ as a convolution of unit energy: it keeps Doppler leakage out of the noise estimates.
 _TAPER = tuple(np.array([6.0, 4.0, 1.0]) / np.sqrt(70))
+
+# The rows of a frame's table of energies, with a column for each block.
+_LEVEL, _SLOPE, _GUARD, _MISFIT, _GAPS, _SPARED, _ROWS = range(7)
+_TYPICAL_RANK = 6  # of sixteen, from the lowest: bursts may hit more than half the blocks
+# Rises over the typical block's energy that prove a burst. Each lies above the highest that fading
+# alone gave in 90,000 blocks, on flat to long channels and up to a Doppler of 1.2.
+_GAPS_ALONE, _MISFIT_ALONE = 70.0, 100.0
+_GAPS_UNLIKE_MOTION = 18.0  # where the gaps hold more than `_MOTION_SHARE` of the slope
+_MOTION_SHARE = 0.6
+_GUARD_RISE, _MISFIT_RISE = 9.0, 4.0  # both at once
+_NEXT_TO_A_BURST = 4.0  # less will do in the gaps there
+_FAINTEST_BURST = 1e-4  # of the level
+
+
+class Comb(NamedTuple):
+    """Where the pilots are. The arrays in lanes have a value for each block."""
+
+    bins: np.ndarray  # (poses, pilots): indices into a spectrum
+    pose_masks: np.ndarray  # (poses,) in lanes
+    inverse_pilots: np.ndarray  # (pilots,) in lanes
+    pilot_energy: float
+    period: int  # blocks until the pilots are the same again
+    finds_bursts: bool
 
 
 @helper
@@ -46,66 +79,143 @@ def _tapered(spectrum: np.ndarray, at: int) -> Lanes:
     return load(spectrum, at) * _TAPER[0] + near * _TAPER[1] + far * _TAPER[2]
 
 
+@helper
+def _typical(values: np.ndarray) -> float:
+    lowest = np.inf
+    for value in values:
+        not_above = 0
+        for other in values:
+            not_above += other <= value
+        if not_above >= _TYPICAL_RANK:
+            lowest = min(lowest, value)
+    return lowest
+
+
+@helper
+def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> None:
+    """The gaps beside the pilots show a strong burst. The guard shows a weak one, unless it has
+    been filtered away; the misfit must then confirm that the burst is inside the band too.
+    """
+    gaps, guard, misfit = energies[_GAPS], energies[_GUARD], energies[_MISFIT]
+    usual_gaps, usual_guard, usual_misfit = _typical(gaps), _typical(guard), _typical(misfit)
+    hit = 0  # a bit for each block
+    for block in range(WIDTH):
+        unlike_motion = gaps[block] > _MOTION_SHARE * energies[_SLOPE, block]
+        in_guard = guard[block] > _GUARD_RISE * usual_guard
+        in_gaps = gaps[block] > (_GAPS_UNLIKE_MOTION if unlike_motion else _GAPS_ALONE) * usual_gaps
+        in_misfit = misfit[block] > (_MISFIT_RISE if in_guard else _MISFIT_ALONE) * usual_misfit
+        hit |= (in_gaps or in_misfit) << block
+    if not hit:
+        return
+    faintest = _FAINTEST_BURST * _typical(energies[_LEVEL])
+    for block in range(WIDTH):
+        excess, nearby = 0.0, (hit | hit << 1 | hit >> 1) >> block & 1
+        if nearby and gaps[block] > _NEXT_TO_A_BURST * usual_gaps:
+            excess = gaps[block] - usual_gaps
+        elif hit >> block & 1:
+            excess = max(guard[block], misfit[block])
+            excess = min(excess, gaps[block]) if has_gaps else excess
+        bursts[block] = excess if excess > faintest else 0.0
+
+
+@helper
+def _view_pilot(
+    spectrum: np.ndarray, ramp: np.ndarray, comb: Comb, i: int, side: int, cells: np.ndarray
+) -> None:
+    """The cells up to `side` from pilot i, over what the pilot and the window's lead gave."""
+    shift = len(ramp) // 2 - len(spectrum) // 2
+    for pose in range(len(comb.bins)):
+        at = comb.bins[pose, i]
+        undo = load(comb.inverse_pilots, i) * np.conj(ramp[at + shift])
+        undo *= load_real(comb.pose_masks, pose)
+        for d in range(2 * side + 1):
+            x = load(spectrum, at + d - side) * undo
+            store(cells, d, x + load(cells, d) if pose else x)
+
+
+@helper
+def _change(views: np.ndarray, spared: np.ndarray, period: int) -> float:
+    change = pairs = np.float32(0.0)
+    for block in range(period, WIDTH):
+        pairs += spared[block] * spared[block - period]
+    for i in range(len(views)):
+        for part in range(2):
+            seen = views[i, 0, part]
+            for block in range(WIDTH - period):
+                later = np.uint64(block + period)  # unsigned, so that the loop is vectorized
+                change += (seen[later] - seen[block]) ** 2 * spared[later] * spared[block]
+    return float(change / (len(views) * max(pairs, np.float32(1.0))))
+
+
 @kernel
 def measure_pilots(
     spectra: np.ndarray,
     delays: np.ndarray,
-    bins: np.ndarray,
-    inverse_pilots: np.ndarray,
-    modes: np.ndarray,
-    work: np.ndarray,
+    comb: Comb,
+    weakest: np.ndarray,
+    cells: np.ndarray,
     ramps: np.ndarray,
-    observed: np.ndarray,
+    views: np.ndarray,
+    bursts: np.ndarray,
     statistics: np.ndarray,
 ) -> None:
-    """Fill `ramps`, `observed` and `statistics` for each of `delays`.
+    """For each of `delays`, fill the last four; of `statistics`, all but training and leakage.
 
+    weakest[mode, pilot], in lanes, are combinations of the pilots that no expected path excites.
     ramps[frame, edge + k] is the phase that a path at the frame's delay gives carrier k.
-    observed[frame, mode, i] correlates the channel with 1, cos, sin, cos 2, … over each block.
+    views[frame, pilot, i] correlates the channel with 1, cos, sin, cos 2, … over each block.
+    bursts[frame, block] is the energy that a burst adds to one of those views.
     """
     n, edge = spectra.shape[1], ramps.shape[1] // 2
-    count, views = len(bins), observed.shape[2]
+    count, reach = views.shape[1], views.shape[2] // 2
+    side = reach + 1 if reach else 0
+    energies = np.empty((_ROWS, WIDTH), np.float32)
     for frame in range(len(delays)):
-        spectrum, ramp, out = spectra[frame], ramps[frame], observed[frame]
+        spectrum, ramp, out = spectra[frame], ramps[frame], views[frame]
         phase, step = 1.0 + 0j, np.exp(-2j * np.pi * (delays[frame] - (n - 1) / 2) / n)
         for k in range(edge + 1):
             ramp[edge + k], ramp[edge - k] = phase, phase.conjugate()
             phase *= step
 
+        level = slope = gaps = guard = real(0.0)
+        weak = weaker = pair(0.0, 0.0)
         for i in range(count):
-            at = bins[i]
-            undo = load(inverse_pilots, i) * conj(pair(0.0, 0.0) + ramp[at - n // 2 + edge])
-            store(work, i, load(spectrum, at) * undo)
-            for d in range(1, views // 2 + 1):
-                above, below = load(spectrum, at + d), load(spectrum, at - d)
-                store(work, (2 * d - 1) * count + i, (above + below) * undo * 0.5**0.5)
-                store(work, 2 * d * count + i, times_j(above - below) * undo * 0.5**0.5)
-            clear = _tapered(spectrum, at) if views > 1 else load(spectrum, at)
-            store(work, views * count + i, clear * undo)
-
-        level = slope = guard = misfit = real(0.0)
-        change = np.float32(0.0)
-        for mode in range(count):
-            for view in range(views + (mode >= count - MISFIT_MODES)):
-                x = pair(0.0, 0.0)
-                for i in range(count):
-                    x += load(work, view * count + i) * modes[mode, i]
-                if view == views:
-                    misfit += power(x)
-                    continue
-                store(out, mode * views + view, x)
-                if view == 0:
-                    level += power(x)
-                elif view == 2:
-                    slope += power(x)
-            for part in range(2):
-                for lane in range(1, WIDTH):
-                    change += (out[mode, 0, part, lane] - out[mode, 0, part, lane - 1]) ** 2
+            _view_pilot(spectrum, ramp, comb, i, side, cells)
+            first = i * (2 * reach + 1)
+            store(out, first, load(cells, side))
+            for d in range(1, reach + 1):
+                above, below = load(cells, side + d), load(cells, side - d)
+                store(out, first + 2 * d - 1, (above + below) * 0.5**0.5)
+                store(out, first + 2 * d, times_j(above - below) * 0.5**0.5)
+            level += power(load(out, first))
+            if reach:
+                slope += power(load(out, first + 2))
+                gaps += power(load(cells, 0)) + power(load(cells, 2 * side))
+                gaps += power(load(out, first + 2 * reach - 1))
+            clear = _tapered(cells, side) if reach else load(cells, side)
+            weak += clear * load(weakest, i)
+            weaker += clear * load(weakest, count + i)
         for d in range(edge + GUARD_FIRST, edge + GUARD_FIRST + GUARD_COUNT):
             guard += power(_tapered(spectrum, n // 2 + d)) + power(_tapered(spectrum, n // 2 - d))
 
-        statistics[frame, LEVEL] = total(level) / (count * WIDTH)
-        statistics[frame, SLOPE] = total(slope) / (count * WIDTH)
-        statistics[frame, CHANGE] = change / (count * (WIDTH - 1))
-        statistics[frame, GUARD] = total(guard) / (2 * GUARD_COUNT * WIDTH)
-        statistics[frame, MISFIT] = total(misfit) / (MISFIT_MODES * WIDTH)
+        store(energies, _LEVEL, level * (1 / count))
+        store(energies, _SLOPE, slope * (1 / count))
+        store(energies, _GAPS, gaps * (1 / (3 * count)))
+        store(energies, _GUARD, guard * (1 / (2 * GUARD_COUNT * comb.pilot_energy)))
+        store(energies, _MISFIT, (power(weak) + power(weaker)) * (1 / MISFIT_MODES))
+        store(bursts, frame, real(0.0))
+        if comb.finds_bursts:
+            _find_bursts(energies, reach > 0, bursts[frame])
+        for block in range(WIDTH):
+            energies[_SPARED, block] = bursts[frame, block] == 0
+
+        spared, row = load_real(energies, _SPARED), statistics[frame]
+        blocks = max(total(spared), 1.0)
+        row[LEVEL] = total(load_real(energies, _LEVEL) * spared) / blocks
+        row[SLOPE] = total(load_real(energies, _SLOPE) * spared) / blocks
+        row[CHANGE] = _change(out, energies[_SPARED], comb.period)
+        row[GUARD] = total(load_real(energies, _GUARD) * spared) / blocks * comb.pilot_energy
+        row[MISFIT] = total(load_real(energies, _MISFIT) * spared) / blocks
+        row[JAMMED] = 1 - blocks / WIDTH
+        row[JAMMING] = total(load_real(bursts, frame)) / WIDTH * comb.pilot_energy
+        row[LEAKING] = row[LEAKAGE] = 0.0

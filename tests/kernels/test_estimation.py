@@ -6,15 +6,17 @@ from numpy.testing import assert_allclose
 
 from hilbench.config import resolve
 from hilbench.config.link import link_parts
-from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
-from hilbench.dsp.estimators.time_model import pilot_views, time_model
-from hilbench.dsp.estimators.wiener import WienerEstimator, modes_of, pilot_model
-from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes
+from hilbench.dsp.estimators.bank import DOPPLERS
+from hilbench.dsp.estimators.delay_modes import both_sides
+from hilbench.dsp.estimators.frequency_model import FrequencyModel
+from hilbench.dsp.estimators.time_model import time_model
+from hilbench.dsp.estimators.wiener import modes_of
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes, zero_complexes, zero_reals
 from hilbench.families.ofdm.band_design import band_design
 from hilbench.families.ofdm.layout import frame_layout
 from hilbench.kernels import pilot_statistics
-from hilbench.kernels.band_inputs import window_and_cancel_pilots
-from hilbench.kernels.basis_expansion import band_synthesis, response_synthesis
+from hilbench.kernels.band_inputs import whiten_rows, window_and_cancel_pilots
+from hilbench.kernels.basis_expansion import band_synthesis, mix, response_synthesis
 from tests.helpers import complex_normal
 
 LAYOUT = frame_layout(link_parts(resolve()).params)
@@ -24,10 +26,6 @@ MODES = modes_of(LAYOUT, from_data=False)
 FIRST = np.zeros(1, np.intp)
 
 
-def both_sides(modes):
-    return np.vstack([modes[:0:-1] * (-1) ** np.arange(modes.shape[1]), modes])
-
-
 @pytest.mark.parametrize("doppler", DOPPLERS[[0, 1, 10, -1]])
 def test_time_functions_are_orthonormal_and_alternate_in_symmetry(doppler):
     functions = time_model(LAYOUT, float(doppler)).functions
@@ -35,70 +33,65 @@ def test_time_functions_are_orthonormal_and_alternate_in_symmetry(doppler):
     assert_allclose(functions[:, ::-1], functions * (-1) ** np.arange(8)[:, None])
 
 
-def test_the_survey_matches_its_definition():
+@pytest.mark.parametrize("name", ["fixed", "adaptive"])
+def test_the_pilots_statistics_match_their_definition(name):
+    layout = frame_layout(link_parts(resolve(options={"set": {"layout": name}})).params)
     spectra, delay = complex_normal(np.random.default_rng(0), (16, N)), 15.7
-    ramps, observed = np.zeros((1, len(CARRIERS)), np.complex64), zero_complexes(1, 12, 3)
-    statistics, inverse = np.empty((1, pilot_statistics.FIELDS)), to_lanes(1 / LAYOUT.pilots.T)[0]
-    pilots = PILOTS + N // 2, inverse, MODES.analysis, zero_complexes(N)
-    pilot_statistics.measure_pilots(
-        to_lanes(spectra), np.array([delay]), *pilots, ramps, observed, statistics
+    spectra[5] *= 30  # a burst
+    ramps, views = np.zeros((1, len(CARRIERS)), np.complex64), zero_complexes(1, 12, 3)
+    statistics, bursts = np.empty((1, pilot_statistics.FIELDS)), zero_reals(1)
+    comb = pilot_statistics.Comb(
+        bins=np.ascontiguousarray(layout.posed(PILOTS) + N // 2),
+        pose_masks=layout.pose_masks,
+        inverse_pilots=to_lanes(1 / layout.pilots.T)[0],
+        pilot_energy=float(layout.pilot_energy),
+        period=layout.period,
+        finds_bursts=True,
     )
+    weakest = FrequencyModel(layout, None, None, layout.moves).misfit.weakest
+    outputs = zero_complexes(N), ramps, views, bursts, statistics
+    pilot_statistics.measure_pilots(to_lanes(spectra), np.array([delay]), comb, weakest, *outputs)
 
     ramp = np.exp(-2j * np.pi * CARRIERS * (delay - (N - 1) / 2) / N)
-    below, on, above = (
-        spectra[:, PILOTS + N // 2 + d] / LAYOUT.pilots.T / ramp[PILOTS + EDGE] for d in (-1, 0, 1)
-    )
-    views = np.stack([on, (above + below) / 2**0.5, 1j * (above - below) / 2**0.5], axis=-1)
+    places, blocks = PILOTS + layout.shifts[layout.poses], np.arange(16)[:, None]
+    sent = layout.pilots.T * ramp[places + EDGE]
+    below, on, above = (spectra[blocks, places + N // 2 + d] / sent for d in (-1, 0, 1))
+    expected = np.stack([on, (above + below) / 2**0.5, 1j * (above - below) / 2**0.5], axis=-1)
     assert_allclose(ramps[0], ramp, atol=1e-6)
-    assert_allclose(complexes_from_lanes(observed), MODES.analysis @ views, atol=1e-5)
+    assert_allclose(complexes_from_lanes(views), expected, atol=1e-4)
     tapered = np.array([np.convolve(block, [1, 4, 6, 4, 1], "same") for block in spectra]) / 70**0.5
     guard = tapered[:, N // 2 + np.r_[110:116, -115:-109]]
-    misfit = (
-        tapered[:, PILOTS + N // 2] / LAYOUT.pilots.T / ramp[PILOTS + EDGE] @ MODES.analysis[-2:].T
-    )
-    parts = on, views[..., 2], np.diff(on, axis=0), guard, misfit
-    assert_allclose(statistics[0], [np.mean(np.abs(part) ** 2) for part in parts], rtol=1e-4)
+    clear = tapered[blocks, places + N // 2] / sent
+    misfit = np.einsum("bp,bmp->bm", clear, complexes_from_lanes(weakest[None]))
+    spared, lag = np.arange(16) != 5, layout.period
+    steps = (on[lag:] - on[:-lag])[spared[lag:] & spared[:-lag]]
+    parts = on[spared], expected[spared, :, 2], steps, guard[spared], misfit[spared]
+    assert_allclose(statistics[0, :5], [np.mean(np.abs(part) ** 2) for part in parts], rtol=1e-4)
+    assert np.flatnonzero(bursts[0]).tolist() == [5]
+    assert bursts[0, 5] * layout.pilot_energy == pytest.approx(900, rel=0.3)
 
 
-@pytest.mark.parametrize(("doppler_class", "noise_class"), [(2, 8), (10, 6), (16, 9)])
-def test_smoothing_matches_the_joint_lmmse_estimate(doppler_class, noise_class):
-    doppler, noise, rng = (
-        float(DOPPLERS[doppler_class]),
-        NOISES[noise_class],
-        np.random.default_rng(1),
-    )
-    model, (covariance, disturbance) = (
-        time_model(LAYOUT, doppler),
-        pilot_model(LAYOUT, doppler, noise),
-    )
-    across = np.sinc((CARRIERS[:, None] - PILOTS) * LAYOUT.delay_span / N)
-    joint = np.kron(across[PILOTS + EDGE], covariance) + np.kron(
-        np.eye(12), np.kron(disturbance, np.eye(16))
-    )
-    views = np.linalg.cholesky(joint) @ complex_normal(rng, len(joint))
-    estimator, designs = (
-        WienerEstimator(LAYOUT, 1, False),
-        FIRST + doppler_class * len(NOISES) + noise_class,
-    )
-    estimator.observed[:] = to_lanes(
-        np.einsum("mp,pvb->bmv", MODES.analysis, views.reshape(12, 3, 16))
-    )
-
-    functions = estimator.estimate(designs, np.ones(1))[designs[0], 2]
-
-    cross = model.covariance(model.weights[:, :functions], pilot_views(model.shifts, 1))
-    dense = (across @ np.linalg.solve(joint, views).reshape(12, -1) @ cross.T).reshape(
-        -1, functions, 16
-    )
-    weights = complexes_from_lanes(estimator.weights)[..., :functions]
-    fast = np.einsum("km,bmf->kfb", both_sides(MODES.synthesis), weights)
-    assert np.mean(np.abs(fast - dense) ** 2) < 0.01 * noise
+def test_mixing_is_a_matrix_product():
+    rng, target = np.random.default_rng(3), zero_complexes(2, 5, 4)
+    source, matrix = complex_normal(rng, (32, 7, 3)), complex_normal(rng, (5, 7))
+    for parts, dense in ([matrix.real, matrix.imag], matrix), ([matrix.real], matrix.real):
+        mix(np.array(parts), to_lanes(source), 2, 3, target)
+        assert_allclose(complexes_from_lanes(target)[..., :3], dense @ source, atol=1e-5)
 
 
-@pytest.mark.parametrize("q", [0, 2, 5])
-def test_the_band_and_residual_match_the_windowed_channel_matrix(q):
+def test_whitening_scales_each_row_by_its_own_noise():
+    rng = np.random.default_rng(4)
+    band, rises = complex_normal(rng, (16, 21, 5)), 1 + 50 * rng.random(32, np.float32)
+    lanes = to_lanes(band)
+    whiten_rows(rises, 0.5, lanes)
+    expected = band / np.sqrt(0.5 + 0.5 * rises[6:27, None])
+    assert_allclose(complexes_from_lanes(lanes), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("q", "usual"), [(0, 12), (2, 12), (2, 14), (5, 12)])
+def test_the_band_and_residual_match_the_windowed_channel_matrix(q, usual):
     rng, model, functions = np.random.default_rng(2), time_model(LAYOUT, 0.3), 5
-    design = band_design(LAYOUT, False, "designed", q, 0.3, 1e-3)
+    design = band_design(LAYOUT, "designed", q, 0.3, 1e-3)
     weights, ramp = (
         complex_normal(rng, (16, 12, 8)),
         np.exp(0.4j * CARRIERS).astype(np.complex64)[None],
@@ -109,9 +102,9 @@ def test_the_band_and_residual_match_the_windowed_channel_matrix(q):
         (MODES.synthesis, ramp, zero_complexes(width, 12)),
     )
     columns = *basis[:2], np.arange(LAYOUT.edge + 1), basis[2]
-    band_synthesis(12)(to_lanes(weights), FIRST, sizes, design.spreads[None], *columns, bands)
+    band_synthesis(usual)(to_lanes(weights), FIRST, sizes, design.spreads[None], *columns, bands)
     responses = zero_complexes(1, 8, len(CARRIERS))
-    response_synthesis(12)(to_lanes(weights), functions, *basis, responses)
+    response_synthesis(usual)(to_lanes(weights), functions, *basis, responses)
 
     response = (
         np.einsum("km,bmf->bfk", both_sides(MODES.synthesis), weights[..., :functions]) * ramp
@@ -131,12 +124,8 @@ def test_the_band_and_residual_match_the_windowed_channel_matrix(q):
     assert_allclose(complexes_from_lanes(bands), expected, atol=1e-3)
 
     spectra, pilots = complex_normal(rng, (16, N)), complex_normal(rng, (16, 12))
-    residuals, noises, loadings = (
-        zero_complexes(1, rows),
-        zero_complexes(1, width),
-        np.array([[0.1, 0.01]]),
-    )
-    conditions = np.array([2.0]), np.array([0.2]), FIRST, design.taps[None], loadings
+    residuals, noises = zero_complexes(1, rows), zero_complexes(1, width)
+    conditions = np.array([2.0]), zero_reals(1) + 0.3, FIRST, design.taps[None], np.array([0.01])
     window_and_cancel_pilots(
         to_lanes(spectra), *conditions, PILOTS, to_lanes(pilots)[0], bands, residuals, noises
     )

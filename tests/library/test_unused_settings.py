@@ -15,6 +15,7 @@ OTHER = {
     "waveform.carriers": 384,
     "waveform.cyclic_prefix": 40,
     "waveform.backoff_db": 20,
+    "waveform.layout": "adaptive",
     "waveform.edge_carrier": 100,
     "waveform.pilots": 14,
     "waveform.pilot_reach": 0,
@@ -53,7 +54,7 @@ OTHER = {
     "study.basis_oversampling": 3,
     "study.order_bound": 6,
 }
-COMB = "pilots pilot_reach data_to_pilot_energy"
+COMB = "layout pilots pilot_reach data_to_pilot_energy"
 USERS = "spreading users user user_powers_db"
 BLOCKS = "block_symbols padding frame_blocks precoder precoder_matrix"
 BASIS = "basis basis_variant basis_functions basis_oversampling"
@@ -72,7 +73,7 @@ UNUSED = {
     "mobile-zp": f"{COMB} {USERS} {LIVE} basis q window",
     "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
-    "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} iterations order_bound",
+    "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} layout iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "
     "window_ratio",
     "paper-mimo": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",

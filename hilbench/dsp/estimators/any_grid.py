@@ -11,10 +11,12 @@ import numpy as np
 
 from hilbench.dsp.equalizers.receive_design import one_tap_leakage
 from hilbench.dsp.estimators.bank import DOPPLERS
+from hilbench.dsp.estimators.expected_paths import evenly_spread, with_room_for_error
 from hilbench.dsp.grid import Grid
 from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.maths.block_channel import BlockChannel
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra, grid_prior
+from hilbench.dsp.survey import DelayProfile
 
 _FUNCTIONS = 3  # polynomials within a block
 _WEAKEST_MODE = 2e-3  # in amplitude, over the strongest
@@ -74,7 +76,10 @@ class _Problem:
         self._belief, self._period = belief, spectra.block_period
         self.power, self._noise = float(spectra.power[frame, rx]), float(spectra.noise[frame, rx])
         self._used = used = grid.occupied()
-        self._across = _delay_modes(grid.carriers, used.start, used.stop, spectra.delay_span)
+        survey = spectra.survey(frame)
+        paths = survey.profile or spectra.delay_span
+        self._across = _delay_modes(grid.carriers, used.start, used.stop, paths)
+        self._rises = 1.0 if survey.noise_shape is None else survey.noise_shape[rx]
         self._exposure = _exposure(grid)
 
     def fit(self, values: np.ndarray, doppler: float, leaking: float) -> _Fit:
@@ -82,7 +87,8 @@ class _Problem:
         (blocks, carriers), used, across = values.shape, self._used, self._across
         along = _doppler_modes(blocks, self._period, doppler) * np.sqrt(self.power)
         leakage = leaking * one_tap_leakage(doppler) * self._exposure
-        disturbance = (self._noise + self.power * (self._belief.variances + leakage))[:, used]
+        noise = self._noise * self._rises
+        disturbance = (noise + self.power * (self._belief.variances + leakage))[:, used]
         sent, seen = self._belief.means[:, used], values[:, used]
 
         by_block = (across.conj().T * (abs(sent) ** 2 / disturbance)[:, None]) @ across
@@ -115,11 +121,14 @@ def _exposure(grid: Grid) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=32)
-def _delay_modes(carriers: int, first: int, stop: int, span: float) -> np.ndarray:
-    """(used carriers, modes), for delays spread evenly over the span."""
-    nodes, shares = np.polynomial.legendre.leggauss(int(2 * span) + 16)
-    angles = np.outer(np.arange(first, stop) - carriers // 2, nodes) * np.pi * span / carriers
-    return _principal(np.exp(-1j * angles) * np.sqrt(shares / 2))
+def _delay_modes(carriers: int, first: int, stop: int, paths: DelayProfile | float) -> np.ndarray:
+    """(used carriers, modes), for a learnt profile or for delays spread evenly over a span."""
+    if isinstance(paths, DelayProfile):
+        expected = with_room_for_error(paths, carriers / 2)
+    else:
+        expected = evenly_spread(paths, int(2 * paths) + 16)
+    turns = np.outer(np.arange(first, stop) - carriers // 2, expected.delays) / carriers
+    return _principal(np.exp(-2j * np.pi * turns) * np.sqrt(expected.powers))
 
 
 @functools.lru_cache(maxsize=256)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.core.summary import Fault
 from hilbench.dsp.comb import CombLayout
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISE_EDGES
+from hilbench.dsp.estimators.frame_faults import burst_faults, leakage_faults
 from hilbench.dsp.estimators.time_model import pilot_views
-from hilbench.dsp.estimators.wiener import modes_of
-from hilbench.kernels.classify import classify
-from hilbench.kernels.pilot_statistics import MISFIT_MODES, PilotStatistics
+from hilbench.dsp.training_noise import doppler_bias, trusted_noise
+from hilbench.kernels.classify import Classes, classify
+from hilbench.kernels.pilot_statistics import PilotStatistics
 
 # Below this Doppler the change between blocks is the finer measure; above it, the slope in one.
 _CROSSOVER = 0.12
@@ -23,6 +25,7 @@ class Levels(NamedTuple):
     noise: float
     doppler: float | None  # in carrier spacings
     misfit: float | None  # the received pilots' power that no designed-for channel explains
+    faults: tuple[Fault, ...] = ()
 
 
 class Choice(NamedTuple):
@@ -38,39 +41,55 @@ class Conditions:
 
     def __init__(self, layout: CombLayout) -> None:
         self._layout = layout
-        self._weak_share = float(modes_of(layout, from_data=False).powers[-MISFIT_MODES:].mean())
         shifts = np.outer(_GRID, np.cos(np.pi * (np.arange(32) + 0.5) / 32))
         views = np.abs(pilot_views(shifts, 1)) ** 2
         level, slope = views[..., 0].mean(axis=1), views[..., 2].mean(axis=1)
-        turn = 2 * np.pi * shifts * layout.senders * layout.block_samples / layout.carriers
+        turn = 2 * np.pi * shifts * layout.period * layout.block_samples / layout.carriers
         change = (views[..., 0] * 2 * (1 - np.cos(turn))).mean(axis=1)
         self._slopes = np.maximum.accumulate(slope / (level + slope))
         self._changes = np.maximum.accumulate(change / (level + slope))
         self._captured = level + slope if layout.reach else level
         self._crossover = np.interp(_CROSSOVER, _GRID, self._slopes)
         curves = self._slopes, self._changes
-        self._edges = np.array([np.interp(DOPPLERS[:-1], _GRID, curve) for curve in curves])
+        self._classes = Classes(
+            pilot_energy=layout.pilot_energy,
+            data_energy=layout.data_energy,
+            crossover=float(self._crossover),
+            doppler_edges=np.array([np.interp(DOPPLERS[:-1], _GRID, curve) for curve in curves]),
+            training_biases=doppler_bias(DOPPLERS) * layout.carriers / (2 * layout.edge),
+            noise_edges=NOISE_EDGES,
+        )
 
-    def choose(self, statistics: np.ndarray) -> Choice:
-        count, layout = len(statistics), self._layout
+    def choose(self, statistics: np.ndarray, weak_share: float, mean_rise: float) -> Choice:
+        """See `classify`."""
+        count = len(statistics)
         choice = Choice(np.empty(count, np.intp), np.empty(count), np.empty(count))
-        energies = layout.pilot_energy, layout.data_energy, self._weak_share
-        classify(statistics, *energies, self._crossover, self._edges, NOISE_EDGES, *choice)
+        classify(statistics, self._classes, weak_share, mean_rise, *choice)
         return choice
 
     def measure(self, row: np.ndarray) -> Levels:
         """From the mean of some frames' statistics."""
-        pilots = PilotStatistics(*row.tolist())
-        noise = pilots.guard / self._layout.pilot_energy
+        layout, pilots = self._layout, PilotStatistics(*row.tolist())
+        noise = min(pilots.guard, pilots.training)
+        for _ in range(2):  # the noise and the Doppler each bias the other's measure
+            signal, doppler = self._signal_and_doppler(pilots, noise / layout.pilot_energy)
+            noise = trusted_noise(layout, pilots.training, pilots.guard, signal, doppler)
+        return Levels(
+            signal=signal,
+            noise=noise,
+            doppler=doppler,
+            misfit=max(pilots.misfit - noise / layout.pilot_energy, 0),
+            faults=(
+                *leakage_faults(pilots.leaking, pilots.leakage / layout.carriers / signal),
+                *burst_faults(pilots.jammed, pilots.jamming / signal),
+            ),
+        )
+
+    def _signal_and_doppler(self, pilots: PilotStatistics, noise: float) -> tuple[float, float]:
         slope = max(pilots.slope - noise, 0) if self._layout.reach else 0
         seen = max(pilots.level - noise, 0) + slope + 1e-37
         if slope / seen > self._crossover:
             doppler = np.interp(slope / seen, self._slopes, _GRID)
         else:
             doppler = np.interp((pilots.change - 2 * noise) / seen, self._changes, _GRID)
-        return Levels(
-            signal=float(seen / np.interp(doppler, _GRID, self._captured)),
-            noise=pilots.guard,
-            doppler=float(doppler),
-            misfit=max(pilots.misfit - noise, 0),
-        )
+        return float(seen / np.interp(doppler, _GRID, self._captured)), float(doppler)

@@ -35,3 +35,8 @@ def delay_modes(
         synthesis[:, parity::2] = paths @ right.T / np.maximum(sizes, 1e-7)
         powers[parity::2] = sizes**2
     return DelayModes(analysis.astype(np.float32), synthesis.astype(np.float32), powers)
+
+
+def both_sides(synthesis: np.ndarray) -> np.ndarray:
+    """(2 edge + 1, modes): a table from DC upwards, with its mirror image."""
+    return np.vstack([synthesis[:0:-1] * (-1) ** np.arange(synthesis.shape[1]), synthesis])

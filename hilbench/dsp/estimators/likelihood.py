@@ -8,18 +8,18 @@ import functools
 
 import numpy as np
 
-from hilbench.dsp.comb import BLOCKS, CombLayout
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
-from hilbench.dsp.estimators.wiener import modes_of, pilot_model, whitened_components
+from hilbench.dsp.estimators.frequency_model import FrequencyModel
+from hilbench.dsp.estimators.wiener import pilot_components
 
 _FIRST = int(np.searchsorted(DOPPLERS, 0.4))
 FAST_DESIGNS = (_FIRST + 2) * len(NOISES)  # those from this index on are worth a second look
 
 
-def likeliest_design(layout: CombLayout, observed: np.ndarray, scale: float, design: int) -> int:
-    """`observed` is one frame of `measure_pilots`'s."""
+def likeliest_design(model: FrequencyModel, observed: np.ndarray, scale: float, design: int) -> int:
+    """`observed` is one frame's views, in the model's modes."""
     noise_class = design % len(NOISES)
-    analyses, precisions, constants = _models(layout, float(NOISES[noise_class]))
+    analyses, precisions, constants = _models(model, float(NOISES[noise_class]))
     parts = observed.transpose(2, 0, 1, 3).reshape(-1, len(analyses)) * np.float32(scale)
     energies = np.square(parts @ analyses).reshape(2, *precisions.shape).sum(axis=0)
     costs = (energies * precisions).sum(axis=(0, 2)) + constants
@@ -27,15 +27,14 @@ def likeliest_design(layout: CombLayout, observed: np.ndarray, scale: float, des
 
 
 @functools.lru_cache(maxsize=32)
-def _models(layout: CombLayout, noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    powers = modes_of(layout, from_data=False).powers[:, None]
+def _models(model: FrequencyModel, noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    layout, powers = model.layout, model.powers[:, None]
     analyses, variances, constants = [], [], []
     for doppler in DOPPLERS[_FIRST:].tolist():
-        covariance, disturbance = pilot_model(layout, doppler, noise)
-        strengths, analysis = whitened_components(covariance, disturbance)
+        strengths, analysis = pilot_components(layout, doppler, noise)
         analyses.append(analysis)
-        variances.append(powers * np.maximum(strengths, 0) + 1)
-        whitening = len(powers) * BLOCKS * np.linalg.slogdet(disturbance)[1]
+        variances.append(powers * strengths + 1)
+        whitening = -2 * len(powers) * np.linalg.slogdet(analysis)[1]
         constants.append(np.log(variances[-1]).sum() + whitening)
     precisions = 1 / np.stack(variances, axis=1)
     return np.hstack(analyses).astype(np.float32), precisions, np.array(constants)

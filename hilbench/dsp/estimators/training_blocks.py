@@ -11,6 +11,7 @@ _ANGLES = np.cos(np.pi * (np.arange(16) + 0.5) / 16)
 # Jakes's spectrum and a weak wider one, since one frame's likeliest Doppler is rough.
 _SHIFTS, _SHARES = np.concatenate([_ANGLES, 1.8 * _ANGLES]), np.repeat([0.99, 0.01], 16) / 16
 _SPARE_MODES = 9
+_BURST_RISE = 3.0  # of one training block's noise over the typical one's
 _LEAST_NOISE = 1e-9  # of the channel's power
 
 
@@ -44,36 +45,48 @@ class TrainingEstimator:
         self._basis, self._powers = basis.astype(complex), sizes**2
 
         times = np.arange(trainings)
-        strengths, self._directions = np.linalg.eigh(_correlations(times[:, None] - times))
-        self._strengths = np.maximum(strengths, 0)[..., None]
-        self._synthesis = _correlations(wanted[:, None] - times) @ self._directions
+        self._among = _correlations(times[:, None] - times)
+        self._components = np.linalg.eigh(self._among)
+        self._to_wanted = _correlations(wanted[:, None] - times)
         self._steps = np.linspace(0, 0.6, 121)
         self._changes = 2 - 2 * np.cos(2 * np.pi * np.outer(self._steps, _ANGLES)).mean(axis=1)
 
-    def estimate(self, observed: np.ndarray) -> Trained:
+    def estimate(self, observed: np.ndarray, weighs_bursts: bool = False) -> Trained:
         """From (antennas, training blocks, carriers) of the channel plus noise."""
         carriers, count = self._basis.shape
         weights = observed @ self._basis
-        whole = float(np.mean(abs(observed) ** 2)) + 1e-30
-        residue = np.mean(abs(observed - weights @ self._basis.T) ** 2) / (1 - count / carriers)
-        noise = max(float(residue), _LEAST_NOISE * whole)
+        wholes = np.mean(abs(observed) ** 2, axis=(0, 2)) + 1e-30
+        strays = np.mean(abs(observed - weights @ self._basis.T) ** 2, axis=(0, 2))
+        residues = np.maximum(strays / (1 - count / carriers), _LEAST_NOISE * wholes.mean())
+        spared = residues <= (_BURST_RISE * np.sort(residues)[1] if weighs_bursts else np.inf)
+        whole, noise = float(wholes[spared].mean()), float(residues[spared].mean())
         power = max(whole - noise, 0.01 * whole)
 
-        powers = power * self._powers
-        parts = self._directions.mT[:, None] @ weights
-        variances = self._strengths * powers + noise
+        # Times these, the blocks that a burst hit have the same noise as the others.
+        scales = np.where(spared, 1.0, np.sqrt(noise / residues))
+        strengths, directions = self._components
+        if not spared.all():
+            strengths, directions = np.linalg.eigh(self._among * np.outer(scales, scales))
+        powers, parts = power * self._powers, directions.mT[:, None] @ (weights * scales[:, None])
+        variances = np.maximum(strengths, 0)[..., None] * powers + noise
         costs = (np.mean(abs(parts) ** 2, axis=1) / variances + np.log(variances)).sum(axis=(1, 2))
         best = int(costs.argmin())
-        shrinkage, synthesis = powers / variances[best], self._synthesis[best]
+        shrinkage = powers / variances[best]
+        synthesis = self._to_wanted[best] * scales @ directions[best]
         response = synthesis @ (parts[best] * shrinkage) @ self._basis.T
         explained = np.mean(synthesis**2, axis=0) @ shrinkage @ powers
         error = max(powers.sum() - explained, 0) / carriers
-        change = (np.mean(abs(np.diff(weights, axis=1)) ** 2) - 2 * noise) * count / carriers
+        steps = np.diff(weights, axis=1)[:, spared[1:] & spared[:-1]]
+        change = (np.mean(abs(steps) ** 2) - 2 * noise) * count / carriers if steps.size else 0.0
         return Trained(response, noise + float(error), power, noise, float(change), _CLASSES[best])
+
+    def without_paths(self, observed: np.ndarray) -> np.ndarray:
+        """What no delay in the span explains."""
+        return np.asarray(observed - observed @ self._basis @ self._basis.T)
 
     def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
         """How much of a known disturbance, (training blocks, carriers), each antenna shows."""
-        distinct = shape - shape @ self._basis @ self._basis.T
+        distinct = self.without_paths(shape)
         energy = np.vdot(distinct, distinct).real + 1e-3
         return observed.reshape(len(observed), -1) @ distinct.conj().ravel() / energy
 

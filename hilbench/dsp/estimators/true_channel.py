@@ -13,7 +13,7 @@ def true_weights(
 ) -> np.ndarray:
     """(blocks, modes, functions), from gains (paths, blocks, samples) at centred delays."""
     modes = modes_of(layout, from_data=True).synthesis.astype(float)
-    used = np.union1d(layout.data_carriers, layout.pilot_carriers)
+    used = np.unique(layout.posed(np.union1d(layout.data_carriers, layout.pilot_carriers)))
     table = modes[np.abs(used)] * np.sign(used)[:, None] ** np.arange(modes.shape[1])
     responses = np.exp(-2j * np.pi * np.outer(used, delays) / layout.carriers)
     functions = time_model(layout, classes_of(design)[0]).functions

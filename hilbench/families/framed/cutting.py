@@ -7,6 +7,7 @@ import numpy as np
 
 from hilbench.dsp.frame import GUARD_CARRIERS, FrameTiming
 from hilbench.dsp.survey import Survey
+from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.families.framed.demodulator import Marks
 
 _STRIDE = 64
@@ -50,6 +51,11 @@ class Frame(NamedTuple):
         """What `cut` leaves of the carrier offset, since it starts from phase 0 at `first`."""
         return complex(np.exp(-2j * np.pi * self.offset * (first - self.start)))
 
+    def noise_in_band(self, meter: TrainingNoise) -> float:
+        """The mean over the antennas, per sample, as the short training shows it."""
+        place = np.array([self.start]), np.array([self.offset]), self.dcs[None]
+        return float(meter.spectra(self.stream, *place).mean())
+
     def blocks(self, layout: FrameTiming, count: int) -> Blocks:
         """Half the prefix is left on each side, since fractional delays have precursors too."""
         body = self.start + layout.preamble_samples + layout.prefix
@@ -65,6 +71,6 @@ def each_frame(samples: np.ndarray, marks: Marks) -> Iterator[Frame]:
 
 
 def guard_energies(spectra: np.ndarray, layout: FrameTiming) -> np.ndarray:
-    """The energies of the empty carriers of (..., carriers) spectra: the noise."""
+    """The energies of the empty carriers of (..., carriers) spectra. See `trusted_noise`."""
     guard = layout.edge + _GUARD
     return abs(spectra.take(np.concatenate([guard, -guard]), axis=-1)) ** 2

@@ -52,6 +52,11 @@ class Decisions(NamedTuple):
     symbols: SoftSymbols | None  # the payload's, (frames, symbols), if the arrays are kept
     batches: list[Batch]  # the same in any form, always; each `decide` adds one
 
+    @property
+    def is_soft(self) -> bool:
+        """Whether the payload's variances are used."""
+        return self.llrs is not None or self.symbols is not None
+
 
 class Demodulated(NamedTuple):
     decisions: list[Decisions]  # of each of the demodulator's receivers
@@ -66,6 +71,7 @@ class Demodulator(ABC):
     """
 
     largest_error = LARGEST_ERROR  # that one symbol adds to the EVM: a faded carrier's is unbounded
+    tally_columns = 0  # the last columns of the statistics, which count what is rare
 
     def __init__(
         self, waveform: Waveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]

@@ -9,6 +9,7 @@ from hilbench.dsp.estimators.any_grid import GridEstimator, likeliest_doppler
 from hilbench.dsp.estimators.conditions import Levels
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Spectra, lead_ramp
+from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.cutting import each_frame, guard_energies
 from hilbench.families.framed.demodulator import Demodulated, Demodulator, Marks
@@ -17,6 +18,7 @@ from hilbench.families.framed.staged import StagedReceiver
 from hilbench.families.frames import View
 
 _LEAST_NOISE = 2e-6  # of the signal
+_DISAGREEMENT = 2.5  # between two measures of the noise: more than chance gives
 _GUARD_TAPER = 4  # the power of a cosine that keeps Doppler leakage out of the empty carriers
 
 
@@ -28,7 +30,7 @@ class GridDemodulator(Demodulator):
     ) -> None:
         super().__init__(waveform, options, specs)
         self._receivers = [StagedReceiver(spec, self, own_estimator=None) for spec in specs]
-        n = waveform.layout.carriers
+        self._noise_meter, n = TrainingNoise(waveform.layout), waveform.layout.carriers
         taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** _GUARD_TAPER
         self._taper = taper / np.sqrt(np.mean(taper**2))
 
@@ -61,9 +63,14 @@ class GridDemodulator(Demodulator):
         values = np.fft.fftshift(plain, axes=-1) / ramps
 
         tapered = np.fft.fft(np.fft.ifft(plain) * self._taper)
-        noise = guard_energies(tapered, layout).mean(axis=(2, 3))
-        heard = np.mean(abs(values) ** 2, axis=(2, 3))
-        power = np.maximum(heard - noise, 0.01 * noise + 1e-30) / grid.energies.mean()
+        guard = guard_energies(tapered, layout).mean(axis=(2, 3))
+        bins = self._noise_meter.spectra(samples, marks.starts, marks.offsets, marks.dcs)
+        inside = bins.mean(axis=2) / waveform.cell_amplitude**2
+        # The guard is the steadier, unless a filter has emptied it or a neighbour has filled it.
+        agree = (guard < _DISAGREEMENT * inside) & (inside < _DISAGREEMENT * guard)
+        noise, used = np.where(agree, guard, inside), grid.occupied()
+        heard = np.mean(abs(values[..., used]) ** 2, axis=(2, 3))
+        power = np.maximum(heard - noise, 0.01 * noise + 1e-30) / grid.energies[:, used].mean()
         spectra = Spectra(
             values=values.astype(np.complex64),
             numbers=numbers,
@@ -73,6 +80,7 @@ class GridDemodulator(Demodulator):
             lead=leads,
             block_period=layout.block_samples / layout.carriers,
             delay_span=layout.delay_span,
+            surveys=marks.surveys,
         )
         dopplers = [likeliest_doppler(spectra, grid, frame) for frame in range(len(cut))]
         spectra = replace(spectra, doppler=spectra.doppler + np.array(dopplers)[:, None])

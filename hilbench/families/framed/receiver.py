@@ -115,6 +115,11 @@ class FrameReceiver(StreamReceiver):
         incidents, self._incidents = self._incidents, []
         return incidents
 
+    @property
+    def tally_columns(self) -> int:
+        """The last columns of the statistics count what is rare, so none of them is an outlier."""
+        return self._decoder.demodulator.tally_columns
+
     def measure(self, statistics: np.ndarray) -> Measured:
         levels = self._decoder.demodulator.measure(statistics)
         return Measured(
@@ -122,6 +127,7 @@ class FrameReceiver(StreamReceiver):
             power=levels.signal + levels.noise,
             doppler=levels.doppler and levels.doppler / self._layout.carriers,
             misfit=levels.misfit and float(levels.misfit / levels.signal),
+            faults=levels.faults,
         )
 
     def faults(self, signal: float | None) -> list[Fault]:

@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.dsp.estimators.conditions import Levels
+from hilbench.dsp.estimators.frame_faults import burst_faults
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
 from hilbench.dsp.symbol_plan import select
 from hilbench.families.base import TruePaths
+from hilbench.families.framed.burst_blocks import Bursts, error_excess, tally_bursts
 from hilbench.families.framed.cutting import Frame, each_frame
 from hilbench.families.framed.demodulator import LARGEST_SYMBOL, Demodulated, Demodulator, Marks
 from hilbench.families.framed.symbol_map import MappedWaveform
@@ -30,6 +33,7 @@ class SymbolDemodulator(Demodulator):
 
     waveform: MappedWaveform
     largest_error = np.inf
+    tally_columns = len(Bursts._fields)
 
     @abstractmethod
     def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome: ...
@@ -44,6 +48,15 @@ class SymbolDemodulator(Demodulator):
     def response(self, channel: np.ndarray) -> np.ndarray:
         """As `View.response`."""
 
+    @abstractmethod
+    def levels(self, statistics: list[float]) -> Levels:
+        """From the mean of some frames' `Outcome.statistics`."""
+
+    def measure(self, statistics: np.ndarray) -> Levels:
+        *own, jammed, jamming = statistics.tolist()
+        levels = self.levels(own)
+        return levels._replace(faults=(*levels.faults, *burst_faults(jammed, jamming)))
+
     def demodulate(
         self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
     ) -> Demodulated:
@@ -51,9 +64,10 @@ class SymbolDemodulator(Demodulator):
         statistics, places = [], self.waveform.map
         for index, frame in enumerate(each_frame(samples, marks)):
             outcome, one = self.receive(frame, true_paths), slice(index, index + 1)
-            statistics.append(outcome.statistics)
-            for found, decided in zip(outcome.equalized, decisions, strict=True):
-                symbols = _flat(found)
+            excesses = [self._excess(found) for found in outcome.equalized]
+            statistics.append([*outcome.statistics, *tally_bursts(excesses[0], outcome.before)])
+            for found, excess, decided in zip(outcome.equalized, excesses, decisions, strict=True):
+                symbols = _flat(found, excess)
                 decided.header[one] = self.waveform.header_llrs(select(symbols, places.header))
                 self.decide(select(symbols, places.payload), decided, one)
         return Demodulated(decisions, np.array(statistics))
@@ -74,17 +88,23 @@ class SymbolDemodulator(Demodulator):
 
         def detect(spectra: Spectra, channel: ChannelEstimate, prior: SoftSymbols) -> SoftSymbols:
             frames = [slice(frame, frame + 1) for frame in range(len(spectra.values))]
-            found = [_flat(self.equalize(spec, spectra[one], channel[one])) for one in frames]
+            equalized = [self.equalize(spec, spectra[one], channel[one]) for one in frames]
+            found = [_flat(blocks, self._excess(blocks)) for blocks in equalized]
             symbols = SoftSymbols(*map(np.vstack, zip(*found, strict=True)))
             return select(symbols, self.waveform.map.payload)
 
         return detect, detect
 
+    def _excess(self, found: SoftSymbols) -> np.ndarray:
+        if not self.options.cleaning:
+            return np.ones((1, 1))
+        return error_excess(found, self.waveform.map.alphabet)
 
-def _flat(found: SoftSymbols) -> SoftSymbols:
-    """As one frame, (1, symbols), in single precision."""
+
+def _flat(found: SoftSymbols, excess: np.ndarray) -> SoftSymbols:
+    """As one frame, (1, symbols), in single precision. `excess` scales the variances."""
     parts = np.ascontiguousarray(found.means).view(float).clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
-    variances = np.broadcast_to(found.variances, found.means.shape)
+    variances = np.broadcast_to(found.variances * excess, found.means.shape)
     return SoftSymbols(
         parts.astype(np.float32).view(np.complex64).reshape(1, -1), variances.reshape(1, -1)
     )

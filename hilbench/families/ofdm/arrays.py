@@ -5,12 +5,12 @@ import numpy as np
 from hilbench.dsp.comb import BLOCKS
 from hilbench.dsp.estimators.bank import classes_of
 from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS
-from hilbench.dsp.estimators.wiener import wiener_design
 from hilbench.dsp.lanes import complexes_from_lanes
 from hilbench.dsp.stages import ChannelEstimate, Spectra, lead_ramp
 from hilbench.families.framed.demodulator import Marks
-from hilbench.families.ofdm.front import Front, empty_statistics, place_windows
+from hilbench.families.ofdm.front import Front, empty_statistics
 from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.families.ofdm.windows import place_windows
 
 
 def observe(
@@ -31,18 +31,18 @@ def observe(
 
     for frame, rx in np.ndindex(shape):
         one = windows.select(slice(frame, frame + 1))
-        estimated = front.load(samples, rx, one, empty_statistics(1))
+        links = front.load(samples, rx, one, empty_statistics(1))
+        estimated = links[0]
         gain = 1 / (estimated.scales[0] * waveform.cell_amplitude)
         spectrum = complexes_from_lanes(estimated.spectra[:1])
         values[frame, rx] = spectrum * (phases[frame] / waveform.cell_amplitude / ramps[frame])
-        for tx, link in enumerate(front.links(estimated)):
+        for tx, link in enumerate(links):
             functions, expansion = link.expansion(0)
             weights[frame, rx, tx, :, : len(functions), used] = expansion * (gain * phases[frame])
         basis[frame, rx, :, : len(functions)], most = functions.T, max(most, len(functions))
-        classes = classes_of(estimated.designs[0])
-        doppler[frame, rx], power[frame, rx] = classes[0], gain**2
+        doppler[frame, rx], power[frame, rx] = classes_of(estimated.designs[0])[0], gain**2
         noise[frame, rx] = estimated.noises[0] * gain**2
-        error[frame, rx] = wiener_design(layout, False, *classes).error * gain**2
+        error[frame, rx] = estimated.errors[0] * gain**2
 
     spectra = Spectra(
         values=values,
@@ -53,6 +53,7 @@ def observe(
         lead=windows.leads,
         block_period=layout.block_samples / n,
         delay_span=layout.delay_span,
+        surveys=marks.surveys,
     )
     most = max(most, 2)  # even where it hardly moves, the estimate is one with a band
     return spectra, ChannelEstimate(

@@ -8,26 +8,23 @@ import numpy as np
 from hilbench.dsp.comb import CombLayout
 from hilbench.dsp.equalizers.receive_design import windowing
 from hilbench.dsp.estimators.time_model import time_model
-from hilbench.dsp.estimators.wiener import wiener_design
 
 
 class BandDesign(NamedTuple):
     spreads: np.ndarray  # (functions, q + 1): the spectrum of each windowed basis function
     taps: np.ndarray  # (q + 1,): the window as a convolution across carriers, from its middle
-    loadings: np.ndarray  # the estimator's error, and the leakage
+    leakage: np.ndarray  # (): the share of a carrier's energy that falls outside the band
 
 
 @functools.lru_cache(maxsize=1024)
 def band_design(
-    layout: CombLayout, from_data: bool, window: str, q: int, doppler: float, noise: float
+    layout: CombLayout, window: str, q: int, doppler: float, noise: float
 ) -> BandDesign:
-    """`from_data`: for an estimate from all carriers, not from the pilots alone."""
     model = time_model(layout, doppler)
     shape, leakage = windowing(layout, window, q, doppler, noise)
     taps = shape @ np.cos(2 * np.pi * np.outer(model.times, np.arange(q + 1))) / len(shape)
-    error = float(wiener_design(layout, from_data, doppler, noise).error)
     return BandDesign(
         spreads=model.spreads(shape, q).astype(np.float32),
         taps=taps.astype(np.float32),
-        loadings=np.array([error, leakage]),
+        leakage=np.array(leakage),
     )

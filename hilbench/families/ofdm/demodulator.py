@@ -13,8 +13,10 @@ from hilbench.families.framed.staged import StagedReceiver
 from hilbench.families.frames import View
 from hilbench.families.ofdm import arrays
 from hilbench.families.ofdm.equalizer import Equalizer
-from hilbench.families.ofdm.front import Front, empty_statistics, place_windows
+from hilbench.families.ofdm.front import Front, empty_statistics
 from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.families.ofdm.windows import place_windows
+from hilbench.kernels.pilot_statistics import TALLIES
 from hilbench.kernels.slicer import QPSK
 
 _CARRIERS_AT_ONCE = 8192  # over a few frames: Python's overhead against the size of the cache
@@ -24,13 +26,14 @@ class OfdmDemodulator(Demodulator):
     """The comparators have no kernel of their own, and take the staged path."""
 
     waveform: OfdmWaveform
+    tally_columns = TALLIES
 
     def __init__(
         self, waveform: OfdmWaveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
     ) -> None:
         super().__init__(waveform, options, specs)
         capacity = max(_CARRIERS_AT_ONCE // waveform.layout.carriers, 1)
-        self._front = Front(waveform.layout, capacity)
+        self._front = Front(waveform.layout, capacity, options.cleaning)
         self._fused = {
             slot: Equalizer(spec, options, waveform, capacity)
             for slot, spec in enumerate(specs)
@@ -49,13 +52,12 @@ class OfdmDemodulator(Demodulator):
         decisions = [self.empty_decisions(count) for _ in self.specs]
         statistics = empty_statistics(count)
         windows = place_windows(front.layout, marks, samples.shape[1])
-        for first in range(0, count, front.capacity):
-            some = slice(first, first + front.capacity)
-            estimated = front.load(samples, 0, windows.select(some), statistics[some])
+        for some in windows.batches(front.capacity):
+            (estimated,) = front.load(samples, 0, windows.select(some), statistics[some])
             if true_paths:
                 estimated = estimated.with_true_channel(windows.select(some), true_paths, 0, 0)
             for slot, equalizer in self._fused.items():
-                equalizer.decide(estimated, decisions[slot], first)
+                equalizer.decide(estimated, decisions[slot], some.start)
         for frame in range(count if self._staged else 0):
             one = slice(frame, frame + 1)
             spectra, channel = self.observe(samples, marks.select(one), np.zeros(1, np.int64))
@@ -81,7 +83,7 @@ class OfdmDemodulator(Demodulator):
             seen = self.observe(samples, marks, np.zeros(1, np.int64))
             self._staged[0].receive(*seen, out, slice(1))
         windows = place_windows(layout, marks, samples.shape[1])
-        estimated = self._front.load(samples, 0, windows, empty_statistics(1))
+        (estimated,) = self._front.load(samples, 0, windows, empty_statistics(1))
         if 0 in self._fused:
             self._fused[0].decide(estimated, out, 0)
         return View(

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from hilbench.dsp.equalizers.band_system import BandSystem
 from hilbench.dsp.estimators.bank import shared_bank
-from hilbench.dsp.estimators.wiener import most_modes
-from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
+from hilbench.dsp.estimators.frequency_model import most_modes
+from hilbench.dsp.estimators.wiener import modes_of
+from hilbench.dsp.lanes import zero_complexes, zero_reals
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.families.base import ReceiverOptions
 from hilbench.families.framed.demodulator import Decisions
 from hilbench.families.ofdm.band_design import band_design
-from hilbench.families.ofdm.front import Estimated
+from hilbench.families.ofdm.comb_system import CombSystem
+from hilbench.families.ofdm.estimated import Estimated
 from hilbench.families.ofdm.symbol_table import SymbolTable
 from hilbench.families.ofdm.turbo import Turbo
 from hilbench.families.ofdm.waveform import OfdmWaveform
@@ -26,23 +27,23 @@ class Equalizer:
     ) -> None:
         layout, q = waveform.layout, options.q if spec.banded else 0
         window = options.window if spec.windowed else "none"
-        self._q, self._feedback = q, spec.feedback
-        self._bank = shared_bank(band_design, layout, False, window, q)
-        self._plain_bank = shared_bank(band_design, layout, False, "none", q)
+        self._feedback, self._cleaning = spec.feedback, options.cleaning
+        self._receive = linear_pass(q, len(modes_of(layout, layout.moves).powers), spec.feedback)
+        self._bank = shared_bank(band_design, layout, window, q)
+        self._plain_bank = shared_bank(band_design, layout, "none", q)
 
-        system = BandSystem(1, 2 * (layout.edge + q) + 1, q)
-        middle = len(system.wanted) // 2
-        system.wanted[middle + layout.data_carriers] = True
-        system.prior[:, system.wanted] = 1
+        system = CombSystem(layout, q)
+        middle, pilots = system.middle, np.unique(layout.posed(layout.pilot_carriers))
         alphabets = (system.wanted * waveform.constellation.alphabet).astype(np.uint8)
         alphabets[middle + layout.header_carriers] = QPSK
         self._table = SymbolTable(waveform, middle, capacity, everyone=spec.iterative)
         self._carriers = Carriers(
             synthesized=layout.occupied_from_dc,
-            pilot_places=layout.pilot_carriers,
-            pilots=to_lanes(layout.pilots.T / np.sqrt(layout.data_energy))[0],
+            pilot_places=pilots,
+            pilots=system.pilots[0, middle + pilots],
             alphabets=alphabets,
             table=self._table.table,
+            poses=system.poses,
         )
         self._scratch = Scratch(
             mixed=zero_complexes(2 * q + 1, most_modes(layout)),
@@ -57,6 +58,10 @@ class Equalizer:
             spectra=estimated.spectra,
             scales=estimated.scales,
             noises=estimated.noises,
+            errors=estimated.errors,
+            bursts=estimated.bursts,
+            rises=estimated.rises,
+            leaks=estimated.leaks,
             ramps=estimated.ramps,
             designs=estimated.designs,
             sizes=estimated.sizes,
@@ -66,18 +71,19 @@ class Equalizer:
             precisions=self._table.precisions,
         )
         count = len(estimated.designs)
-        receive = linear_pass(self._q, estimated.modes.shape[1], self._feedback)
-        receive(0, count, frames, self._windows(estimated), self._carriers, self._scratch)
+        self._receive(0, count, frames, self._windows(estimated), self._carriers, self._scratch)
         if self._turbo:
-            self._turbo.refine(frames, estimated.exact)
+            self._turbo.refine(frames, estimated)
+        if self._cleaning and out.is_soft:
+            self._table.doubt_outliers(count)
         self._table.decide(out, slice(first, first + count))
 
     def _windows(self, estimated: Estimated) -> WindowBank:
-        spreads, taps, loadings = self._bank.tables(estimated.designs)
+        spreads, taps, leakages = self._bank.tables(estimated.designs)
         plain = self._plain_bank.tables(estimated.designs)[0] if self._feedback else spreads
         return WindowBank(
             spreads=spreads,
             taps=taps,
-            loadings=loadings * (0, 1) if estimated.exact else loadings,
+            leakages=leakages,
             feedback_spreads=plain,
         )

@@ -56,6 +56,11 @@ class OfdmFamily(FramedFamily):
         self, waveform: Any, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
     ) -> Demodulator:
         check_estimator(options)
+        if waveform.layout.moves and (names := [spec.name for spec in specs if spec.feedback]):
+            raise ConfigError(
+                f"{names[0]} needs each carrier to hold the same kind of symbol in every block, "
+                "and layout=adaptive moves them. Use turbo or w-ble."
+            )
         return OfdmDemodulator(waveform, options, specs)
 
 

@@ -1,21 +1,26 @@
 """The comb of pilots that the parameters describe."""
 
 import functools
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from hilbench.core.errors import ConfigError
-from hilbench.dsp.comb import BLOCKS, CombLayout
+from hilbench.dsp.comb import BLOCKS, CombLayout, clear_of_pilots
 from hilbench.dsp.frame import split_off_header
 from hilbench.families.framed.parameters import FrameParameters, frame_timing
 
 HEADER_CARRIERS = 8
+# These two are on the air: never change them.
+_POSES = 3  # of a moving comb
+_CHIRP = 7  # pilot i begins in the pose i² // 7
+_FIRST_SPAN = 2 / 3  # of what one block's pilots resolve: expected until the profile is learnt
 
 
 class OfdmParameters(FrameParameters, frozen=True, kw_only=True):
     """The `[waveform]` keys of these names."""
 
+    layout: str
     pilots: int
     pilot_reach: int
     data_to_pilot_energy: float
@@ -29,9 +34,11 @@ def frame_layout(params: OfdmParameters, group: int = 1) -> CombLayout:
     _check_pilots(params)
     upper = np.round(np.linspace(-edge, edge, params.pilots)[params.pilots // 2 :]).astype(int)
     pilots = np.concatenate([-upper[::-1], upper])
-    carriers = np.arange(-edge, edge + 1)
-    clear = np.abs(carriers[:, None] - pilots).min(axis=1) > 2 * params.pilot_reach
-    data = carriers[clear & (carriers != 0)]
+    shifts = np.zeros((1, len(pilots)), int)
+    if params.layout == "adaptive":
+        shifts = _moving_shifts(pilots, params.pilot_reach)
+        timing = replace(timing, delay_span=min(params.delay_span, _FIRST_SPAN * _resolved(params)))
+    data = clear_of_pilots(pilots, edge, params.pilot_reach)
     payload = (len(data) - HEADER_CARRIERS) // group * group
     if payload < 8:
         raise ConfigError(
@@ -48,8 +55,33 @@ def frame_layout(params: OfdmParameters, group: int = 1) -> CombLayout:
         payload_carriers=payload_carriers,
         pilot_energy=n * pilot_share / len(pilots),
         data_energy=n * (1 - pilot_share) / len(data),
+        shifts=shifts,
         senders=params.tx_antennas,
     )
+
+
+def _moving_shifts(pilots: np.ndarray, reach: int) -> np.ndarray:
+    """(poses, pilots). Each inner pilot steps through three places, a third of the pitch apart.
+
+    Together the poses make a comb three times as fine. The pilots are out of step with each other,
+    so that no one block's comb is regular either: then no two delays look alike at any Doppler.
+    """
+    pitch, gap = int(np.diff(pilots).min()), 2 * reach
+    step = min(pitch // _POSES, (pitch - 2 * gap - 1) // 2, int(abs(pilots).min()) - gap - 1)
+    if step < 1:
+        raise ConfigError(
+            f"{len(pilots)} pilots leave no room to move. Lower waveform.pilots or pilot_reach, "
+            "or leave waveform.layout out."
+        )
+    first = np.arange(len(pilots)) ** 2 // _CHIRP
+    shifts = step * ((first + np.arange(_POSES)[:, None]) % _POSES - 1)
+    shifts[:, [0, -1]] = 0  # the band's edges stay known
+    return shifts
+
+
+def _resolved(params: OfdmParameters) -> float:
+    """The span of delays, in samples, that one block's pilots tell apart."""
+    return params.carriers * (params.pilots - 1) / (2 * params.edge_carrier)
 
 
 def _check_pilots(params: OfdmParameters) -> None:
@@ -58,8 +90,7 @@ def _check_pilots(params: OfdmParameters) -> None:
             f"waveform.pilots must be even and at least 4, not {params.pilots}: "
             "pilots come in pairs around DC."
         )
-    resolved = params.carriers * (params.pilots - 1) / (2 * params.edge_carrier)
-    if params.delay_span > resolved:
+    if params.layout == "fixed" and params.delay_span > (resolved := _resolved(params)):
         raise ConfigError(
             f"{params.pilots} pilots tell delays apart over {resolved:.1f} samples, less than "
             f"waveform.delay_span ({params.delay_span:g}). Raise waveform.pilots."

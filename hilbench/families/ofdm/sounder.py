@@ -10,7 +10,9 @@ from scipy.interpolate import CubicSpline
 from hilbench.dsp.comb import BLOCKS, CombLayout
 from hilbench.dsp.estimators.bank import classes_of
 from hilbench.families.framed.demodulator import Marks
-from hilbench.families.ofdm.front import Estimated, Front, empty_statistics, place_windows
+from hilbench.families.ofdm.estimated import Estimated
+from hilbench.families.ofdm.front import Front, empty_statistics
+from hilbench.families.ofdm.windows import place_windows
 
 _LOOKS = 4  # at the channel in each block
 _PATH_PITCH = 0.75  # samples: close enough for paths at the span's ends to match any delay within
@@ -70,7 +72,7 @@ class Sounder:
         windows = place_windows(layout, marks, samples.shape[1])
         for at, first in enumerate(windows.firsts.tolist()):
             one = windows.select(slice(at, at + 1))
-            estimated = self._front.load(samples, 0, one, self._statistics)
+            (estimated,) = self._front.load(samples, 0, one, self._statistics)
             start = round(marks.starts[at]) + origin
             self._origin = start if self._origin is None else self._origin
             now = self._look(estimated, first + origin, float(marks.offsets[at]))

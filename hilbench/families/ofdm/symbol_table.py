@@ -13,6 +13,7 @@ from hilbench.dsp.lanes import (
 from hilbench.families.framed.demodulator import Decisions
 from hilbench.families.framed.equalized import Batch
 from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.kernels.doubt import doubt_outliers
 from hilbench.kernels.slicer import QPSK
 from hilbench.kernels.symbols import hard_bits, soft_bits
 
@@ -41,6 +42,11 @@ class SymbolTable:
         self.alphabets[: self.header] = QPSK
         self.symbols = zero_complexes(frames, self.count)
         self.precisions = zero_reals(frames, self.count)
+
+    def doubt_outliers(self, frames: int) -> None:
+        """Lower the payload's precisions wherever a block or a carrier belies them."""
+        payload = self.header, self.payload, self._constellation.alphabet
+        doubt_outliers(frames, self.symbols, *payload, self.precisions)
 
     def decide(self, out: Decisions, frames: slice) -> None:
         """Write the symbols that were despread last into these frames of `out`.

@@ -59,14 +59,20 @@ class OfdmWaveform(Waveform):
     def plan(self) -> SymbolPlan:
         layout, spread, middle = self.layout, self.spreading, self.layout.carriers // 2
         pilots = np.zeros((layout.senders, BLOCKS, layout.carriers), complex)
-        pilots[..., middle + layout.pilot_carriers] = self.pilots.mT / np.sqrt(self.cell_energy)
+        blocks = np.arange(BLOCKS)[:, None]
+        columns = middle + layout.by_block(layout.pilot_carriers)
+        pilots[:, blocks, columns] = self.pilots.mT / np.sqrt(self.cell_energy)
         data = np.zeros((BLOCKS, layout.carriers), bool)
-        data[:, middle + layout.data_carriers] = True
+        data[blocks, middle + layout.by_block(layout.data_carriers)] = True
 
         centres = middle + layout.carriers * np.arange(layout.senders * BLOCKS)[:, None]
-        header = Precoding.direct(centres + layout.header_carriers, constellation("qpsk"))
+        header_cells, payload_cells = (
+            centres + np.tile(layout.by_block(carriers.ravel()), (layout.senders, 1))
+            for carriers in (layout.header_carriers, spread.carriers)
+        )
+        header = Precoding.direct(header_cells, constellation("qpsk"))
         payload = Precoding(
-            cells=(centres[..., None] + spread.carriers).reshape(-1, spread.carriers.shape[1]),
+            cells=payload_cells.reshape(-1, spread.carriers.shape[1]),
             matrix=spread.codes.T,
             constellation=self.constellation,
             signs=np.tile(spread.signs, (len(centres), 1)),
@@ -108,5 +114,10 @@ class OfdmWaveform(Waveform):
             cells[..., layout.header_carriers] = map_planes(header_bits, constellation("qpsk"))
             cells *= np.float32(np.sqrt(layout.data_energy))
             cells[..., layout.pilot_carriers] = pilots.T
-            result.append(cells)
+            result.append(self._moved(cells) if layout.moves else cells)
         return result
+
+    def _moved(self, cells: np.ndarray) -> np.ndarray:
+        carriers, moved = np.arange(-self.layout.edge, self.layout.edge + 1), np.zeros_like(cells)
+        moved[:, np.arange(BLOCKS)[:, None], self.layout.by_block(carriers)] = cells[..., carriers]
+        return moved

@@ -8,16 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.equalizers.receive_design import one_tap_leakage
-from hilbench.dsp.equalizers.single_carrier import combine, equalize
+from hilbench.dsp.equalizers.single_carrier import Combined, combine, equalize
 from hilbench.dsp.estimators.conditions import Levels
-from hilbench.dsp.estimators.training_blocks import TrainingEstimator
+from hilbench.dsp.estimators.frame_faults import leakage_faults
+from hilbench.dsp.estimators.training_blocks import Trained, TrainingEstimator
 from hilbench.dsp.grid import carrier_numbers
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
+from hilbench.dsp.survey import Survey
+from hilbench.dsp.training_noise import TrainingNoise, trusted_noise
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.cutting import Blocks, Frame, each_frame, guard_energies
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.framed.symbol_demodulator import Outcome, SymbolDemodulator
+from hilbench.families.sc_fdma.leakage import fit_leakage
 from hilbench.families.sc_fdma.waveform import (
     ALL_BLOCKS,
     DATA_BLOCKS,
@@ -33,55 +37,62 @@ class TrainingStatistics(NamedTuple):
     """One frame's row of `statistics`. See `Trained`."""
 
     power: float
-    guard: float  # on the empty carriers beyond the edge: the noise
+    guard: float  # on the empty carriers beyond the edge
+    training: float  # between the lines of the short training
     change: float
     residue: float
+    # Tallies, as in `PilotStatistics`.
+    leaking: float
+    leakage: float
 
 
 class _Cleaned(NamedTuple):
-    """A frame's carriers, without the windows' lead and what was left of DC."""
+    """A frame's carriers, without the windows' lead and what was left of DC or of leakage."""
 
     values: np.ndarray  # (antennas, blocks, carriers)
     observed: np.ndarray  # (antennas, training blocks, used carriers): the channel plus noise
+    leakage: float  # the energy in a block that was taken for the transmitter's
 
 
 class ScFdmaDemodulator(SymbolDemodulator):
     """Estimates from the training blocks, and equalizes each block across its carriers."""
 
     waveform: ScFdmaWaveform
+    tally_columns = SymbolDemodulator.tally_columns + 2
 
     def __init__(
         self, waveform: ScFdmaWaveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
     ) -> None:
         super().__init__(waveform, options, specs)
         layout = waveform.layout
-        self._memory = min(math.ceil(layout.delay_span) + _SPARE_MEMORY, layout.edge)
         self._pitch = TRAINING_PITCH * layout.block_samples / layout.carriers
-        self._estimator = self._estimator_for(DATA_BLOCKS)
+        self._noise_meter = TrainingNoise(layout)
+        self._estimator = functools.lru_cache(8)(self._new_estimator)
 
     def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome:
         waveform = self.waveform
         blocks = frame.blocks(waveform.layout, ALL_BLOCKS)
-        cleaned = self._clean(blocks, waveform.carriers, slice(None))
-        trained = self._estimator.estimate(cleaned.observed)
+        span = self._span(frame.survey)
+        cleaned = self._clean(blocks, span, waveform.carriers, slice(None))
+        trained = self._estimator(span, False).estimate(cleaned.observed, self.options.cleaning)
         response, data = trained.response, cleaned.values[:, DATA_BLOCKS]
         if true_paths:
             response = self._true_response(blocks.first, true_paths)
         # The channel also moves within a block, which no equalizer here undoes.
         interference = trained.power * one_tap_leakage(trained.turns / self._pitch)
         noise = trained.residue if true_paths else trained.noise
-        seen = combine(response, data, noise + interference)
-        passes = self.options.iterations
+        evening = self._evening(frame.survey, trained, noise + interference)
+        seen = combine(response * evening, data * evening, noise + interference)
         return Outcome(
-            equalized=[
-                equalize(spec, seen, waveform.constellation, self._memory, passes)
-                for spec in self.specs
-            ],
+            equalized=[self._equalize(spec, seen, span) for spec in self.specs],
             statistics=TrainingStatistics(
                 power=trained.power,
                 guard=float(np.mean(guard_energies(blocks.spectra[:-1], waveform.layout))),
+                training=frame.noise_in_band(self._noise_meter),
                 change=trained.change,
                 residue=trained.residue,
+                leaking=float(cleaned.leakage > 0),
+                leakage=cleaned.leakage,
             ),
             before=np.fft.ifft(data[0]),
             channel=response[0],
@@ -96,9 +107,11 @@ class ScFdmaDemodulator(SymbolDemodulator):
         (noise, power, doppler, error), leads = np.empty((4, *shape)), np.empty(len(numbers))
         for index, frame in enumerate(each_frame(samples, marks)):
             blocks = frame.blocks(layout, ALL_BLOCKS)
-            cleaned = self._clean(blocks, carrier_numbers(n), used)
+            span = self._span(frame.survey)
+            cleaned = self._clean(blocks, span, carrier_numbers(n), used)
             scale = blocks.phase / waveform.cell_amplitude
-            trained = self._whole_frame_estimator.estimate(cleaned.observed * scale)
+            estimator = self._estimator(span, True)
+            trained = estimator.estimate(cleaned.observed * scale, self.options.cleaning)
             values[index], response[index][..., used] = cleaned.values * scale, trained.response
             noise[index], error[index] = trained.residue, trained.noise - trained.residue
             power[index], doppler[index] = trained.power, trained.turns / self._pitch
@@ -112,6 +125,7 @@ class ScFdmaDemodulator(SymbolDemodulator):
             lead=leads,
             block_period=layout.block_samples / n,
             delay_span=layout.delay_span,
+            surveys=marks.surveys,
         )
         return spectra, ChannelEstimate.from_response(response[:, :, None], error)
 
@@ -123,15 +137,19 @@ class ScFdmaDemodulator(SymbolDemodulator):
         noise = spectra.noise + channel.errors + spectra.power * one_tap_leakage(spectra.doppler)
         response, data = channel.response[0, :, 0][cells], spectra.values[0][cells]
         seen = combine(response.astype(complex), data.astype(complex), float(noise.mean()))
-        return equalize(spec, seen, waveform.constellation, self._memory, self.options.iterations)
+        return self._equalize(spec, seen, self._span(spectra.survey(0)))
 
-    def measure(self, statistics: np.ndarray) -> Levels:
-        mean, energy = TrainingStatistics(*statistics.tolist()), self.waveform.symbol_energy
+    def levels(self, statistics: list[float]) -> Levels:
+        mean, layout = TrainingStatistics(*statistics), self.waveform.layout
+        energy, estimator = self.waveform.symbol_energy, self._estimator(layout.delay_span, False)
+        signal = mean.power / energy
+        noise = trusted_noise(layout, mean.training, mean.guard, signal, None)
         return Levels(
-            signal=mean.power / energy,
-            noise=mean.guard,
-            doppler=self._estimator.doppler(mean.change, mean.power) / self._pitch,
-            misfit=max(mean.residue - mean.guard, 0) / energy,
+            signal=signal,
+            noise=noise,
+            doppler=estimator.doppler(mean.change, mean.power) / self._pitch,
+            misfit=max(mean.residue - noise, 0) / energy,
+            faults=leakage_faults(mean.leaking, mean.leakage / layout.carriers / signal),
         )
 
     def response(self, channel: np.ndarray) -> np.ndarray:
@@ -141,23 +159,52 @@ class ScFdmaDemodulator(SymbolDemodulator):
         even = np.fft.fftshift(channel[earlier] + channel[later], axes=1) / 2
         return np.pad(even, ((0, 0), (0, 1)), "edge")
 
-    def _clean(self, blocks: Blocks, carriers: np.ndarray, used: np.ndarray | slice) -> _Cleaned:
+    def _span(self, survey: Survey) -> float:
+        """Training fills every carrier, so covering the gaps between far paths costs little."""
+        if survey.profile is None:
+            return self.waveform.layout.delay_span
+        reach = min(abs(survey.profile.delays).max(), self.waveform.layout.prefix)
+        return 4.0 * math.ceil((reach + 1) / 2)
+
+    def _evening(self, survey: Survey, trained: Trained, disturbance: float) -> np.ndarray | float:
+        """(antennas, 1, carriers): times this, every carrier has the same `disturbance`."""
+        if survey.noise_shape is None:
+            return 1.0
+        rises = survey.noise_shape[:, self.waveform.carriers + self.waveform.layout.carriers // 2]
+        uneven = min(trained.residue / disturbance, 1.0) * (rises / rises.mean() - 1)
+        return np.asarray((1 + uneven[:, None]) ** -0.5)
+
+    def _equalize(self, spec: ReceiverSpec, seen: Combined, span: float) -> SoftSymbols:
+        memory = min(math.ceil(span) + _SPARE_MEMORY, self.waveform.layout.edge)
+        return equalize(spec, seen, self.waveform.constellation, memory, self.options.iterations)
+
+    def _clean(
+        self, blocks: Blocks, span: float, carriers: np.ndarray, used: np.ndarray | slice
+    ) -> _Cleaned:
         """Of these carriers, among which `used` picks the waveform's."""
+        training, estimator = self.waveform.training, self._estimator(span, True)
         ramp = np.exp(2j * np.pi * carriers * blocks.lead / self.waveform.layout.carriers)
         values = blocks.spectra.take(carriers, axis=-1) * ramp
-        observed = values[:, TRAINING_BLOCKS][..., used] * self.waveform.training.conj()
-        dcs = self._estimator.intrusion(observed[:-1], observed[-1])[:, None, None]
-        return _Cleaned(values[:-1] - dcs * values[-1], observed[:-1] - dcs * observed[-1])
-
-    def _estimator_for(self, blocks: np.ndarray) -> TrainingEstimator:
-        layout, times = self.waveform.layout, blocks / TRAINING_PITCH
-        return TrainingEstimator(
-            self.waveform.carriers, layout.carriers, layout.delay_span, len(TRAINING_BLOCKS), times
+        observed = values[:, TRAINING_BLOCKS][..., used] * training.conj()
+        dcs = estimator.intrusion(observed[:-1], observed[-1])[:, None, None]
+        heard, observed = values[:-1] - dcs * values[-1], observed[:-1] - dcs * observed[-1]
+        dc = int(np.flatnonzero(carriers == 0)[0])
+        leak = fit_leakage(estimator, observed, training[:, 0], values[-1, :, dc])
+        if leak is None or not self.options.cleaning:
+            return _Cleaned(heard, observed, 0.0)
+        heard[..., dc] -= leak
+        observed[..., 0] -= leak[:, TRAINING_BLOCKS] * training[:, 0].conj()
+        return _Cleaned(
+            heard, observed, float(np.mean(abs(leak + dcs[..., 0] * values[-1, :, dc]) ** 2))
         )
 
-    @functools.cached_property
-    def _whole_frame_estimator(self) -> TrainingEstimator:
-        return self._estimator_for(np.arange(ALL_BLOCKS))
+    def _new_estimator(self, span: float, whole_frame: bool) -> TrainingEstimator:
+        """For every block, or for those that hold data."""
+        waveform, blocks = self.waveform, np.arange(ALL_BLOCKS) if whole_frame else DATA_BLOCKS
+        times, trainings = blocks / TRAINING_PITCH, len(TRAINING_BLOCKS)
+        return TrainingEstimator(
+            waveform.carriers, waveform.layout.carriers, span, trainings, times
+        )
 
     def _true_response(self, first: int, paths: TruePaths) -> np.ndarray:
         waveform, layout = self.waveform, self.waveform.layout

@@ -15,6 +15,7 @@ from hilbench.dsp.estimators.subspace import blind_taps, check_blind
 from hilbench.dsp.maths.convolution import convolution_matrix
 from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra, lead_ramp
+from hilbench.dsp.training_noise import TrainingNoise, trusted_noise
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.cutting import Frame, each_frame, guard_energies
 from hilbench.families.framed.demodulator import Marks
@@ -26,6 +27,7 @@ _SETTLED = 1.3  # a pass that changes the noise estimate by less is the last
 _UNSTEADY = 2e-3  # the share of the power that one filter may leave to cancellation
 _MOST_FILTERS = 8
 _OVERLAP = 2 * PULSE_REACH
+_FILTER_SKIRTS = 10  # carriers beyond the edges that a receive filter lets through, roughly
 _LEAST_NOISE = 1e-9  # of the received power
 
 
@@ -41,7 +43,8 @@ class TapStatistics(NamedTuple):
     """One frame's row of `statistics`."""
 
     power: float  # of signal and noise, per sample
-    noise: float
+    guard: float  # on the known block's empty carriers
+    training: float  # between the lines of the short training
     change: float  # the mean squared step of a tap from one block to the next
     level: float  # a tap's mean energy
 
@@ -69,6 +72,7 @@ class ZpDemodulator(SymbolDemodulator):
         if self._blind:
             check_blind(waveform.blocks, waveform.params.block_symbols, self._order, self._order)
         self._training = echoes(waveform.training, self._order)
+        self._noise_meter = TrainingNoise(waveform.layout)
         self._stride = OVERSAMPLING * len(waveform.precoder)
 
     def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome:
@@ -124,13 +128,14 @@ class ZpDemodulator(SymbolDemodulator):
         noise = float(spectra.noise[0, 0] + channel.errors[0, 0])
         return self._equalize(spec, received, Channel(taps, noise))
 
-    def measure(self, statistics: np.ndarray) -> Levels:
-        mean = TapStatistics(*statistics.tolist())
+    def levels(self, statistics: list[float]) -> Levels:
+        mean, layout = TapStatistics(*statistics), self.waveform.layout
+        doppler = self._turns_per_block(mean) / self._stride * layout.carriers
+        noise = trusted_noise(layout, mean.training, mean.guard, mean.power, None)
+        inside = (2 * layout.edge + _FILTER_SKIRTS) / layout.carriers
+        heard = inside * noise + (1 - inside) * min(mean.guard, noise)
         return Levels(
-            signal=max(mean.power - mean.noise, 1e-30),
-            noise=mean.noise,
-            doppler=self._turns_per_block(mean) / self._stride * self.waveform.layout.carriers,
-            misfit=None,
+            signal=max(mean.power - heard, 1e-30), noise=noise, doppler=doppler, misfit=None
         )
 
     def _estimate(self, frame: Frame) -> _Estimated:
@@ -160,7 +165,8 @@ class ZpDemodulator(SymbolDemodulator):
         taps = found.channel.taps * found.scale
         return TapStatistics(
             power=found.power,
-            noise=self._guard_noise(frame),
+            guard=self._guard_noise(frame),
+            training=frame.noise_in_band(self._noise_meter),
             change=float(np.mean(abs(np.diff(taps, axis=0)) ** 2)),
             level=float(np.mean(abs(taps) ** 2)),
         )

@@ -11,22 +11,25 @@ from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.demodulator import Demodulated, Demodulator, Marks
 from hilbench.families.frames import View
 from hilbench.families.ofdm import arrays
-from hilbench.families.ofdm.front import Estimated, Windows, empty_statistics, place_windows
+from hilbench.families.ofdm.estimated import Estimated
+from hilbench.families.ofdm.front import Front, empty_statistics
 from hilbench.families.ofdm.mimo.equalizer import MimoEqualizer
-from hilbench.families.ofdm.mimo.front import AntennaFront
 from hilbench.families.ofdm.mimo.waveform import MimoWaveform
+from hilbench.families.ofdm.windows import Windows, place_windows
+from hilbench.kernels.pilot_statistics import TALLIES
 
 
 class MimoDemodulator(Demodulator):
     """Works on one frame at a time."""
 
     waveform: MimoWaveform
+    tally_columns = TALLIES
 
     def __init__(
         self, waveform: MimoWaveform, options: ReceiverOptions, specs: Sequence[ReceiverSpec]
     ) -> None:
         super().__init__(waveform, options, specs)
-        self._front = AntennaFront(waveform.layout, 1)
+        self._front = Front(waveform.layout, 1, options.cleaning)
         self._equalizers = [MimoEqualizer(spec, options, waveform) for spec in specs]
 
     def demodulate(
@@ -80,15 +83,10 @@ class MimoDemodulator(Demodulator):
         true_paths: TruePaths | None,
     ) -> Estimated:
         """Give one frame to every equalizer, antenna by antenna. Returns the last link."""
-        front, senders = self._front, range(self.waveform.layout.senders)
         for rx in range(len(samples)):
-            estimated = front.load(samples, rx, windows, statistics[rx])
-            links = front.links(estimated)
-            if true_paths:
-                links = iter(
-                    [estimated.with_true_channel(windows, true_paths, rx, tx) for tx in senders]
-                )
-            for tx, link in enumerate(links):
+            for tx, link in enumerate(self._front.load(samples, rx, windows, statistics[rx])):
+                if true_paths:
+                    link = link.with_true_channel(windows, true_paths, rx, tx)
                 for equalizer in self._equalizers:
                     equalizer.take_link(link, rx, tx)
             for equalizer in self._equalizers:

@@ -6,7 +6,8 @@ from hilbench.dsp.comb import BLOCKS
 from hilbench.dsp.equalizers.block_band_system import BlockBandSystem
 from hilbench.dsp.equalizers.receive_design import LiveDesigner
 from hilbench.dsp.estimators.bank import Bank, shared_bank
-from hilbench.dsp.estimators.wiener import most_modes
+from hilbench.dsp.estimators.frequency_model import most_modes
+from hilbench.dsp.estimators.wiener import modes_of
 from hilbench.dsp.lanes import (
     complexes_from_lanes,
     reals_from_lanes,
@@ -20,10 +21,11 @@ from hilbench.families.base import ReceiverOptions
 from hilbench.families.framed.demodulator import Decisions
 from hilbench.families.framed.equalized import Batch
 from hilbench.families.ofdm.band_design import band_design
-from hilbench.families.ofdm.front import Estimated
+from hilbench.families.ofdm.estimated import Estimated
 from hilbench.families.ofdm.mimo.waveform import MimoWaveform
-from hilbench.kernels.band_inputs import window_and_cancel_pilots
+from hilbench.kernels.band_inputs import whiten_rows, window_and_cancel_pilots
 from hilbench.kernels.basis_expansion import band_synthesis
+from hilbench.kernels.doubt import doubt_outliers
 from hilbench.kernels.slicer import QPSK
 from hilbench.kernels.symbols import hard_bits, soft_bits
 
@@ -45,8 +47,8 @@ class MimoEqualizer:
         self._iterations = options.iterations if spec.iterative else 1
         layout, q = waveform.layout, options.q * spec.banded
         window = options.window if spec.windowed else "none"
-        self._bank = shared_bank(band_design, layout, False, window, q)
-        self._plain_bank = shared_bank(band_design, layout, False, "none", q)
+        self._bank = shared_bank(band_design, layout, window, q)
+        self._plain_bank = shared_bank(band_design, layout, "none", q)
 
         rx, tx = waveform.params.rx_antennas, layout.senders
         self._system = system = BlockBandSystem(2 * (layout.edge + q) + 1, q, rx, tx)
@@ -65,6 +67,7 @@ class MimoEqualizer:
         self._link = zero_complexes(1, carriers, 2 * q + 1)
         self._windowed = zero_complexes(1, carriers), zero_complexes(1, 2 * q + 1)
         self._mixed = zero_complexes(2 * q + 1, most_modes(layout))
+        self._synthesize = band_synthesis(len(modes_of(layout, from_data=False).powers))
         self._occupied = layout.occupied_from_dc
         self._no_pilots = np.zeros(0, np.intp), zero_complexes(0)  # the system cancels them itself
 
@@ -77,16 +80,16 @@ class MimoEqualizer:
     def take_antenna(self, heard: Estimated, rx: int) -> None:
         """Fill in what one antenna received, and its noise."""
         system = self._system
-        _, taps, loadings = self._bank.tables(heard.designs)
-        if heard.exact:
-            loadings = loadings * (0, 1)
-        conditions = heard.scales, heard.noises, heard.designs, taps, loadings
+        _, taps, leakages = self._bank.tables(heard.designs)
+        disturbance = heard.bursts + np.float32(heard.noises[0] + heard.errors[0])
+        conditions = heard.scales, disturbance, heard.designs, taps, leakages
         window_and_cancel_pilots(
             heard.spectra, *conditions, *self._no_pilots, self._link, *self._windowed
         )
+        self._whiten(heard, self._windowed[0])
         system.received[:, rx], system.noise[rx] = (part[0] for part in self._windowed)
         system.noise[rx, 0, 0] += _LOADING
-        self._powers[rx] = heard.noises[0] + loadings[heard.designs[0]].sum() + _LOADING
+        self._powers[rx] = disturbance[0] + (leakages[heard.designs[0]] + _LOADING)
 
     def decide(self, out: Decisions, frame: int) -> None:
         """Equalize what has been taken, into this frame of `out`."""
@@ -102,6 +105,8 @@ class MimoEqualizer:
         if out.llrs is not None:
             # Every iteration has counted the same samples.
             precisions = precisions / np.float32(self._iterations)
+            if self._options.cleaning:
+                doubt_outliers(1, symbols, 0, symbols.shape[1], alphabet.alphabet, precisions)
             soft_bits(
                 symbols, precisions, 0, alphabet.alphabet, out.llrs[one].reshape(*shape, BLOCKS)
             )
@@ -162,6 +167,10 @@ class MimoEqualizer:
 
     def _synthesized(self, link: Estimated, bank: Bank) -> np.ndarray:
         basis = bank.tables(link.designs)[0], link.modes, link.ramps, self._occupied
-        synthesize = band_synthesis(link.modes.shape[1])
-        synthesize(link.weights, link.designs, link.sizes, *basis, self._mixed, self._link)
+        self._synthesize(link.weights, link.designs, link.sizes, *basis, self._mixed, self._link)
+        self._whiten(link, self._link)
         return self._link[0]
+
+    @staticmethod
+    def _whiten(heard: Estimated, rows: np.ndarray) -> None:
+        whiten_rows(heard.rises, heard.noises[0] / (heard.noises[0] + heard.errors[0]), rows)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from hilbench.core.errors import ConfigError
 from hilbench.dsp.equalizers.block_band import check_constellation
 from hilbench.dsp.receivers import ReceiverSpec, receivers_named
 from hilbench.families.base import ReceiverOptions
@@ -57,6 +58,11 @@ class MimoFamily(FramedFamily):
     advice = MimoAdvice
 
     def make_waveform(self, params: OfdmParameters) -> MimoWaveform:
+        if params.layout != "fixed":
+            raise ConfigError(
+                "MIMO's antennas share pilots that stay on their carriers. Leave waveform.layout "
+                "out, or use mobile or mobile-cdma."
+            )
         return MimoWaveform(params)
 
     def make_demodulator(

@@ -1,0 +1,23 @@
+"""Whether what the demodulators removed from some frames is worth naming."""
+
+from hilbench.core.summary import Fault
+from hilbench.core.units import to_db
+
+_STEADY = 0.2  # leakage is always there, and is found in at least this share of the frames
+# A step in the gain, or missing samples, spoil a block too, but rarely and never by much.
+_FREQUENT, _STRONG = 0.01, 4.0
+_HARMLESS = 0.003  # of the signal's power
+
+
+def leakage_faults(share: float, level: float) -> tuple[Fault, ...]:
+    """It was found in this `share` of the frames. `level` is its mean over all, over the signal."""
+    if share < _STEADY:
+        return ()
+    return (Fault(kind="tx-leakage", removed=True, level_db=to_db(level / share)),)
+
+
+def burst_faults(share: float, level: float) -> tuple[Fault, ...]:
+    """They hit this `share` of the blocks. `level` is their mean over all, over the signal."""
+    if not share or level / share < (_HARMLESS if share > _FREQUENT else _STRONG):
+        return ()
+    return (Fault(kind="interference", removed=False, level_db=to_db(level / share), share=share),)

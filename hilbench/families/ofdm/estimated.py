@@ -1,0 +1,83 @@
+"""Some frames at one antenna, with the estimate of one link, in the kernels' lanes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hilbench.core.errors import ConfigError
+from hilbench.dsp.comb import BLOCKS, CombLayout
+from hilbench.dsp.estimators.bank import classes_of
+from hilbench.dsp.estimators.delay_modes import both_sides
+from hilbench.dsp.estimators.time_model import time_model
+from hilbench.dsp.estimators.true_channel import true_weights
+from hilbench.dsp.estimators.wiener import modes_of
+from hilbench.dsp.lanes import complexes_from_lanes, to_lanes
+from hilbench.dsp.survey import Survey
+from hilbench.families.base import TruePaths
+from hilbench.families.ofdm.windows import Windows
+
+
+@dataclass(slots=True, kw_only=True)
+class Estimated:
+    """The large arrays are a `Front`'s, until its next load."""
+
+    layout: CombLayout
+    survey: Survey
+    spectra: np.ndarray  # (capacity, carriers) in lanes; time is counted from mid-block
+    scales: np.ndarray  # (frames,): times these, data symbols arrive with unit mean energy
+    # Energies on that scale.
+    noises: np.ndarray  # (frames,): the noise's floor
+    errors: np.ndarray  # (frames,): the estimate's error
+    bursts: np.ndarray  # (frames, blocks): what interference adds to the noise
+    rises: np.ndarray  # (carriers,): the noise over its floor; empty where it is white
+    leaks: np.ndarray  # (frames,): the transmitter's leakage that was taken out of `spectra`
+
+    ramps: np.ndarray  # (capacity, 2 edge + 1): the phase that each window's lead gives a carrier
+    designs: np.ndarray  # (frames,): each one's class of Doppler and noise
+    sizes: np.ndarray  # by design: the counts of views, components and time functions
+    weights: np.ndarray  # (capacity, modes, functions) in lanes: the channel's basis expansion
+    modes: np.ndarray  # (edge + 1, modes): the functions across the carriers, from DC up
+    exact: bool = False  # whether the weights are the true channel's
+
+    def expansion(self, frame: int) -> tuple[np.ndarray, np.ndarray]:
+        """Time functions (functions, n), and their weights (blocks, functions, 2 edge + 1)."""
+        design = self.designs[frame]
+        used = self.sizes[design, 2]
+        functions = time_model(self.layout, classes_of(design)[0]).functions[:used]
+        weights = complexes_from_lanes(self.weights[frame : frame + 1])[..., :used]
+        return functions, (both_sides(self.modes) @ weights).mT
+
+    def response(self) -> np.ndarray:
+        """(blocks, 2 edge + 1): the first frame's channel on each carrier, for display."""
+        functions, weights = self.expansion(0)
+        scale = self.scales[0] * np.sqrt(self.layout.data_energy)
+        return functions.mean(axis=1) @ weights / scale
+
+    def received_payload(self) -> np.ndarray:
+        """(blocks, carriers): the first frame's payload carriers before equalization."""
+        layout, spectrum = self.layout, complexes_from_lanes(self.spectra[:1]) * self.scales[0]
+        bins = layout.by_block(layout.payload_carriers) + layout.carriers // 2
+        return np.take_along_axis(spectrum, bins, axis=1)
+
+    def with_true_channel(
+        self, windows: Windows, paths: TruePaths, rx: int, tx: int
+    ) -> "Estimated":
+        """The same frames, with one true link in place of the estimate."""
+        layout = self.layout
+        if (reach := abs(paths.delays).max()) > layout.delay_span / 2:
+            raise ConfigError(
+                f"--csi true needs the channel's delays ({2 * reach:.1f} samples) to fit in "
+                f"waveform.delay_span ({layout.delay_span:g}). Set design_delay_us."
+            )
+        times = np.arange(BLOCKS)[:, None] * layout.block_samples + np.arange(layout.carriers)
+        weights = [
+            true_weights(layout, design, paths.delays, paths.gains(first + times)[rx, tx] * scale)
+            for design, first, scale in zip(self.designs, windows.firsts, self.scales, strict=True)
+        ]
+        return replace(
+            self,
+            weights=to_lanes(np.concatenate(weights) * np.sqrt(layout.data_energy)),
+            modes=modes_of(layout, from_data=True).synthesis,
+            errors=np.zeros_like(self.errors),
+            exact=True,
+        )

@@ -1,0 +1,38 @@
+"""Where the FFT windows of some frames open."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.comb import CombLayout
+from hilbench.families.framed.demodulator import Marks
+
+
+class Windows(NamedTuple):
+    """Each entry is one frame."""
+
+    firsts: np.ndarray  # the sample at which its first window opens
+    leads: np.ndarray  # how far ahead of its block's body that is
+    marks: Marks
+
+    def select(self, frames: slice) -> "Windows":
+        return Windows(self.firsts[frames], self.leads[frames], self.marks.select(frames))
+
+    def batches(self, most: int) -> Iterator[slice]:
+        """Runs of up to `most` frames that share a survey."""
+        surveys, first = self.marks.surveys.tolist(), 0
+        for stop in range(1, len(surveys) + 1):
+            if stop in (len(surveys), first + most) or surveys[stop] is not surveys[first]:
+                yield slice(first, stop)
+                first = stop
+
+
+def place_windows(layout: CombLayout, marks: Marks, available: int) -> Windows:
+    """Half the prefix is left on each side, since fractional delays have precursors too."""
+    bodies = marks.starts + (layout.preamble_samples + layout.prefix)
+    firsts = np.rint(bodies - layout.prefix / 2).astype(np.intp) - marks.advances
+    reach = layout.frame_samples - layout.preamble_samples
+    if len(firsts) and not 0 <= firsts.min() <= firsts.max() <= available - reach:
+        raise ValueError("A frame reaches beyond the samples.")
+    return Windows(firsts, bodies - firsts, marks)
