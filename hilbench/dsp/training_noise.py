@@ -12,6 +12,7 @@ from hilbench.dsp.lanes import to_lanes
 from hilbench.kernels.training_noise import DIFFERENCE, between_lines
 
 _NOTABLE_RISE = 3.0  # of a bin over the floor
+_OUTLIER = 14.0  # over the median bin. Leaving out what white noise puts above this costs 0.02 dB
 _LEAST_NOISE = 1e-30
 _AGREEMENT = 1.15  # within this ratio the guard carriers, which are many more, are believed
 _BIAS_DOUBT = 0.6  # the share of the Doppler's bias that is not known
@@ -51,15 +52,16 @@ class TrainingNoise:
         between_lines(samples, firsts, offsets, dcs, self._transform, energies)
         return energies.compress(self._inside, axis=2)
 
-    def floors(self, bins: np.ndarray, rises: np.ndarray) -> tuple[np.ndarray, float]:
-        """The floor in each of (frames, bins), and the band's mean noise as a multiple of it.
+    def floors(self, spectra: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
+        """(frames, antennas): the noise in `spectra` beneath any tone or narrow interferer.
 
-        `rises` is one antenna's row of `Survey.noise_shape`, or empty for white noise.
+        `shape` is `Survey.noise_shape`, for the same antennas.
         """
-        if not rises.size:
-            return bins.sum(axis=1) / bins.shape[1], 1.0
-        at_bins = rises[self.bin_carriers.astype(int) + len(rises) // 2]
-        return (bins / at_bins).mean(axis=1), float(at_bins.mean())
+        if shape is not None:
+            spectra = spectra / shape[:, self.bin_carriers.astype(int) + shape.shape[1] // 2]
+        middle = spectra.shape[2] // 2
+        ordinary = spectra <= _OUTLIER * np.sort(spectra, axis=2)[..., middle : middle + 1]
+        return np.asarray((spectra * ordinary).sum(axis=2) / ordinary.sum(axis=2))
 
     def shape(self, spectra: np.ndarray) -> np.ndarray | None:
         """`Survey.noise_shape`, from the `spectra` of eight frames or more."""
@@ -88,7 +90,7 @@ def trusted_noise(
     """The noise's power per sample, from the means of both measures over some frames.
 
     Args:
-        training: the mean of the bins.
+        training: the mean of `TrainingNoise.floors`.
         guard: the mean energy of the empty carriers beyond the edge.
     """
     if (doppler or 0) > _FASTEST:

@@ -55,17 +55,17 @@ def classify(
     """Fill the last three. A training that a burst hit is replaced in `statistics`.
 
     `weak_share` is the part of the level that the expected paths put into the misfit, and
-    `mean_rise` the noise's mean over the band as a multiple of its floor.
+    `mean_rise` the pilots' mean noise as a multiple of its floor.
     """
     energy, by_slope = classes.pilot_energy, classes.doppler_edges[0]
     for frame in range(len(statistics)):
         row = statistics[frame]
         moving = _exceeded(row[SLOPE] / (row[LEVEL] + row[SLOPE] + 1e-36), by_slope)
         bias = classes.training_biases[moving] * (row[LEVEL] + row[SLOPE]) / energy
-        guard, training = row[GUARD] / energy, row[TRAINING] / (energy * mean_rise)
+        guard, training = row[GUARD] / energy, row[TRAINING] / energy
         floor = _noise_in_band(guard, training, bias, row[MISFIT])
         if training - _BIAS_SWING * bias > 2 * _DISAGREEMENT * floor:
-            row[TRAINING] = (floor + bias) * energy * mean_rise
+            row[TRAINING] = (floor + bias) * energy
 
         noise = max(floor, MISFIT_TRUST * (row[MISFIT] - weak_share * row[LEVEL]))
         mean_noise = noise + (mean_rise - 1) * floor

@@ -8,6 +8,7 @@ from hilbench.core.summary import Fault
 from hilbench.dsp.comb import CombLayout
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISE_EDGES
 from hilbench.dsp.estimators.frame_faults import burst_faults, leakage_faults
+from hilbench.dsp.estimators.frequency_model import FrequencyModel
 from hilbench.dsp.estimators.time_model import pilot_views
 from hilbench.dsp.training_noise import doppler_bias, trusted_noise
 from hilbench.kernels.classify import Classes, classify
@@ -60,11 +61,10 @@ class Conditions:
             noise_edges=NOISE_EDGES,
         )
 
-    def choose(self, statistics: np.ndarray, weak_share: float, mean_rise: float) -> Choice:
-        """See `classify`."""
+    def choose(self, statistics: np.ndarray, model: FrequencyModel) -> Choice:
         count = len(statistics)
         choice = Choice(np.empty(count, np.intp), np.empty(count), np.empty(count))
-        classify(statistics, self._classes, weak_share, mean_rise, *choice)
+        classify(statistics, self._classes, model.misfit.share, model.mean_rise, *choice)
         return choice
 
     def measure(self, row: np.ndarray) -> Levels:

@@ -50,6 +50,8 @@ class FrequencyModel:
         powers: of each mode's weight, for a channel of unit power.
         to_modes, to_basis: matrices for `mix`, from the observations and back; empty for none.
         responses: (2 edge + 1, modes): what each mode is on each carrier.
+        shares: each mode's part of the channel's power on the data carriers.
+        mean_rise: the pilots' mean noise, over the floor.
         bank: by design, the `shrinkages` of `smooth` and the estimate's mean squared error.
     """
 
@@ -78,6 +80,7 @@ class FrequencyModel:
             self._learn()
         data = layout.posed(layout.data_carriers).ravel() + layout.edge
         self.shares = self.powers * np.mean(abs(self.responses[data]) ** 2, axis=0)
+        self.mean_rise = float(np.mean(self.pilot_weights() ** -2))
         self.bank = Bank(self._design)
 
     def pilot_weights(self) -> np.ndarray:

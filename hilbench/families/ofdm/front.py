@@ -15,6 +15,7 @@ from hilbench.dsp.estimators.time_model import time_model
 from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
 from hilbench.dsp.maths.fft_plan import centred_plan
 from hilbench.dsp.training_noise import TrainingNoise
+from hilbench.families.framed.demodulator import Marks
 from hilbench.families.ofdm.estimated import Estimated
 from hilbench.families.ofdm.windows import Windows
 from hilbench.kernels.lane_fft import block_spectra
@@ -71,12 +72,8 @@ class Front:
         measure_pilots(
             self._spectra, windows.leads, self._comb, model.misfit.weakest, work, *outputs
         )
-        bins = self._training.spectra(
-            samples[rx : rx + 1], marks.starts, marks.offsets, dcs[:, None]
-        )
-        floors, mean_rise = self._training.floors(bins[:, 0], model.rises)
-        statistics[:, TRAINING] = floors * mean_rise
-        designs, scales, noises = self.conditions.choose(statistics, model.misfit.share, mean_rise)
+        statistics[:, TRAINING] = self._noise_floors(samples, rx, marks)
+        designs, scales, noises = self.conditions.choose(statistics, model)
 
         bursts = self._bursts[: len(designs)]
         found = self._estimator.estimate(model, PilotViews(self._views, bursts, designs, scales))
@@ -100,6 +97,11 @@ class Front:
         if self._cleaning:
             self._remove_leakage(first, found, statistics)
         return [first, *(replace(first, weights=weights) for weights in found.weights[1:])]
+
+    def _noise_floors(self, samples: np.ndarray, rx: int, marks: Marks) -> np.ndarray:
+        own, shape = slice(rx, rx + 1), marks.surveys[0].noise_shape
+        bins = self._training.spectra(samples[own], marks.starts, marks.offsets, marks.dcs[:, own])
+        return self._training.floors(bins, None if shape is None else shape[own])[:, 0]
 
     def _remove_leakage(self, heard: Estimated, links: Expansion, statistics: np.ndarray) -> None:
         channel = links.weights, heard.modes[0], heard.designs, heard.sizes
