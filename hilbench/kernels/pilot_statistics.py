@@ -59,6 +59,7 @@ _MOTION_SHARE = 0.6
 _GUARD_RISE, _MISFIT_RISE = 9.0, 4.0  # both at once
 _NEXT_TO_A_BURST = 4.0  # less will do in the gaps there
 _FAINTEST_BURST = 1e-4  # of the level
+_FOREIGN = 0.6  # of a block's own level: more than the signal's distortion gives
 
 
 class Comb(NamedTuple):
@@ -116,6 +117,32 @@ def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> No
             excess = max(guard[block], misfit[block])
             excess = min(excess, gaps[block]) if has_gaps else excess
         bursts[block] = excess if excess > faintest else 0.0
+
+
+@helper
+def _spare(bursts: np.ndarray, spared: np.ndarray) -> None:
+    """1 in the blocks to take statistics from. A burst may have grazed the neighbours unseen."""
+    for margin in (1, 0):
+        for block in range(WIDTH):
+            before, after = max(block - margin, 0), min(block + margin, WIDTH - 1)
+            spared[block] = bursts[before] + bursts[block] + bursts[after] == 0
+        if total(load_real(spared, 0)) >= _TYPICAL_RANK:
+            return
+
+
+@helper
+def _tally_bursts(
+    bursts: np.ndarray, levels: np.ndarray, pilot_energy: float, row: np.ndarray
+) -> None:
+    """Clipping and steps in the gain make bursts too, but only weak ones: those are not counted."""
+    row[JAMMED] = row[JAMMING] = 0.0
+    foreign = False
+    for block in range(WIDTH):
+        row[JAMMED] += (bursts[block] > 0) / WIDTH
+        row[JAMMING] += bursts[block] * pilot_energy / WIDTH
+        foreign |= bursts[block] * pilot_energy > _FOREIGN * (levels[block] - bursts[block])
+    if not (foreign and row[JAMMED]):
+        row[JAMMED] = row[JAMMING] = 0.0
 
 
 @helper
@@ -206,8 +233,7 @@ def measure_pilots(
         store(bursts, frame, real(0.0))
         if comb.finds_bursts:
             _find_bursts(energies, reach > 0, bursts[frame])
-        for block in range(WIDTH):
-            energies[_SPARED, block] = bursts[frame, block] == 0
+        _spare(bursts[frame], energies[_SPARED])
 
         spared, row = load_real(energies, _SPARED), statistics[frame]
         blocks = max(total(spared), 1.0)
@@ -216,6 +242,5 @@ def measure_pilots(
         row[CHANGE] = _change(out, energies[_SPARED], comb.period)
         row[GUARD] = total(load_real(energies, _GUARD) * spared) / blocks * comb.pilot_energy
         row[MISFIT] = total(load_real(energies, _MISFIT) * spared) / blocks
-        row[JAMMED] = 1 - blocks / WIDTH
-        row[JAMMING] = total(load_real(bursts, frame)) / WIDTH * comb.pilot_energy
+        _tally_bursts(bursts[frame], energies[_LEVEL], comb.pilot_energy, row)
         row[LEAKING] = row[LEAKAGE] = 0.0

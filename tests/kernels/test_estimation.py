@@ -63,7 +63,7 @@ def test_the_pilots_statistics_match_their_definition(name):
     guard = tapered[:, N // 2 + np.r_[110:116, -115:-109]]
     clear = tapered[blocks, places + N // 2] / sent
     misfit = np.einsum("bp,bmp->bm", clear, complexes_from_lanes(weakest[None]))
-    spared, lag = np.arange(16) != 5, layout.period
+    spared, lag = abs(np.arange(16) - 5) > 1, layout.period
     steps = (on[lag:] - on[:-lag])[spared[lag:] & spared[:-lag]]
     parts = on[spared], expected[spared, :, 2], steps, guard[spared], misfit[spared]
     assert_allclose(statistics[0, :5], [np.mean(np.abs(part) ** 2) for part in parts], rtol=1e-4)

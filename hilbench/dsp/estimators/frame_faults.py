@@ -4,9 +4,8 @@ from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
 
 _STEADY = 0.2  # leakage is always there, and is found in at least this share of the frames
-# A step in the gain, or missing samples, spoil a block too, but rarely and never by much.
-_FREQUENT, _STRONG = 0.01, 4.0
-_HARMLESS = 0.003  # of the signal's power
+# Missing samples spoil a block too, but rarely, and by no more than the signal's own power.
+_FREQUENT, _STRONG = 0.02, 4.0
 
 
 def leakage_faults(share: float, level: float) -> tuple[Fault, ...]:
@@ -18,6 +17,6 @@ def leakage_faults(share: float, level: float) -> tuple[Fault, ...]:
 
 def burst_faults(share: float, level: float) -> tuple[Fault, ...]:
     """They hit this `share` of the blocks. `level` is their mean over all, over the signal."""
-    if not share or level / share < (_HARMLESS if share > _FREQUENT else _STRONG):
+    if share < _FREQUENT and level <= _STRONG * share:
         return ()
     return (Fault(kind="interference", removed=False, level_db=to_db(level / share), share=share),)
