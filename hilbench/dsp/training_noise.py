@@ -12,7 +12,7 @@ from hilbench.dsp.lanes import to_lanes
 from hilbench.kernels.training_noise import DIFFERENCE, between_lines
 
 _NOTABLE_RISE = 3.0  # of a bin over the floor
-_OUTLIER = 14.0  # over the median bin. Leaving out what white noise puts above this costs 0.02 dB
+_MOST_ANTENNAS = 4
 _LEAST_NOISE = 1e-30
 _AGREEMENT = 1.15  # within this ratio the guard carriers, which are many more, are believed
 _BIAS_DOUBT = 0.6  # the share of the Doppler's bias that is not known
@@ -25,8 +25,8 @@ class TrainingNoise:
     def __init__(self, layout: FrameTiming) -> None:
         self._layout, period = layout, layout.short_period
         bins = (np.arange(period) - period // 2 + 0.5) * SHORT_COMB
-        self._inside = abs(bins) <= layout.edge - SHORT_COMB / 2
-        self.bin_carriers = bins[self._inside]
+        self.bin_carriers = bins = bins[abs(bins) <= layout.edge - SHORT_COMB / 2]
+        self._white = np.ones((_MOST_ANTENNAS, len(bins)))
         times = np.arange(period)
         window = np.sin(np.pi * (times + 0.5) / period) * np.sqrt(2 / period)
         waves = np.exp(-2j * np.pi * np.outer(bins, times) / layout.carriers) * window
@@ -41,27 +41,34 @@ class TrainingNoise:
     ) -> np.ndarray:
         """float32 (frames, antennas, bins), for the frames that begin at `starts` in `samples`.
 
-        `offsets` and `dcs` are as in `Marks`. Half a period on each side is left for the delays.
+        `offsets` and `dcs` are as in `Marks`.
         """
-        period, shape = self._layout.short_period, (len(starts), len(samples))
-        latest = samples.shape[1] - len(DIFFERENCE) * period
-        firsts = np.minimum(np.maximum(starts + (period + 1) / 2, 0), latest).astype(np.intp)
-        dcs = np.zeros(shape, np.complex64) if dcs is None else np.ascontiguousarray(dcs)
-        energies = np.empty((*shape, period), np.float32)
-        offsets = np.ascontiguousarray(offsets)
-        between_lines(samples, firsts, offsets, dcs, self._transform, energies)
-        return energies.compress(self._inside, axis=2)
+        dcs = np.zeros((len(starts), len(samples)), np.complex64) if dcs is None else dcs
+        return self._measure(samples, starts, offsets, dcs, self._white)[0]
 
-    def floors(self, spectra: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
-        """(frames, antennas): the noise in `spectra` beneath any tone or narrow interferer.
+    def floors(
+        self,
+        samples: np.ndarray,
+        starts: np.ndarray,
+        offsets: np.ndarray,
+        dcs: np.ndarray,
+        shape: np.ndarray | None,
+    ) -> np.ndarray:
+        """(frames, antennas): the noise beneath any tone or narrow interferer.
 
         `shape` is `Survey.noise_shape`, for the same antennas.
         """
+        weights = self._white
         if shape is not None:
-            spectra = spectra / shape[:, self.bin_carriers.astype(int) + shape.shape[1] // 2]
-        middle = spectra.shape[2] // 2
-        ordinary = spectra <= _OUTLIER * np.sort(spectra, axis=2)[..., middle : middle + 1]
-        return np.asarray((spectra * ordinary).sum(axis=2) / ordinary.sum(axis=2))
+            weights = 1 / shape.take(self.bin_carriers.astype(int) + shape.shape[1] // 2, axis=1)
+        return self._measure(samples, starts, offsets, dcs, weights)[1]
+
+    def _measure(self, samples: np.ndarray, *given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        starts, offsets, dcs, weights = map(np.ascontiguousarray, given)
+        floors = np.empty((len(starts), len(samples)))
+        energies = np.empty((*floors.shape, len(self.bin_carriers)), np.float32)
+        between_lines(samples, starts, offsets, dcs, self._transform, weights, energies, floors)
+        return energies, floors
 
     def shape(self, spectra: np.ndarray) -> np.ndarray | None:
         """`Survey.noise_shape`, from the `spectra` of eight frames or more."""

@@ -21,18 +21,22 @@ def mix(
     """target[frame, :, column] = matrix @ source[frame, :, column], for the first of each.
 
     `matrix` is (parts, rows, inputs): its real part, and then its imaginary part if it has one.
+    The number of rows is even.
     """
     rows, inputs = matrix.shape[1:]
     for frame in range(frames):
         given, out = source[frame], target[frame]
-        for row in range(rows):
+        for row in range(0, rows, 2):  # two at once hide the latency of the sums
             for column in range(columns):
                 x = y = pair(0.0, 0.0)
-                for i in range(inputs):
-                    x += load(given, i * given.shape[1] + column) * matrix[0, row, i]
-                for i in range(inputs if len(matrix) > 1 else 0):
-                    y += load(given, i * given.shape[1] + column) * matrix[1, row, i]
-                store(out, row * out.shape[1] + column, x + times_j(y))
+                for part in range(len(matrix) - 1, -1, -1):
+                    x, y = times_j(x), times_j(y)
+                    upper, lower = matrix[part, row], matrix[part, row + 1]
+                    for i in range(inputs):
+                        value = load(given, i * given.shape[1] + column)
+                        x, y = x + value * upper[i], y + value * lower[i]
+                store(out, row * out.shape[1] + column, x)
+                store(out, (row + 1) * out.shape[1] + column, y)
 
 
 @kernel

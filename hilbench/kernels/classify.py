@@ -45,14 +45,17 @@ def _noise_in_band(guard: float, training: float, bias: float, misfit: float) ->
 @kernel
 def classify(
     statistics: np.ndarray,
+    heard_bursts: np.ndarray,
     classes: Classes,
     weak_share: float,
     mean_rise: float,
     designs: np.ndarray,
+    channel_scales: np.ndarray,
     scales: np.ndarray,
     noises: np.ndarray,
+    bursts: np.ndarray,
 ) -> None:
-    """Fill the last three. A training that a burst hit is replaced in `statistics`.
+    """Fill the fields of a `Choice`. A training that a burst hit is replaced in `statistics`.
 
     `weak_share` is the part of the level that the expected paths put into the misfit, and
     `mean_rise` the pilots' mean noise as a multiple of its floor.
@@ -76,7 +79,10 @@ def classify(
         else:
             # What noise could hide counts as movement: too fast a design costs less than too slow.
             doppler = _exceeded((row[CHANGE] - 1.8 * mean_noise) / power, classes.doppler_edges[1])
-        scales[frame] = power**-0.5
+        channel_scales[frame] = 1 / np.sqrt(power)
+        scales[frame] = 1 / np.sqrt(power * classes.data_energy)
+        for block in range(bursts.shape[1]):
+            bursts[frame, block] = heard_bursts[frame, block] * (energy * scales[frame] ** 2)
         noises[frame] = max(noise * energy / (classes.data_energy * power), LEAST_NOISE)
         quietness = len(classes.noise_edges) - _exceeded(noises[frame], classes.noise_edges)
         designs[frame] = doppler * (len(classes.noise_edges) + 1) + quietness

@@ -10,12 +10,15 @@ from hilbench.kernels.lanes import (
     Lanes,
     load,
     load_real,
+    load_real_run,
+    negative_bits,
     pair,
     power,
     real,
     store,
     times_j,
     total,
+    where_negative,
 )
 
 
@@ -82,32 +85,33 @@ def _tapered(spectrum: np.ndarray, at: int) -> Lanes:
 
 @helper
 def _typical(values: np.ndarray) -> float:
-    lowest = np.inf
-    for value in values:
-        not_above = 0
-        for other in values:
-            not_above += other <= value
-        if not_above >= _TYPICAL_RANK:
-            lowest = min(lowest, value)
-    return lowest
+    """The value of rank `_TYPICAL_RANK`."""
+    own, not_above = load_real(values, 0), real(0.0)
+    for other in values:
+        not_above += where_negative(own - other, 0.0, 1.0)
+    high_enough, lowest = ~negative_bits(not_above - _TYPICAL_RANK), np.float32(np.inf)
+    for block in range(WIDTH):
+        lowest = min(lowest, values[block] if high_enough >> block & 1 else lowest)
+    return float(lowest)
 
 
 @helper
-def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> None:
-    """The gaps beside the pilots show a strong burst. The guard shows a weak one, unless it has
+def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> bool:
+    """Whether there is any.
+
+    The gaps beside the pilots show a strong burst. The guard shows a weak one, unless it has
     been filtered away; the misfit must then confirm that the burst is inside the band too.
     """
     gaps, guard, misfit = energies[_GAPS], energies[_GUARD], energies[_MISFIT]
     usual_gaps, usual_guard, usual_misfit = _typical(gaps), _typical(guard), _typical(misfit)
-    hit = 0  # a bit for each block
-    for block in range(WIDTH):
-        unlike_motion = gaps[block] > _MOTION_SHARE * energies[_SLOPE, block]
-        in_guard = guard[block] > _GUARD_RISE * usual_guard
-        in_gaps = gaps[block] > (_GAPS_UNLIKE_MOTION if unlike_motion else _GAPS_ALONE) * usual_gaps
-        in_misfit = misfit[block] > (_MISFIT_RISE if in_guard else _MISFIT_ALONE) * usual_misfit
-        hit |= (in_gaps or in_misfit) << block
+    motion = load_real(energies, _SLOPE) * _MOTION_SHARE
+    in_gaps, in_guard = load_real(energies, _GAPS), load_real(energies, _GUARD)
+    gaps_rise = where_negative(motion - in_gaps, _GAPS_UNLIKE_MOTION, _GAPS_ALONE)
+    misfit_rise = where_negative(_GUARD_RISE * usual_guard - in_guard, _MISFIT_RISE, _MISFIT_ALONE)
+    hit = int(negative_bits(gaps_rise * usual_gaps - in_gaps))  # a bit for each block
+    hit |= int(negative_bits(misfit_rise * usual_misfit - load_real(energies, _MISFIT)))
     if not hit:
-        return
+        return False
     faintest = _FAINTEST_BURST * _typical(energies[_LEVEL])
     for block in range(WIDTH):
         excess, nearby = 0.0, (hit | hit << 1 | hit >> 1) >> block & 1
@@ -117,6 +121,7 @@ def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> No
             excess = max(guard[block], misfit[block])
             excess = min(excess, gaps[block]) if has_gaps else excess
         bursts[block] = excess if excess > faintest else 0.0
+    return True
 
 
 @helper
@@ -135,7 +140,6 @@ def _tally_bursts(
     bursts: np.ndarray, levels: np.ndarray, pilot_energy: float, row: np.ndarray
 ) -> None:
     """Clipping and steps in the gain make bursts too, but only weak ones: those are not counted."""
-    row[JAMMED] = row[JAMMING] = 0.0
     foreign = False
     for block in range(WIDTH):
         row[JAMMED] += (bursts[block] > 0) / WIDTH
@@ -161,17 +165,19 @@ def _view_pilot(
 
 
 @helper
-def _change(views: np.ndarray, spared: np.ndarray, period: int) -> float:
-    change = pairs = np.float32(0.0)
-    for block in range(period, WIDTH):
-        pairs += spared[block] * spared[block - period]
+def _change(
+    views: np.ndarray, shares: np.ndarray, spared: np.ndarray, period: int, run: np.ndarray
+) -> float:
+    """Between blocks a `period` apart. `run` is scratch of two rows, the second of them zero."""
+    change = real(0.0)
     for i in range(len(views)):
         for part in range(2):
-            seen = views[i, 0, part]
-            for block in range(WIDTH - period):
-                later = np.uint64(block + period)  # unsigned, so that the loop is vectorized
-                change += (seen[later] - seen[block]) ** 2 * spared[later] * spared[block]
-    return float(change / (len(views) * max(pairs, np.float32(1.0))))
+            store(run, 0, load_real(views[i], part))
+            step = load_real_run(run, period) - load_real(run, 0)
+            change += step * step * load_real(shares, i)
+    store(run, 0, load_real(spared, 0))
+    pairs = load_real_run(run, period) * load_real(run, 0)
+    return float(total(change * pairs) / max(total(pairs), 1.0))
 
 
 @kernel
@@ -180,23 +186,27 @@ def measure_pilots(
     delays: np.ndarray,
     comb: Comb,
     weakest: np.ndarray,
+    shares: np.ndarray,
     cells: np.ndarray,
     ramps: np.ndarray,
     views: np.ndarray,
     bursts: np.ndarray,
     statistics: np.ndarray,
-) -> None:
+) -> bool:
     """For each of `delays`, fill the last four; of `statistics`, all but training and leakage.
 
     weakest[mode, pilot], in lanes, are combinations of the pilots that no expected path excites.
+    shares[pilot], in lanes, weigh the pilots in the means. Each block's sum to 1.
     ramps[frame, edge + k] is the phase that a path at the frame's delay gives carrier k.
     views[frame, pilot, i] correlates the channel with 1, cos, sin, cos 2, … over each block.
     bursts[frame, block] is the energy that a burst adds to one of those views.
+    Returns whether there was a burst.
     """
     n, edge = spectra.shape[1], ramps.shape[1] // 2
     count, reach = views.shape[1], views.shape[2] // 2
     side = reach + 1 if reach else 0
-    energies = np.empty((_ROWS, WIDTH), np.float32)
+    energies, any_burst = np.empty((_ROWS, WIDTH), np.float32), False
+    run = np.zeros((2, WIDTH), np.float32)
     for frame in range(len(delays)):
         spectrum, ramp, out = spectra[frame], ramps[frame], views[frame]
         phase, step = 1.0 + 0j, np.exp(-2j * np.pi * (delays[frame] - (n - 1) / 2) / n)
@@ -214,33 +224,37 @@ def measure_pilots(
                 above, below = load(cells, side + d), load(cells, side - d)
                 store(out, first + 2 * d - 1, (above + below) * 0.5**0.5)
                 store(out, first + 2 * d, times_j(above - below) * 0.5**0.5)
-            level += power(load(out, first))
+            share = load_real(shares, i)
+            level += power(load(out, first)) * share
             if reach:
-                slope += power(load(out, first + 2))
-                gaps += power(load(cells, 0)) + power(load(cells, 2 * side))
-                gaps += power(load(out, first + 2 * reach - 1))
+                slope += power(load(out, first + 2)) * share
+                outermost = power(load(cells, 0)) + power(load(cells, 2 * side))
+                gaps += (outermost + power(load(out, first + 2 * reach - 1))) * share
             clear = _tapered(cells, side) if reach else load(cells, side)
             weak += clear * load(weakest, i)
             weaker += clear * load(weakest, count + i)
         for d in range(edge + GUARD_FIRST, edge + GUARD_FIRST + GUARD_COUNT):
             guard += power(_tapered(spectrum, n // 2 + d)) + power(_tapered(spectrum, n // 2 - d))
 
-        store(energies, _LEVEL, level * (1 / count))
-        store(energies, _SLOPE, slope * (1 / count))
-        store(energies, _GAPS, gaps * (1 / (3 * count)))
+        store(energies, _LEVEL, level)
+        store(energies, _SLOPE, slope)
+        store(energies, _GAPS, gaps * (1 / 3))
         store(energies, _GUARD, guard * (1 / (2 * GUARD_COUNT * comb.pilot_energy)))
         store(energies, _MISFIT, (power(weak) + power(weaker)) * (1 / MISFIT_MODES))
         store(bursts, frame, real(0.0))
-        if comb.finds_bursts:
-            _find_bursts(energies, reach > 0, bursts[frame])
-        _spare(bursts[frame], energies[_SPARED])
+        store(energies, _SPARED, real(1.0))
+        row = statistics[frame]
+        row[JAMMED] = row[JAMMING] = row[LEAKING] = row[LEAKAGE] = 0.0
+        if comb.finds_bursts and _find_bursts(energies, reach > 0, bursts[frame]):
+            _spare(bursts[frame], energies[_SPARED])
+            _tally_bursts(bursts[frame], energies[_LEVEL], comb.pilot_energy, row)
+            any_burst = True
 
-        spared, row = load_real(energies, _SPARED), statistics[frame]
+        spared = load_real(energies, _SPARED)
         blocks = max(total(spared), 1.0)
         row[LEVEL] = total(load_real(energies, _LEVEL) * spared) / blocks
         row[SLOPE] = total(load_real(energies, _SLOPE) * spared) / blocks
-        row[CHANGE] = _change(out, energies[_SPARED], comb.period)
+        row[CHANGE] = _change(out, shares, energies[_SPARED], comb.period, run)
         row[GUARD] = total(load_real(energies, _GUARD) * spared) / blocks * comb.pilot_energy
         row[MISFIT] = total(load_real(energies, _MISFIT) * spared) / blocks
-        _tally_bursts(bursts[frame], energies[_LEVEL], comb.pilot_energy, row)
-        row[LEAKING] = row[LEAKAGE] = 0.0
+    return any_burst

@@ -26,6 +26,7 @@ def scenario(**options):
         {"doppler": 0.5, "cfo_hz": 50e3, "sco_ppm": 30},
         {"channel": "epa", "doppler_hz": 50, "snr_db": 22},
         {"profile": "mobile-drive"},
+        {"set": {"echo_db": -6, "echo_delay_samples": 20}},
     ],
     ids=str,
 )

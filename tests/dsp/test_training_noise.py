@@ -65,3 +65,14 @@ def test_white_noise_never_seems_shaped():
     meter, rng = TrainingNoise(LAYOUT), np.random.default_rng(3)
     for frames in (8, 16, 64):
         assert all(meter.shape(rng.exponential(size=(frames, 1, 26))) is None for _ in range(500))
+
+
+def test_the_floor_is_the_mean_of_the_bins_that_no_tone_raises():
+    rng, meter, (sent, starts) = np.random.default_rng(4), TrainingNoise(LAYOUT), trainings(20)
+    tone = 0.1 * np.exp(2j * np.pi * 44 / 256 * np.arange(len(sent)))
+    heard = (sent + tone + 0.01 * complex_normal(rng, (1, len(sent)))).astype(np.complex64)
+    bins = measured(heard, starts)[:, 0]
+    floors = meter.floors(heard, starts, np.zeros(20), np.zeros((20, 1), np.complex64), None)
+    ordinary = bins <= 14 * np.sort(bins)[:, [13]]
+    np.testing.assert_allclose(floors[:, 0], np.mean(bins, axis=1, where=ordinary), rtol=1e-5)
+    assert floors.mean() < 2.5e-4 < bins.mean() / 50

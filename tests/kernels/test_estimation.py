@@ -48,9 +48,10 @@ def test_the_pilots_statistics_match_their_definition(name):
         period=layout.period,
         finds_bursts=True,
     )
-    weakest = FrequencyModel(layout, None, None, layout.moves).misfit.weakest
+    model = FrequencyModel(layout, None, None, layout.moves)
+    weakest, given = model.misfit.weakest, (comb, model.misfit.weakest, model.pilot_shares)
     outputs = zero_complexes(N), ramps, views, bursts, statistics
-    pilot_statistics.measure_pilots(to_lanes(spectra), np.array([delay]), comb, weakest, *outputs)
+    pilot_statistics.measure_pilots(to_lanes(spectra), np.array([delay]), *given, *outputs)
 
     ramp = np.exp(-2j * np.pi * CARRIERS * (delay - (N - 1) / 2) / N)
     places, blocks = PILOTS + layout.shifts[layout.poses], np.arange(16)[:, None]
@@ -72,8 +73,8 @@ def test_the_pilots_statistics_match_their_definition(name):
 
 
 def test_mixing_is_a_matrix_product():
-    rng, target = np.random.default_rng(3), zero_complexes(2, 5, 4)
-    source, matrix = complex_normal(rng, (32, 7, 3)), complex_normal(rng, (5, 7))
+    rng, target = np.random.default_rng(3), zero_complexes(2, 6, 4)
+    source, matrix = complex_normal(rng, (32, 7, 3)), complex_normal(rng, (6, 7))
     for parts, dense in ([matrix.real, matrix.imag], matrix), ([matrix.real], matrix.real):
         mix(np.array(parts), to_lanes(source), 2, 3, target)
         assert_allclose(complexes_from_lanes(target)[..., :3], dense @ source, atol=1e-5)

@@ -20,6 +20,7 @@ class PilotViews(NamedTuple):
 
     views: np.ndarray  # (capacity, pilots, views) in lanes
     bursts: np.ndarray  # (frames, BLOCKS): the energy that a burst adds to one of them
+    has_bursts: bool  # whether any frame has
     designs: np.ndarray  # (frames,). An estimator may improve on them
     scales: np.ndarray  # (frames,): bring the channel to unit power
 
@@ -54,13 +55,14 @@ class CombEstimator:
         observed, designs, scales = self._observed, pilots.designs, pilots.scales
         frames = len(designs)
         mix(model.to_modes, pilots.views, frames, observed.shape[2], observed)
-        if pilots.bursts.any():
+        if pilots.has_bursts:
             for frame in np.flatnonzero(pilots.bursts.any(axis=1)).tolist():
                 bursts = pilots.bursts[frame] * scales[frame] ** 2
                 _discount_bursts(model, observed[frame], bursts, designs[frame])
-        for frame, design in enumerate(designs.tolist()):
-            if design >= FAST_DESIGNS:
-                designs[frame] = likeliest_design(model, observed[frame], scales[frame], design)
+        if max(designs.tolist()) >= FAST_DESIGNS:
+            for frame in np.flatnonzero(designs >= FAST_DESIGNS).tolist():
+                seen = model.powers, observed[frame], scales[frame]
+                designs[frame] = likeliest_design(self._layout, *seen, designs[frame])
 
         sizes, analyses, syntheses = self._bank.tables(designs)
         shrinkages, errors = model.bank.tables(designs)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.core.summary import Fault
-from hilbench.dsp.comb import CombLayout
+from hilbench.dsp.comb import BLOCKS, CombLayout
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISE_EDGES
 from hilbench.dsp.estimators.frame_faults import burst_faults, leakage_faults
 from hilbench.dsp.estimators.frequency_model import FrequencyModel
@@ -33,8 +33,10 @@ class Choice(NamedTuple):
     """Each entry is one frame."""
 
     designs: np.ndarray  # indices into a `Bank`
-    scales: np.ndarray  # bring the channel to unit power
-    noises: np.ndarray  # over a data symbol's mean received energy
+    channel_scales: np.ndarray  # bring the channel to unit power
+    scales: np.ndarray  # bring a data symbol to unit mean energy
+    noises: np.ndarray  # on that scale
+    bursts: np.ndarray  # (frames, blocks): what interference adds to the noise, on that scale
 
 
 class Conditions:
@@ -61,10 +63,11 @@ class Conditions:
             noise_edges=NOISE_EDGES,
         )
 
-    def choose(self, statistics: np.ndarray, model: FrequencyModel) -> Choice:
+    def choose(self, statistics: np.ndarray, model: FrequencyModel, bursts: np.ndarray) -> Choice:
         count = len(statistics)
-        choice = Choice(np.empty(count, np.intp), np.empty(count), np.empty(count))
-        classify(statistics, self._classes, model.misfit.share, model.mean_rise, *choice)
+        reals, blocks = np.empty((3, count)), np.empty((count, BLOCKS), np.float32)
+        choice = Choice(np.empty(count, np.intp), reals[0], reals[1], reals[2], blocks)
+        classify(statistics, bursts, self._classes, model.misfit.share, model.mean_rise, *choice)
         return choice
 
     def measure(self, row: np.ndarray) -> Levels:

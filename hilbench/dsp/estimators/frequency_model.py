@@ -51,7 +51,8 @@ class FrequencyModel:
         to_modes, to_basis: matrices for `mix`, from the observations and back; empty for none.
         responses: (2 edge + 1, modes): what each mode is on each carrier.
         shares: each mode's part of the channel's power on the data carriers.
-        mean_rise: the pilots' mean noise, over the floor.
+        pilot_shares: (pilots,) in lanes: their weights in a mean, so that noisy ones count less.
+        mean_rise: the noise in such a mean, over the floor.
         bank: by design, the `shrinkages` of `smooth` and the estimate's mean squared error.
     """
 
@@ -80,7 +81,9 @@ class FrequencyModel:
             self._learn()
         data = layout.posed(layout.data_carriers).ravel() + layout.edge
         self.shares = self.powers * np.mean(abs(self.responses[data]) ** 2, axis=0)
-        self.mean_rise = float(np.mean(self.pilot_weights() ** -2))
+        trust = self.pilot_weights()[layout.poses] ** 2
+        self.pilot_shares = to_lanes(trust / trust.sum(axis=1, keepdims=True))[0]
+        self.mean_rise = float(1 / trust.mean())
         self.bank = Bank(self._design)
 
     def pilot_weights(self) -> np.ndarray:
@@ -134,7 +137,9 @@ class FrequencyModel:
 
 
 @functools.lru_cache(maxsize=64)
-def frequency_model(layout: CombLayout, survey: Survey, rx: int, from_data: bool) -> FrequencyModel:
+def frequency_model(
+    layout: CombLayout, survey: Survey, rx: int, from_data: bool, /
+) -> FrequencyModel:
     """At the antenna `rx`. Workers and receivers share it."""
     if survey.noise_shape is None and rx:
         return frequency_model(layout, survey, 0, from_data)

@@ -8,18 +8,22 @@ import functools
 
 import numpy as np
 
+from hilbench.dsp.comb import CombLayout
 from hilbench.dsp.estimators.bank import DOPPLERS, NOISES
-from hilbench.dsp.estimators.frequency_model import FrequencyModel
 from hilbench.dsp.estimators.wiener import pilot_components
 
 _FIRST = int(np.searchsorted(DOPPLERS, 0.4))
 FAST_DESIGNS = (_FIRST + 2) * len(NOISES)  # those from this index on are worth a second look
 
 
-def likeliest_design(model: FrequencyModel, observed: np.ndarray, scale: float, design: int) -> int:
-    """`observed` is one frame's views, in the model's modes."""
+def likeliest_design(
+    layout: CombLayout, powers: np.ndarray, observed: np.ndarray, scale: float, design: int
+) -> int:
+    """`observed` is one frame's views in lanes, (modes, views), in modes of these `powers`."""
     noise_class = design % len(NOISES)
-    analyses, precisions, constants = _models(model, float(NOISES[noise_class]))
+    analyses, precisions, constants = _models(
+        layout, tuple(powers.tolist()), float(NOISES[noise_class])
+    )
     parts = observed.transpose(2, 0, 1, 3).reshape(-1, len(analyses)) * np.float32(scale)
     energies = np.square(parts @ analyses).reshape(2, *precisions.shape).sum(axis=0)
     costs = (energies * precisions).sum(axis=(0, 2)) + constants
@@ -27,8 +31,10 @@ def likeliest_design(model: FrequencyModel, observed: np.ndarray, scale: float, 
 
 
 @functools.lru_cache(maxsize=32)
-def _models(model: FrequencyModel, noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    layout, powers = model.layout, model.powers[:, None]
+def _models(
+    layout: CombLayout, mode_powers: tuple[float, ...], noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    powers = np.array(mode_powers)[:, None]
     analyses, variances, constants = [], [], []
     for doppler in DOPPLERS[_FIRST:].tolist():
         strengths, analysis = pilot_components(layout, doppler, noise)

@@ -13,11 +13,13 @@ from hilbench.dsp.comb import BLOCKS, CombLayout
 from hilbench.dsp.estimators.bank import classes_of, shared_bank
 from hilbench.dsp.estimators.comb_estimator import Expansion, PilotViews, time_tables
 from hilbench.dsp.estimators.frequency_model import FrequencyModel
+from hilbench.dsp.estimators.likelihood import FAST_DESIGNS, likeliest_design
 from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS
 from hilbench.dsp.estimators.wiener import pilot_components, pilot_model, wiener_design
-from hilbench.dsp.lanes import zero_complexes
+from hilbench.dsp.lanes import to_lanes, zero_complexes
 
 _WEAKEST_PAIR = 0.05  # over the noise
+_INTERPOLATION_NOISE = 3e-3
 
 
 class _Timing(NamedTuple):
@@ -95,8 +97,13 @@ class MovingCombEstimator:
     def estimate(self, model: FrequencyModel, pilots: PilotViews) -> Expansion:
         weights, errors = self._weights(model.basis.shape[1]), np.empty(len(pilots.designs))
         for frame, design in enumerate(pilots.designs.tolist()):
-            system, scale, parts = _system(model, design), pilots.scales[frame], pilots.views[frame]
+            scale, parts = pilots.scales[frame], pilots.views[frame]
             views = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(2, 0, 1) * scale
+            if design >= FAST_DESIGNS and not pilots.bursts[frame].any():
+                powers, to_modes = _modes_at_rest(model)
+                observed = to_lanes(to_modes @ views)[0]
+                design = likeliest_design(model.layout, powers, observed, 1.0, design)
+            system, pilots.designs[frame] = _system(model, design), design
             found = system.weights(views, pilots.bursts[frame] * scale**2)
             own = weights[0, frame, :, : found.shape[1]]
             own[:, :, 0], own[:, :, 1], errors[frame] = found.real, found.imag, system.error
@@ -106,6 +113,22 @@ class MovingCombEstimator:
 @functools.lru_cache(maxsize=32)
 def _system(model: FrequencyModel, design: int) -> _System:
     return _System(model, design)
+
+
+@functools.lru_cache(maxsize=8)
+def _modes_at_rest(model: FrequencyModel) -> tuple[np.ndarray, np.ndarray]:
+    """The powers of the modes that pilots at rest would see, and each block's way to them.
+
+    That is too rough for the estimate, but it shows how fast the channel moves.
+    """
+    layout, heard = model.layout, model.responses * np.sqrt(model.powers)
+    at_rest = heard[layout.pilot_carriers + layout.edge]
+    moved = heard[layout.by_block(layout.pilot_carriers) + layout.edge]
+    among = moved @ moved.conj().mT + _INTERPOLATION_NOISE * np.eye(len(at_rest))
+    powers, directions = np.linalg.eigh(at_rest @ at_rest.conj().T)
+    to_modes = directions.conj().T @ at_rest @ moved.conj().mT @ np.linalg.inv(among)
+    strong = powers > 30 * _INTERPOLATION_NOISE
+    return powers[strong], to_modes[:, strong]
 
 
 @functools.lru_cache(maxsize=256)

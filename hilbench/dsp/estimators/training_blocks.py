@@ -19,7 +19,7 @@ class Trained(NamedTuple):
     response: np.ndarray  # (antennas, wanted blocks, carriers)
     noise: float  # what an equalizer should expect: with the estimate's own error
     power: float
-    residue: float  # the training's power on a carrier that no delay in the span explains
+    residue: float  # the training's power that no delay in the span explains, on a quiet carrier
     change: float  # the mean squared step between training blocks, less the noise
     turns: float  # the likeliest Doppler, in turns between training blocks
 
@@ -30,10 +30,17 @@ class TrainingEstimator:
     Args:
         carriers: their numbers from DC, out of `n`.
         wanted: times in units of the training's pitch, where training block i is at time i.
+        rises: the noise on each of the carriers over its floor, unless it is white.
     """
 
     def __init__(
-        self, carriers: np.ndarray, n: int, span: float, trainings: int, wanted: np.ndarray
+        self,
+        carriers: np.ndarray,
+        n: int,
+        span: float,
+        trainings: int,
+        wanted: np.ndarray,
+        rises: np.ndarray | None = None,
     ) -> None:
         edge = int(abs(carriers).max())
         both = np.delete(np.arange(-edge, edge + 1), edge)
@@ -41,8 +48,12 @@ class TrainingEstimator:
         modes = delay_modes(both, np.ones(len(both)), count, n, span)
         signs = np.where(carriers < 0, -1, 1)[:, None] ** np.arange(count)
         table = modes.synthesis[np.abs(carriers)] * signs
-        basis, sizes, _ = np.linalg.svd(table * np.sqrt(modes.powers), full_matrices=False)
+        self._evening = np.ones(len(carriers)) if rises is None else rises**-0.5
+        evened = table * np.sqrt(modes.powers) * self._evening[:, None]
+        basis, sizes, _ = np.linalg.svd(evened, full_matrices=False)
         self._basis, self._powers = basis.astype(complex), sizes**2
+        self._across = self._basis.T / self._evening
+        self._energies = np.sum(abs(self._across) ** 2, axis=1)
 
         times = np.arange(trainings)
         self._among = _correlations(times[:, None] - times)
@@ -54,13 +65,14 @@ class TrainingEstimator:
     def estimate(self, observed: np.ndarray, weighs_bursts: bool = False) -> Trained:
         """From (antennas, training blocks, carriers) of the channel plus noise."""
         carriers, count = self._basis.shape
+        observed, kept = observed * self._evening, float(np.mean(self._evening**2))
         weights = observed @ self._basis
         wholes = np.mean(abs(observed) ** 2, axis=(0, 2)) + 1e-30
         strays = np.mean(abs(observed - weights @ self._basis.T) ** 2, axis=(0, 2))
         residues = np.maximum(strays / (1 - count / carriers), _LEAST_NOISE * wholes.mean())
         spared = residues <= (_BURST_RISE * np.sort(residues)[1] if weighs_bursts else np.inf)
         whole, noise = float(wholes[spared].mean()), float(residues[spared].mean())
-        power = max(whole - noise, 0.01 * whole)
+        power = max(whole - noise, 0.01 * whole) / kept
 
         # Times these, the blocks that a burst hit have the same noise as the others.
         scales = np.where(spared, 1.0, np.sqrt(noise / residues))
@@ -73,22 +85,23 @@ class TrainingEstimator:
         best = int(costs.argmin())
         shrinkage = powers / variances[best]
         synthesis = self._to_wanted[best] * scales @ directions[best]
-        response = synthesis @ (parts[best] * shrinkage) @ self._basis.T
-        explained = np.mean(synthesis**2, axis=0) @ shrinkage @ powers
-        error = max(powers.sum() - explained, 0) / carriers
+        response = synthesis @ (parts[best] * shrinkage) @ self._across
+        explained = np.mean(synthesis**2, axis=0) @ shrinkage
+        error = max((1 - explained) @ (powers * self._energies), 0) / carriers
         steps = np.diff(weights, axis=1)[:, spared[1:] & spared[:-1]]
         change = (np.mean(abs(steps) ** 2) - 2 * noise) * count / carriers if steps.size else 0.0
-        return Trained(response, noise + float(error), power, noise, float(change), _CLASSES[best])
-
-    def without_paths(self, observed: np.ndarray) -> np.ndarray:
-        """What no delay in the span explains."""
-        return np.asarray(observed - observed @ self._basis @ self._basis.T)
+        return Trained(
+            response, noise + float(error), power, noise, float(change / kept), _CLASSES[best]
+        )
 
     def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
         """How much of a known disturbance, (training blocks, carriers), each antenna shows."""
-        distinct = self.without_paths(shape)
+        evened = shape * self._evening
+        distinct = evened - evened @ self._basis @ self._basis.T
         energy = np.vdot(distinct, distinct).real + 1e-3
-        return observed.reshape(len(observed), -1) @ distinct.conj().ravel() / energy
+        return (
+            (observed * self._evening).reshape(len(observed), -1) @ distinct.conj().ravel() / energy
+        )
 
     def doppler(self, change: float, power: float) -> float:
         """In turns between training blocks, from means of what `estimate` reports."""

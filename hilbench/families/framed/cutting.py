@@ -54,9 +54,7 @@ class Frame(NamedTuple):
     def noise_in_band(self, meter: TrainingNoise) -> float:
         """The mean over the antennas, per sample, as the short training shows it."""
         place = np.array([self.start]), np.array([self.offset]), self.dcs[None]
-        return float(
-            meter.floors(meter.spectra(self.stream, *place), self.survey.noise_shape).mean()
-        )
+        return float(meter.floors(self.stream, *place, self.survey.noise_shape).mean())
 
     def blocks(self, layout: FrameTiming, count: int) -> Blocks:
         """Half the prefix is left on each side, since fractional delays have precursors too."""

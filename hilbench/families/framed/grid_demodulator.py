@@ -64,8 +64,8 @@ class GridDemodulator(Demodulator):
 
         tapered = np.fft.fft(np.fft.ifft(plain) * self._taper)
         guard = guard_energies(tapered, layout).mean(axis=(2, 3))
-        bins = self._noise_meter.spectra(samples, marks.starts, marks.offsets, marks.dcs)
-        inside = self._noise_meter.floors(bins) / waveform.cell_amplitude**2
+        floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)
+        inside = floors / waveform.cell_amplitude**2
         # The guard is the steadier, unless a filter has emptied it or a neighbour has filled it.
         agree = (guard < _DISAGREEMENT * inside) & (inside < _DISAGREEMENT * guard)
         noise, used = np.where(agree, guard, inside), grid.occupied()

@@ -51,7 +51,7 @@ class OfdmDemodulator(Demodulator):
         count, front = len(marks.starts), self._front
         decisions = [self.empty_decisions(count) for _ in self.specs]
         statistics = empty_statistics(count)
-        windows = place_windows(front.layout, marks, samples.shape[1])
+        windows = place_windows(front.layout, marks, samples.shape[1], true_paths)
         for some in windows.batches(front.capacity):
             (estimated,) = front.load(samples, 0, windows.select(some), statistics[some])
             if true_paths:

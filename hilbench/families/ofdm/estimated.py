@@ -8,9 +8,9 @@ from hilbench.core.errors import ConfigError
 from hilbench.dsp.comb import BLOCKS, CombLayout
 from hilbench.dsp.estimators.bank import classes_of
 from hilbench.dsp.estimators.delay_modes import both_sides
+from hilbench.dsp.estimators.frequency_model import frequency_model
 from hilbench.dsp.estimators.time_model import time_model
 from hilbench.dsp.estimators.true_channel import true_weights
-from hilbench.dsp.estimators.wiener import modes_of
 from hilbench.dsp.lanes import complexes_from_lanes, to_lanes
 from hilbench.dsp.survey import Survey
 from hilbench.families.base import TruePaths
@@ -62,22 +62,25 @@ class Estimated:
     def with_true_channel(
         self, windows: Windows, paths: TruePaths, rx: int, tx: int
     ) -> "Estimated":
-        """The same frames, with one true link in place of the estimate."""
+        """The same frames, with one true link in place of the estimate.
+
+        `place_windows` must have been given the same `paths`.
+        """
         layout = self.layout
-        if (reach := abs(paths.delays).max()) > layout.delay_span / 2:
+        if (reach := abs(paths.delays).max()) > layout.prefix / 2:
             raise ConfigError(
                 f"--csi true needs the channel's delays ({2 * reach:.1f} samples) to fit in "
-                f"waveform.delay_span ({layout.delay_span:g}). Set design_delay_us."
+                f"the cyclic prefix ({layout.prefix}). Set design_delay_us."
             )
         times = np.arange(BLOCKS)[:, None] * layout.block_samples + np.arange(layout.carriers)
-        weights = [
-            true_weights(layout, design, paths.delays, paths.gains(first + times)[rx, tx] * scale)
-            for design, first, scale in zip(self.designs, windows.firsts, self.scales, strict=True)
-        ]
+        modes, weights = frequency_model(layout, self.survey, 0, True).basis, []
+        for design, first, scale in zip(self.designs, windows.firsts, self.scales, strict=True):
+            gains = paths.gains(first + times)[rx, tx] * scale
+            weights.append(true_weights(layout, modes, design, paths.delays, gains))
         return replace(
             self,
             weights=to_lanes(np.concatenate(weights) * np.sqrt(layout.data_energy)),
-            modes=modes_of(layout, from_data=True).synthesis,
+            modes=modes,
             errors=np.zeros_like(self.errors),
             exact=True,
         )

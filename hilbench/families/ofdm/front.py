@@ -15,7 +15,6 @@ from hilbench.dsp.estimators.time_model import time_model
 from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
 from hilbench.dsp.maths.fft_plan import centred_plan
 from hilbench.dsp.training_noise import TrainingNoise
-from hilbench.families.framed.demodulator import Marks
 from hilbench.families.ofdm.estimated import Estimated
 from hilbench.families.ofdm.windows import Windows
 from hilbench.kernels.lane_fft import block_spectra
@@ -69,23 +68,25 @@ class Front:
         place = windows.firsts, layout.block_samples, marks.offsets, dcs
         block_spectra(samples[rx], *place, *self._plan, work, self._spectra)
         outputs = self._ramps, self._views, self._bursts, statistics
-        measure_pilots(
-            self._spectra, windows.leads, self._comb, model.misfit.weakest, work, *outputs
-        )
-        statistics[:, TRAINING] = self._noise_floors(samples, rx, marks)
-        designs, scales, noises = self.conditions.choose(statistics, model)
+        expected = self._comb, model.misfit.weakest, model.pilot_shares
+        hit = measure_pilots(self._spectra, windows.leads, *expected, work, *outputs)
+        own, shape = slice(rx, rx + 1), survey.noise_shape
+        trainings = samples[own], marks.starts, marks.offsets, dcs[:, None]
+        floors = self._training.floors(*trainings, None if shape is None else shape[own])
+        statistics[:, TRAINING] = floors[:, 0]
+        chosen = self.conditions.choose(statistics, model, self._bursts)
 
-        bursts = self._bursts[: len(designs)]
-        found = self._estimator.estimate(model, PilotViews(self._views, bursts, designs, scales))
-        scales = scales * layout.data_energy**-0.5
+        bursts, designs = self._bursts[: len(statistics)], chosen.designs
+        pilots = PilotViews(self._views, bursts, hit, designs, chosen.channel_scales)
+        found = self._estimator.estimate(model, pilots)
         first = Estimated(
             layout=layout,
             survey=survey,
             spectra=self._spectra,
-            scales=scales,
-            noises=noises,
+            scales=chosen.scales,
+            noises=chosen.noises,
             errors=found.errors,
-            bursts=(bursts * (scales**2 * layout.pilot_energy)[:, None]).astype(np.float32),
+            bursts=chosen.bursts,
             rises=model.rises,
             leaks=np.zeros(len(designs)),
             ramps=self._ramps,
@@ -97,11 +98,6 @@ class Front:
         if self._cleaning:
             self._remove_leakage(first, found, statistics)
         return [first, *(replace(first, weights=weights) for weights in found.weights[1:])]
-
-    def _noise_floors(self, samples: np.ndarray, rx: int, marks: Marks) -> np.ndarray:
-        own, shape = slice(rx, rx + 1), marks.surveys[0].noise_shape
-        bins = self._training.spectra(samples[own], marks.starts, marks.offsets, marks.dcs[:, own])
-        return self._training.floors(bins, None if shape is None else shape[own])[:, 0]
 
     def _remove_leakage(self, heard: Estimated, links: Expansion, statistics: np.ndarray) -> None:
         channel = links.weights, heard.modes[0], heard.designs, heard.sizes

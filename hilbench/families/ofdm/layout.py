@@ -61,13 +61,13 @@ def frame_layout(params: OfdmParameters, group: int = 1) -> CombLayout:
 
 
 def _moving_shifts(pilots: np.ndarray, reach: int) -> np.ndarray:
-    """(poses, pilots). Each inner pilot steps through three places, a third of the pitch apart.
+    """(poses, pilots). Each inner pilot steps through three places, a quarter of the pitch apart.
 
-    Together the poses make a comb three times as fine. The pilots are out of step with each other,
-    so that no one block's comb is regular either: then no two delays look alike at any Doppler.
+    The pilots are out of step with each other, so that no block's comb is regular: then no two
+    delays look alike at any Doppler. Longer steps would leave gaps that cost on short channels.
     """
     pitch, gap = int(np.diff(pilots).min()), 2 * reach
-    step = min(pitch // _POSES, (pitch - 2 * gap - 1) // 2, int(abs(pilots).min()) - gap - 1)
+    step = min(pitch // 4, (pitch - 2 * gap - 1) // 2, int(abs(pilots).min()) - gap - 1)
     if step < 1:
         raise ConfigError(
             f"{len(pilots)} pilots leave no room to move. Lower waveform.pilots or pilot_reach, "

@@ -27,12 +27,15 @@ class _Looks(NamedTuple):
 
 
 class Sounder:
-    """The carrier offset and the frames' timing, as the receiver tracked them, are taken out."""
+    """The carrier offset and the frames' timing, as the receiver tracked them, are taken out.
 
-    def __init__(self, layout: CombLayout) -> None:
+    Its paths cover `span` samples around the frames' marks.
+    """
+
+    def __init__(self, layout: CombLayout, span: float) -> None:
         self._layout, self._front = layout, Front(layout, 1)
         self.step = n = layout.carriers // _LOOKS
-        side = int(np.ceil(layout.delay_span / 2 / _PATH_PITCH)) + 1
+        side = int(np.ceil(span / 2 / _PATH_PITCH)) + 1
         centred = np.arange(-side, side + 1) * _PATH_PITCH
         self.delays = centred - centred[0]
         carriers = np.arange(-layout.edge, layout.edge + 1)

@@ -48,12 +48,12 @@ class Turbo:
             table=self._table.table,
             poses=system.poses,
         )
-        self._use(frequency_model(layout, AS_DESIGNED, 0, from_data=True))
+        self._use(frequency_model(layout, AS_DESIGNED, 0, True))
 
     def refine(self, frames: LaneFrames, estimated: Estimated) -> None:
         """Improve the frames' symbols in place. An exact channel is not estimated again."""
-        survey = AS_DESIGNED if estimated.exact else estimated.survey
-        if (model := frequency_model(self._layout, survey, 0, from_data=True)) is not self._model:
+        model = frequency_model(self._layout, estimated.survey, 0, True)
+        if model is not self._model:
             self._use(model)
         designs, frame = self._designs or self._add(int(frames.designs[0])), 0
         while True:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.comb import CombLayout
+from hilbench.dsp.estimators.true_channel import true_survey
+from hilbench.families.base import TruePaths
 from hilbench.families.framed.demodulator import Marks
 
 
@@ -28,11 +30,16 @@ class Windows(NamedTuple):
                 first = stop
 
 
-def place_windows(layout: CombLayout, marks: Marks, available: int) -> Windows:
+def place_windows(
+    layout: CombLayout, marks: Marks, available: int, true_paths: TruePaths | None = None
+) -> Windows:
     """Half the prefix is left on each side, since fractional delays have precursors too."""
     bodies = marks.starts + (layout.preamble_samples + layout.prefix)
     firsts = np.rint(bodies - layout.prefix / 2).astype(np.intp) - marks.advances
     reach = layout.frame_samples - layout.preamble_samples
     if len(firsts) and not 0 <= firsts.min() <= firsts.max() <= available - reach:
         raise ValueError("A frame reaches beyond the samples.")
+    if true_paths:  # else far paths would pass for noise
+        survey = true_survey(layout, tuple(true_paths.delays.tolist()))
+        marks = marks._replace(surveys=np.full(len(firsts), survey, object))
     return Windows(firsts, bodies - firsts, marks)

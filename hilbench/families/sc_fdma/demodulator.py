@@ -15,7 +15,7 @@ from hilbench.dsp.estimators.training_blocks import Trained, TrainingEstimator
 from hilbench.dsp.grid import carrier_numbers
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
-from hilbench.dsp.survey import Survey
+from hilbench.dsp.survey import AS_DESIGNED, Survey
 from hilbench.dsp.training_noise import TrainingNoise, trusted_noise
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.cutting import Blocks, Frame, each_frame, guard_energies
@@ -66,25 +66,26 @@ class ScFdmaDemodulator(SymbolDemodulator):
         super().__init__(waveform, options, specs)
         layout = waveform.layout
         self._pitch = TRAINING_PITCH * layout.block_samples / layout.carriers
+        self._columns = waveform.carriers + layout.carriers // 2
         self._noise_meter = TrainingNoise(layout)
         self._estimator = functools.lru_cache(8)(self._new_estimator)
 
     def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome:
         waveform = self.waveform
         blocks = frame.blocks(waveform.layout, ALL_BLOCKS)
-        span = self._span(frame.survey)
-        cleaned = self._clean(blocks, span, waveform.carriers, slice(None))
-        trained = self._estimator(span, False).estimate(cleaned.observed, self.options.cleaning)
+        survey = frame.survey
+        cleaned = self._clean(blocks, survey, waveform.carriers, slice(None))
+        trained = self._estimator(survey, False).estimate(cleaned.observed, self.options.cleaning)
         response, data = trained.response, cleaned.values[:, DATA_BLOCKS]
         if true_paths:
             response = self._true_response(blocks.first, true_paths)
         # The channel also moves within a block, which no equalizer here undoes.
         interference = trained.power * one_tap_leakage(trained.turns / self._pitch)
         noise = trained.residue if true_paths else trained.noise
-        evening = self._evening(frame.survey, trained, noise + interference)
+        evening = self._evening(survey, trained, noise + interference)
         seen = combine(response * evening, data * evening, noise + interference)
         return Outcome(
-            equalized=[self._equalize(spec, seen, span) for spec in self.specs],
+            equalized=[self._equalize(spec, seen, survey) for spec in self.specs],
             statistics=TrainingStatistics(
                 power=trained.power,
                 guard=float(np.mean(guard_energies(blocks.spectra[:-1], waveform.layout))),
@@ -107,10 +108,9 @@ class ScFdmaDemodulator(SymbolDemodulator):
         (noise, power, doppler, error), leads = np.empty((4, *shape)), np.empty(len(numbers))
         for index, frame in enumerate(each_frame(samples, marks)):
             blocks = frame.blocks(layout, ALL_BLOCKS)
-            span = self._span(frame.survey)
-            cleaned = self._clean(blocks, span, carrier_numbers(n), used)
+            cleaned = self._clean(blocks, frame.survey, carrier_numbers(n), used)
             scale = blocks.phase / waveform.cell_amplitude
-            estimator = self._estimator(span, True)
+            estimator = self._estimator(frame.survey, True)
             trained = estimator.estimate(cleaned.observed * scale, self.options.cleaning)
             values[index], response[index][..., used] = cleaned.values * scale, trained.response
             noise[index], error[index] = trained.residue, trained.noise - trained.residue
@@ -137,11 +137,11 @@ class ScFdmaDemodulator(SymbolDemodulator):
         noise = spectra.noise + channel.errors + spectra.power * one_tap_leakage(spectra.doppler)
         response, data = channel.response[0, :, 0][cells], spectra.values[0][cells]
         seen = combine(response.astype(complex), data.astype(complex), float(noise.mean()))
-        return self._equalize(spec, seen, self._span(spectra.survey(0)))
+        return self._equalize(spec, seen, spectra.survey(0))
 
     def levels(self, statistics: list[float]) -> Levels:
         mean, layout = TrainingStatistics(*statistics), self.waveform.layout
-        energy, estimator = self.waveform.symbol_energy, self._estimator(layout.delay_span, False)
+        energy, estimator = self.waveform.symbol_energy, self._estimator(AS_DESIGNED, False)
         signal = mean.power / energy
         noise = trusted_noise(layout, mean.training, mean.guard, signal, None)
         return Levels(
@@ -170,19 +170,19 @@ class ScFdmaDemodulator(SymbolDemodulator):
         """(antennas, 1, carriers): times this, every carrier has the same `disturbance`."""
         if survey.noise_shape is None:
             return 1.0
-        rises = survey.noise_shape[:, self.waveform.carriers + self.waveform.layout.carriers // 2]
-        uneven = min(trained.residue / disturbance, 1.0) * (rises / rises.mean() - 1)
+        rises = survey.noise_shape[:, self._columns]
+        uneven = min(trained.residue / disturbance, 1.0) * (rises - 1)
         return np.asarray((1 + uneven[:, None]) ** -0.5)
 
-    def _equalize(self, spec: ReceiverSpec, seen: Combined, span: float) -> SoftSymbols:
-        memory = min(math.ceil(span) + _SPARE_MEMORY, self.waveform.layout.edge)
+    def _equalize(self, spec: ReceiverSpec, seen: Combined, survey: Survey) -> SoftSymbols:
+        memory = min(math.ceil(self._span(survey)) + _SPARE_MEMORY, self.waveform.layout.edge)
         return equalize(spec, seen, self.waveform.constellation, memory, self.options.iterations)
 
     def _clean(
-        self, blocks: Blocks, span: float, carriers: np.ndarray, used: np.ndarray | slice
+        self, blocks: Blocks, survey: Survey, carriers: np.ndarray, used: np.ndarray | slice
     ) -> _Cleaned:
         """Of these carriers, among which `used` picks the waveform's."""
-        training, estimator = self.waveform.training, self._estimator(span, True)
+        training, estimator = self.waveform.training, self._estimator(survey, True)
         ramp = np.exp(2j * np.pi * carriers * blocks.lead / self.waveform.layout.carriers)
         values = blocks.spectra.take(carriers, axis=-1) * ramp
         observed = values[:, TRAINING_BLOCKS][..., used] * training.conj()
@@ -198,12 +198,16 @@ class ScFdmaDemodulator(SymbolDemodulator):
             heard, observed, float(np.mean(abs(leak + dcs[..., 0] * values[-1, :, dc]) ** 2))
         )
 
-    def _new_estimator(self, span: float, whole_frame: bool) -> TrainingEstimator:
+    def _new_estimator(self, survey: Survey, whole_frame: bool) -> TrainingEstimator:
         """For every block, or for those that hold data."""
-        waveform, blocks = self.waveform, np.arange(ALL_BLOCKS) if whole_frame else DATA_BLOCKS
-        times, trainings = blocks / TRAINING_PITCH, len(TRAINING_BLOCKS)
+        shape = survey.noise_shape
         return TrainingEstimator(
-            waveform.carriers, waveform.layout.carriers, span, trainings, times
+            carriers=self.waveform.carriers,
+            n=self.waveform.layout.carriers,
+            span=self._span(survey),
+            trainings=len(TRAINING_BLOCKS),
+            wanted=(np.arange(ALL_BLOCKS) if whole_frame else DATA_BLOCKS) / TRAINING_PITCH,
+            rises=None if shape is None else shape[:, self._columns].mean(axis=0),
         )
 
     def _true_response(self, first: int, paths: TruePaths) -> np.ndarray:

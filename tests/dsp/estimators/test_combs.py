@@ -66,7 +66,8 @@ def test_the_estimate_is_the_joint_lmmse_one(
     estimator = (MovingCombEstimator if layout.moves else CombEstimator)(layout, 1)
     model = FrequencyModel(layout, profile, rises, estimator.from_data)
     lanes = to_lanes(views.reshape(12, 3, 16).transpose(2, 0, 1))
-    found = estimator.estimate(model, PilotViews(lanes, bursts, np.array([design]), np.ones(1)))
+    pilots = PilotViews(lanes, bursts, burst > 0, np.array([design]), np.ones(1))
+    found = estimator.estimate(model, pilots)
 
     functions, timing = found.sizes[design, 2], time_model(layout, doppler)
     cross = timing.covariance(timing.weights[:, :functions], pilot_views(timing.shifts, 1))

@@ -38,7 +38,7 @@ class MimoDemodulator(Demodulator):
         count = len(marks.starts)
         decisions = [self.empty_decisions(count) for _ in self.specs]
         statistics = np.stack([empty_statistics(count)] * len(samples))
-        windows = place_windows(self.waveform.layout, marks, samples.shape[1])
+        windows = place_windows(self.waveform.layout, marks, samples.shape[1], true_paths)
         for frame in range(count):
             one = slice(frame, frame + 1)
             self._load(samples, windows.select(one), statistics[:, one], true_paths)
