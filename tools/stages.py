@@ -22,6 +22,7 @@ from hilbench.kernels.linear_pass import linear_pass
 STAGES = {
     "search": "copy and search",
     "tracking": "track",
+    "far_paths": "track",
     "lane_fft": "FFT",
     "pilot_statistics": "estimate",
     "classify": "estimate",

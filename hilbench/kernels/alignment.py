@@ -6,14 +6,15 @@ from hilbench.kernels.jit import helper, kernel
 
 FINE = 8  # a template's entries to a sample
 _HALF = FINE // 2
+_EVEN = 3.0  # a gain under which weak paths count as strong ones do, in choosing where to look
 
 
 @helper
-def _explained(powers: np.ndarray, template: np.ndarray, shift: int) -> float:
+def _explained(powers: np.ndarray, template: np.ndarray, shift: int, gain: float = 1.0) -> float:
     first = len(template) // 2 - len(powers) // 2 * _HALF - shift
     score = np.float32(0.0)
     for i in range(len(powers)):
-        score += powers[i] * template[first + i * _HALF]
+        score += powers[i] * min(np.float32(gain) * template[first + i * _HALF], np.float32(1.0))
     return float(score)
 
 
@@ -54,7 +55,8 @@ def align(
         return near / FINE, False
     best, best_score = 0, -1.0
     for shift in range(-most, most + 1, _HALF):
-        score = _explained(powers, template, shift)
+        # A path that is quite alone is taken for the strongest.
+        score = _explained(powers, template, shift, _EVEN) + _explained(powers, template, shift) / 4
         if score > best_score:
             best, best_score = shift, score
     far, far_score = _climb(powers, template, best, most)

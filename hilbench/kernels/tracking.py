@@ -3,18 +3,16 @@
 import numpy as np
 
 from hilbench.kernels.alignment import align
+from hilbench.kernels.correlation import Guide, correlate, correlate_finely, middle_of_paths
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
     conj,
     imag,
-    load,
-    load_real_run,
     load_run,
     pair,
     power,
     real,
-    store,
     store_run,
     total,
 )
@@ -22,20 +20,19 @@ from hilbench.kernels.lanes import (
 # The state. START is where the next frame is due, and DRIFT the samples that a frame gains.
 START, DRIFT, START_VARIANCE, COVARIANCE, DRIFT_VARIANCE, TIMING_BIAS = range(6)
 OFFSET, OFFSET_FRAMES, OFFSET_BIAS, DC_FRAMES = range(6, 10)
-FOLLOWED, KEPT, STATE_SIZE = range(10, 13)  # how many preambles were seen, and copied
+NOISE, POWER = range(10, 12)  # per sample, in the short training
+FOLLOWED, KEPT, STATE_SIZE = range(12, 15)  # how many preambles were seen, and copied
 
-SEGMENTS = 4  # the channel may turn within a block, so parts of it are added by their power
 PRESENCE = 26.0  # over the mean that noise or data give one segment
 TIMING_VARIANCE = 0.4  # of one frame's measurement: fading moves the paths' centre
+UNKNOWN_START = 1e3  # a variance under which the next preamble alone sets the timing
 ALIGNED_VARIANCE = 0.1  # the same, against a learnt profile
 _TIMING_WANDER, _DRIFT_WANDER = 5e-4, 1e-9
 _DC_MEMORY = 64
-_NOISE_PEAKS = 2.0  # over the mean that noise or data give a whole block
+_BURST = 3.0  # times the usual power of a frame, or of the noise
+_LOUD = 8.0  # times the usual power: fading seldom gives that
+_CLEAR_TRAINING = 0.6  # the share that repeats, from which Doppler matters more than noise
 _ALIGNED_BIAS = 0.6  # samples
-
-# References at whole and half lags, scratch for `correlate`, and `align`'s powers and template.
-# The template is empty while no profile has been learnt.
-Guide = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @helper
@@ -53,139 +50,34 @@ def _mean_and_power(
 
 @kernel
 def update_dc(
-    samples: np.ndarray, first: int, count: int, state: np.ndarray, dcs: np.ndarray
+    samples: np.ndarray,
+    first: int,
+    count: int,
+    state: np.ndarray,
+    dcs: np.ndarray,
+    scatters: np.ndarray,
 ) -> None:
-    """dcs[0] is the running mean; dcs[1] is that where it stands out from the signal's own."""
+    """dcs[0] is the running mean; dcs[1] is that where it stands out from the signal's own.
+
+    scatters[0] is the variance of a frame's mean that its power usually implies, and scatters[1]
+    how many times more is seen. That is large where a transmitter's leakage fades.
+    """
     state[DC_FRAMES] = min(state[DC_FRAMES] + 1, _DC_MEMORY)
     for antenna in range(len(samples)):
         change, energy = _mean_and_power(samples[antenna], first, count, dcs[0, antenna])
-        scatter = max(energy - abs(change) ** 2, 0.0) / count
-        if abs(change) ** 2 > 40 * scatter:  # a step, as from a change of gain
-            state[DC_FRAMES] = 1
-        dc = dcs[0, antenna] = dcs[0, antenna] + change / state[DC_FRAMES]
+        moved = abs(change) ** 2
+        white = max(energy - moved, 0.0) / count + 1e-36
+        usual, excess = scatters[0, antenna], max(scatters[1, antenna], 1.0)
+        if usual < 1e-30:
+            usual = white
+        weight = min(_BURST * usual / white, 1.0)  # a burst of interference counts for little
+        scatters[0, antenna] = usual + (white * weight - usual) / 4
+        scatters[1, antenna] += (min(moved / white, 8 * excess) - scatters[1, antenna]) / 8
+        if moved > 40 * white * excess:  # a step, as from a change of gain
+            state[DC_FRAMES], weight = 1, 1.0
+        dc = dcs[0, antenna] = dcs[0, antenna] + change * weight / state[DC_FRAMES]
+        scatter = white * weight * max(excess / 2, 1.0)
         dcs[1, antenna] = dc if abs(dc) ** 2 > 9 * scatter / state[DC_FRAMES] else 0
-
-
-@kernel
-def correlate(
-    samples: np.ndarray,
-    first: int,
-    offset: float,
-    dcs: np.ndarray,
-    reference: np.ndarray,
-    block: np.ndarray,
-    profiles: np.ndarray,
-) -> float:
-    """Power by delay against the known block, as a multiple of what noise would give.
-
-    profiles[0] takes the block whole, and profiles[1] in segments. reference[:, lags - 1 - lag + i]
-    is the real and imaginary part of the conjugate at sample i. Returns the highest of profiles[1].
-    """
-    n, lags = len(block), profiles.shape[1]
-    phases = np.empty((4, WIDTH), np.float32)  # of sixteen samples; then a pair of results
-    phase, step = 1.0 + 0j, np.exp(-2j * np.pi * offset)
-    for lane in range(WIDTH):
-        phases[0, lane], phases[1, lane] = phase.real, phase.imag
-        phase *= step
-    profiles[:] = 0
-    energy = real(1e-36)
-    for antenna in range(len(samples)):
-        turning = load(phases, 0)
-        for i in range(0, n, WIDTH):
-            x = load_run(samples[antenna], first + i) - dcs[antenna]
-            store_run(block, i, x * turning)
-            energy += power(x)
-            turning *= phase
-        for group in range(0, lags, WIDTH):
-            whole, parts = pair(0.0, 0.0), real(0.0)
-            for segment in range(0, n, n // SEGMENTS):
-                even = odd = pair(0.0, 0.0)
-                for i in range(segment, segment + n // SEGMENTS, 2):
-                    at = group + i
-                    later = at + reference.shape[1]
-                    even += (
-                        pair(load_real_run(reference, at), load_real_run(reference, later))
-                        * block[i]
-                    )
-                    odd += (
-                        pair(load_real_run(reference, at + 1), load_real_run(reference, later + 1))
-                        * block[i + 1]
-                    )
-                whole += even + odd
-                parts += power(even + odd)
-            store(phases, 1, pair(power(whole), parts * SEGMENTS))
-            for lane in range(WIDTH):
-                profiles[0, lags - 1 - group - lane] += phases[2, lane]
-                profiles[1, lags - 1 - group - lane] += phases[3, lane]
-    scale, highest = 1 / total(energy), 0.0
-    for lag in range(lags):
-        profiles[0, lag] *= scale
-        profiles[1, lag] *= scale
-        highest = max(highest, profiles[1, lag])
-    return highest
-
-
-@kernel
-def middle_of_paths(profiles: np.ndarray) -> float:
-    """The centre by amplitude, not power, so that weak paths stay inside the estimator's span."""
-    profile = profiles[0]
-    peak = 0.0
-    for value in profile:
-        peak = max(peak, value)
-    if peak < 12:  # the channel turned too far within the block
-        profile = profiles[1]
-        for value in profile:
-            peak = max(peak, value)
-        floor = 0.6 * peak
-    else:
-        floor = max(0.02 * peak, 4.0)
-    moment = weight = 1e-30
-    for lag in range(len(profile)):
-        if profile[lag] > floor:
-            size = np.sqrt(profile[lag] - floor)
-            moment, weight = moment + size * lag, weight + size
-    return moment / weight - len(profile) // 2
-
-
-@helper
-def _correlate_finely(
-    samples: np.ndarray,
-    first: int,
-    offset: float,
-    dcs: np.ndarray,
-    block: np.ndarray,
-    guide: Guide,
-) -> float:
-    """As `correlate`, but over the guide's wider lags, and into its powers at every half sample."""
-    references, profiles, powers, _ = guide
-    highest = 0.0
-    for half in range(2):
-        peak = correlate(samples, first, offset, dcs, references[half], block, profiles)
-        highest = max(highest, peak)
-        for lag in range(profiles.shape[1]):
-            powers[2 * lag + half] = max(profiles[0, lag] - _NOISE_PEAKS, 0)
-    return highest
-
-
-@kernel
-def locate(
-    samples: np.ndarray,
-    first: int,
-    offset: float,
-    dcs: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
-    guide: Guide,
-) -> float:
-    """How far the mark lies after a strong path, whose known block's window opens at `first`."""
-    reference, block, profiles = scratch
-    if not len(guide[3]):
-        correlate(samples, first, offset, dcs, reference, block, profiles)
-        return middle_of_paths(profiles)
-    late = 0.0
-    for _ in range(2):  # the first look is from one end of the paths, and may miss the other
-        _correlate_finely(samples, first + round(late), offset, dcs, block, guide)
-        late = round(late) + align(guide[2], guide[3], 0.0, True)[0]
-    return late
 
 
 @helper
@@ -208,22 +100,53 @@ def _update_timing(
 
 
 @helper
+def _has_faded(
+    samples: np.ndarray, first: int, count: int, dcs: np.ndarray, found: float, state: np.ndarray
+) -> bool:
+    """Then what is left may be an echo that has not been learnt yet, and no sign of a slip.
+
+    `found` is the sum of the block's correlation over the lags.
+    """
+    level = 0.0
+    for antenna in range(len(samples)):
+        level += _mean_and_power(samples[antenna], first, count, dcs[antenna])[1] / len(samples)
+    return bool(found / count * level < (state[POWER] - state[NOISE]) / 4)
+
+
+@helper
 def _update_offset(
     samples: np.ndarray, first: int, period: int, dcs: np.ndarray, memory: float, state: np.ndarray
 ) -> None:
-    """One frame's estimate includes that moment's Doppler shift, so many are averaged."""
-    turn = pair(0.0, 0.0)
+    """One frame's estimate includes that moment's Doppler shift, so many are averaged.
+
+    What does not repeat in the short training is noise, and a noisy one counts for less.
+    """
+    turn, energy = pair(0.0, 0.0), real(1e-36)
     for antenna in range(len(samples)):
         stream, dc = samples[antenna], dcs[antenna]
         for at in range(first, first + 3 * period, WIDTH):
-            turn += (load_run(stream, at + period) - dc) * conj(load_run(stream, at) - dc)
-    turns = np.arctan2(total(imag(turn)), total(real(turn))) / (2 * np.pi) - state[OFFSET] * period
+            early, late = load_run(stream, at) - dc, load_run(stream, at + period) - dc
+            turn += late * conj(early)
+            energy += power(early) + power(late)
+    count = 3 * period * len(samples)
+    repeat = complex(total(real(turn)), total(imag(turn))) / count
+    level = total(energy) / (2 * count)
+    noise = max(level - abs(repeat), 0.0)
+    if state[POWER] == 0:
+        state[POWER], state[NOISE] = level, noise
+    weight = min((abs(repeat) / (_CLEAR_TRAINING * level)) ** 2, 1.0)
+    if level > _LOUD * state[POWER]:
+        weight *= 0.01
+    state[NOISE] += (min(noise, _BURST * state[NOISE] + 0.01 * state[POWER]) - state[NOISE]) / 8
+    state[POWER] += (min(level, _LOUD * state[POWER]) - state[POWER]) / 8
+
+    turns = np.arctan2(repeat.imag, repeat.real) / (2 * np.pi) - state[OFFSET] * period
     turns -= np.rint(turns)
-    state[OFFSET_BIAS] += 0.2 * (turns - state[OFFSET_BIAS])
+    state[OFFSET_BIAS] += 0.2 * weight * (turns - state[OFFSET_BIAS])
     if abs(state[OFFSET_BIAS]) > 0.08:  # most of a carrier spacing: the oscillator jumped
         state[OFFSET_FRAMES], state[OFFSET_BIAS] = min(state[OFFSET_FRAMES], 2), 0
-    state[OFFSET_FRAMES] = min(state[OFFSET_FRAMES] + 1, memory)
-    state[OFFSET] += turns / (period * state[OFFSET_FRAMES])
+    state[OFFSET_FRAMES] = min(state[OFFSET_FRAMES] + weight, memory)
+    state[OFFSET] += turns * weight / (period * max(state[OFFSET_FRAMES], 1))
 
 
 @kernel
@@ -270,6 +193,7 @@ def track(
     keep_every: int,
     state: np.ndarray,
     dcs: np.ndarray,
+    scatters: np.ndarray,
     marks: np.ndarray,
     mark_dcs: np.ndarray,
 ) -> int:
@@ -286,17 +210,23 @@ def track(
         first = start - origin
         at, expected = first + window, state[START] - start
         if len(guide[3]):
-            if _correlate_finely(samples, at, state[OFFSET], dcs[1], block, guide) < PRESENCE:
+            if correlate_finely(samples, at, state[OFFSET], dcs[1], block, guide) < PRESENCE:
                 return count
             late, jumped = align(guide[2], guide[3], expected, False)
-            _update_timing(state, late - expected, ALIGNED_VARIANCE, jumped, _ALIGNED_BIAS)
+            # A lone path fits in several places, so here a jump takes twice the power.
+            found, variance, most_bias = guide[2].sum() / 4, ALIGNED_VARIANCE, _ALIGNED_BIAS
         else:
             if correlate(samples, at, state[OFFSET], dcs[1], reference, block, profiles) < PRESENCE:
                 return count
-            error = middle_of_paths(profiles) - expected
-            _update_timing(state, error, TIMING_VARIANCE, abs(error) > gate, gate / 3)
+            late = middle_of_paths(profiles)
+            jumped = abs(late - expected) > gate
+            found, variance, most_bias = profiles[0].sum(), TIMING_VARIANCE, gate / 3
+        if state[START_VARIANCE] >= UNKNOWN_START:
+            _update_timing(state, late - expected, variance, True, most_bias)
+        elif not (jumped and _has_faded(samples, at, len(block), dcs[1], found, state)):
+            _update_timing(state, late - expected, variance, jumped, most_bias)
         first = round(state[START]) - origin
-        update_dc(samples, first + body, frame_samples - body - period, state, dcs)
+        update_dc(samples, first + body, frame_samples - body - period, state, dcs, scatters)
         _update_offset(samples, first + period // 2, period, dcs[1], memory, state)
         marks[count, 0], marks[count, 1], marks[count, 2] = (
             state[START],

@@ -41,9 +41,6 @@ class Preambles(NamedTuple):
         """In the stream."""
         return np.asarray(self.origins + self.starts)
 
-    def latest(self, count: int) -> "Preambles":
-        return Preambles(*(field[-count:] for field in self))
-
 
 class KnownBlock:
     """Correlates it cyclically, which shows paths half a block each way.
@@ -51,6 +48,9 @@ class KnownBlock:
     Attributes:
         delays: those of `by_delay`, in samples, in the FFT's order.
         sender_delays: by which each transmit antenna's preamble is turned.
+        lead: from a mark to the window, which opens half a prefix before the block.
+        inverse: times this, a window's FFT is the channel's response, over the count of carriers.
+        motions: (terms, samples): polynomials of unit power.
         overlap: by their distance in steps, the correlation of two paths.
     """
 
@@ -60,31 +60,17 @@ class KnownBlock:
         self.sender_delays = cyclic_delays(layout, senders)
         self._carriers = np.fft.fftfreq(n, 1 / n)
         self._times = np.arange(n)
-        # The window opens half a prefix before the block.
+        self.lead = layout.short_samples + layout.prefix - layout.prefix // 2
         self._spectrum = long_spectrum(layout) * self._ramps(np.array(layout.prefix // 2))
         used = self._spectrum != 0
-        self._inverse = (self._spectrum.conj() / n**1.5).astype(np.complex64)
+        self.inverse = (self._spectrum.conj() / n**1.5).astype(np.complex64)
         taper = np.cos(np.pi / 2 * self._carriers / layout.edge) ** 2 * used
-        self._taper = (taper * used.sum() / taper.sum()).astype(np.float32)
-        self._taper_noise = float(np.sum(self._taper**2) / used.sum())
+        self.taper = (taper * used.sum() / taper.sum()).astype(np.float32)
+        self._taper_noise = float(np.sum(self.taper**2) / used.sum())
         self.overlap = self.by_delay(used / used.sum(), tapered=False).real
         terms = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), _MOTION_TERMS - 1).T
-        self._motions = (terms / terms.std(axis=1, keepdims=True, mean=0)).astype(np.float32)
-        self._block = np.fft.ifft(self._spectrum, norm="ortho").astype(np.complex64)
-        self._designed = self._designed_space()
-        self._onto_designed = np.ascontiguousarray(self._designed.conj().T)
-
-    def shows_far_paths(self, preambles: Preambles) -> bool:
-        """A quick test for anything that paths within the layout's `delay_span` cannot explain."""
-        blocks = self._windows(preambles)[0].reshape(-1, self.layout.carriers)
-        rest = blocks - blocks @ self._onto_designed @ self._designed
-        left = np.vecdot(rest, rest).real
-        weights = _weights(left)
-        gains = np.fft.ifft(np.fft.fft(rest) * (self._inverse * self._taper), norm="forward")
-        powers = weights @ abs(gains) ** 2
-        whole = weights @ np.vecdot(blocks, blocks).real / self.layout.carriers
-        peak = powers.max()
-        return bool(peak > WEAKEST_PATH / 2 * whole and peak > floor_of(powers).threshold)
+        self.motions = (terms / terms.std(axis=1, keepdims=True, mean=0)).astype(np.float32)
+        self._block = self.delayed(np.array(0)).astype(np.complex64)
 
     def responses(self, preambles: Preambles) -> np.ndarray:
         """(frames, antennas, carriers): the channel at mid-block, with delay 0 at each mark.
@@ -92,11 +78,11 @@ class KnownBlock:
         Frames with more noise than most are scaled down.
         """
         blocks, lateness = self._windows(preambles)
-        powers = abs(self.by_delay(np.fft.fft(blocks) * self._inverse, steps=1)) ** 2
+        powers = abs(self.by_delay(np.fft.fft(blocks) * self.inverse, steps=1)) ** 2
         weights = _weights(np.median(powers.mean(axis=1), axis=1))
         blocks = blocks * np.sqrt(weights)[:, None, None]
         blocks -= self._leakage(blocks, weights @ powers.mean(axis=1))
-        return np.fft.fft(blocks) * self._inverse * self._ramps(-lateness)[:, None]
+        return np.fft.fft(blocks) * self.inverse * self._ramps(-lateness)[:, None]
 
     def by_delay(
         self, responses: np.ndarray, tapered: bool = True, steps: int = STEPS
@@ -104,9 +90,13 @@ class KnownBlock:
         """The gain at each delay. The taper widens each path, and lowers its sidelobes."""
         n = self.layout.carriers
         padded = np.zeros((*responses.shape[:-1], steps * n), np.complex64)
-        shaped = responses * self._taper if tapered else responses
+        shaped = responses * self.taper if tapered else responses
         padded[..., : n // 2], padded[..., -n // 2 :] = shaped[..., : n // 2], shaped[..., n // 2 :]
         return np.fft.ifft(padded, norm="forward")
+
+    def delayed(self, delays: np.ndarray) -> np.ndarray:
+        """(delays, samples): what the window holds through each path."""
+        return np.fft.ifft(self._spectrum * self._ramps(delays), norm="ortho")
 
     def untapered_noise(self, floor: float) -> float:
         return floor / self._taper_noise
@@ -117,8 +107,7 @@ class KnownBlock:
 
     def _windows(self, preambles: Preambles) -> tuple[np.ndarray, np.ndarray]:
         """(frames, antennas, carriers) samples, and how much later each mark is than assumed."""
-        layout, n = self.layout, self.layout.carriers
-        lead = layout.short_samples + layout.prefix - layout.prefix // 2
+        lead, n = self.lead, self.layout.carriers
         firsts = (np.rint(preambles.starts) + lead).clip(0, preambles.samples.shape[2] - n)
         windows = sliding_window_view(preambles.samples, n, axis=2)
         blocks = windows[np.arange(len(firsts)), :, firsts.astype(np.intp)]
@@ -132,21 +121,10 @@ class KnownBlock:
         strong = powers > least
         lags = np.flatnonzero(strong | np.roll(strong, 1) | np.roll(strong, -1))
         copies = self._block[self._times - lags[:, None]]
-        basis = (self._motions[:, None] * copies).reshape(-1, n)
+        basis = (self.motions[:, None] * copies).reshape(-1, n)
         gram = basis.conj() @ basis.T + np.float32(0.01 * n) * np.eye(len(basis), dtype=np.float32)
         gains = np.linalg.solve(gram, basis.conj() @ blocks.reshape(-1, n).T)
         return (gains[len(lags) :].T @ basis[len(lags) :]).reshape(blocks.shape)
-
-    def _designed_space(self) -> np.ndarray:
-        """Orthonormal rows that span the block, through any moving paths within the design."""
-        reach = self.layout.delay_span / 2 + self.sender_delays.max()
-        delays = np.linspace(-reach, reach, int(3 * reach) + 2)
-        copies = np.fft.ifft(self._spectrum * self._ramps(delays))
-        sizes = 0.2 ** np.arange(_MOTION_TERMS)[:, None]  # higher terms are weaker
-        basis = ((self._motions * sizes)[:, None] * copies).reshape(-1, self.layout.carriers)
-        energies, mixes = np.linalg.eigh(basis @ basis.conj().T)
-        kept = energies > 1e-3 * energies[-1]
-        return ((mixes[:, kept] / np.sqrt(energies[kept])).conj().T @ basis).astype(np.complex64)
 
 
 @functools.lru_cache(maxsize=16)

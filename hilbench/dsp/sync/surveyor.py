@@ -7,11 +7,12 @@ import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
 from hilbench.dsp.survey import AS_DESIGNED, DelayProfile
+from hilbench.dsp.sync.far_paths import shows_far_paths
 from hilbench.dsp.sync.known_block import STEPS, Preambles, known_block
 from hilbench.dsp.sync.paths import aligned, fit_paths, profile_of
 from hilbench.dsp.training_noise import TrainingNoise
 
-_CHECKED_FRAMES = 8
+_NOISE_FRAMES = 8  # the fewest that show the noise's shape
 _NOTABLE = 2e-3  # the share of the power beyond the design that calls for a profile
 _COMPACT = 0.65  # of the delay span: paths this close together fit it, however they fade
 _USABLE = 1.25  # of the prefix: paths a little beyond it do more good than harm
@@ -52,7 +53,7 @@ class Surveyor:
         if self.survey.profile is not None:
             return preambles.marks + self._follow(preambles)
         self.paths = None
-        if not self._block.shows_far_paths(preambles.latest(_CHECKED_FRAMES)):
+        if not shows_far_paths(self._block, preambles):
             return preambles.marks
         return (self._engage(preambles) or preambles).marks
 
@@ -60,7 +61,7 @@ class Surveyor:
         """Afresh, for frames whose marks are right and will stay."""
         self.forget()
         self._learn_noise(preambles)
-        if self._uses_far_paths and self._block.shows_far_paths(preambles):
+        if self._uses_far_paths and shows_far_paths(self._block, preambles):
             self.paths = fit_paths(self._block, preambles)
             if self.paths and self._is_beyond_design(usable := self._usable(self.paths)):
                 self._publish(usable)
@@ -72,7 +73,7 @@ class Surveyor:
         stream = np.ascontiguousarray(preambles.samples.swapaxes(0, 1)).reshape(antennas, -1)
         starts = preambles.starts + np.arange(0, frames * length, length)
         spectra = noise.spectra(stream, starts, preambles.offsets)
-        if frames < _CHECKED_FRAMES:
+        if frames < _NOISE_FRAMES:
             return
         old, new = self.survey.noise_shape, noise.shape(spectra)
         if old is None and new is None:

@@ -1,5 +1,7 @@
 """The timing, clock rate, carrier offset and DC of a link that has been found."""
 
+import math
+
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
@@ -8,12 +10,13 @@ from hilbench.dsp.survey import DelayProfile
 from hilbench.dsp.sync.acquisition import Hit
 from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.dsp.sync.known_block import Preambles
-from hilbench.kernels import tracking
+from hilbench.kernels import correlation, tracking
 from hilbench.kernels.alignment import FINE
 from hilbench.kernels.lanes import WIDTH
 
 _CLOCK_SPREAD = 50e-6
 _OFFSET_MEMORY_S = 0.17  # short enough to follow a drifting oscillator
+_LEAST_MEMORY = 12  # frames
 KEPT_PREAMBLES = 16
 _TEMPLATE_FLOOR = 0.01  # of the strongest path: about what noise and Doppler leave at each delay
 
@@ -27,7 +30,7 @@ class Tracker:
         lead = layout.prefix // 2
         reference = _reference(layout, lags, 0.0)
         self._scratch = reference, np.zeros(n, np.complex64), np.zeros((2, lags), np.float32)
-        self._guide: tracking.Guide = (
+        self._guide: correlation.Guide = (
             np.array([_reference(layout, 2 * lags, delay) for delay in (0.0, 0.5)]),
             np.zeros((2, 2 * lags), np.float32),
             np.zeros(4 * lags, np.float32),
@@ -49,10 +52,13 @@ class Tracker:
             self._margin,
         )
         self._gate = max(layout.delay_span / 2, 2.0)
-        self._memory = float(np.clip(_OFFSET_MEMORY_S * rate / layout.frame_samples, 12, 64))
+        self._memory = float(
+            np.clip(_OFFSET_MEMORY_S * rate / layout.frame_samples, _LEAST_MEMORY, 64)
+        )
         self.reach = layout.frame_samples + 2 * lags + WIDTH  # samples needed from a start
         self.state = np.zeros(tracking.STATE_SIZE)
         self.dcs = np.zeros((2, antennas), np.complex128)
+        self._scatters = np.zeros((2, antennas))
 
     @property
     def start(self) -> float:
@@ -72,6 +78,21 @@ class Tracker:
     def followed(self) -> int:
         """Preambles that were seen since `begin`."""
         return int(self.state[tracking.FOLLOWED])
+
+    @property
+    def noise(self) -> float:
+        """Its power per sample, in recent preambles."""
+        return float(self.state[tracking.NOISE])
+
+    @property
+    def noise_share(self) -> float:
+        """Of their power."""
+        return self.noise / (float(self.state[tracking.POWER]) + 1e-30)
+
+    @property
+    def path_reach(self) -> float:
+        """How far from the mark a path may lie."""
+        return self._layout.prefix * (0.75 if self.profile else 0.5)
 
     def restart_count(self) -> None:
         self.state[tracking.FOLLOWED] = self.state[tracking.KEPT] = 0
@@ -98,20 +119,48 @@ class Tracker:
 
     def begin(self, buffer: SampleBuffer, hit: Hit) -> None:
         """Start afresh from a preamble."""
-        self.state[:], self.dcs[:] = 0, 0
+        self.state[:] = self.dcs[:] = self._scatters[:] = 0
         self.state[tracking.OFFSET] = hit.offset
         self.state[tracking.DRIFT_VARIANCE] = (_CLOCK_SPREAD * self._layout.frame_samples) ** 2
         self.move(buffer, hit.start)
+
+    def measure_dc(self, buffer: SampleBuffer, start: int) -> None:
+        first, count = start - buffer.origin, self._layout.frame_samples
+        tracking.update_dc(buffer.samples, first, count, self.state, self.dcs, self._scatters)
+
+    def locate(self, buffer: SampleBuffer, start: int) -> float:
+        """The mark of the frame that has a strong path at `start`."""
+        first = start + self._window - buffer.origin
+        look = self.offset, self.dcs[1], self._scratch, self._guide
+        return start + correlation.locate(buffer.samples, first, *look)
+
+    def shares_carrier(self, hit: Hit) -> bool:
+        return abs(hit.offset - self.offset) * self._layout.carriers < 2
+
+    def has_left(self, hit: Hit) -> bool:
+        """Whether this preamble is off the timing at which frames are due."""
+        near = self.path_reach if self.profile else self._layout.prefix / 4
+        return abs(math.remainder(hit.start - self.start, self._layout.frame_samples)) > near
+
+    def recall_offset(self, offset: float, frames: int) -> None:
+        """Average the carrier offset with an earlier estimate, which is worth this many frames."""
+        state = self.state
+        state[tracking.OFFSET_FRAMES] += frames
+        state[tracking.OFFSET] += (offset - self.offset) * frames / state[tracking.OFFSET_FRAMES]
+
+    def loosen(self) -> None:
+        """A burst that begins near where a frame is due does so by chance."""
+        self.state[tracking.START_VARIANCE] = tracking.UNKNOWN_START
+        self.state[tracking.COVARIANCE] = 0
 
     def place(self, start: float) -> None:
         self.state[tracking.START] = start
 
     def move(self, buffer: SampleBuffer, start: int) -> None:
         """Keep the clock and the carrier, but take the timing from the preamble near `start`."""
-        first, state = start - buffer.origin, self.state
-        tracking.update_dc(buffer.samples, first, self._layout.frame_samples, state, self.dcs)
-        look = self.offset, self.dcs[1], self._scratch, self._guide
-        state[tracking.START] = start + tracking.locate(buffer.samples, first + self._window, *look)
+        self.measure_dc(buffer, start)
+        state = self.state
+        state[tracking.START] = self.locate(buffer, start)
         state[tracking.START_VARIANCE] = 4 * tracking.TIMING_VARIANCE
         state[tracking.COVARIANCE] = state[tracking.TIMING_BIAS] = 0
 
@@ -133,6 +182,7 @@ class Tracker:
             keep_every,
             self.state,
             self.dcs,
+            self._scatters,
             marks,
             dcs,
         )
@@ -140,6 +190,9 @@ class Tracker:
 
     def coast(self, frames: int) -> None:
         tracking.advance(self.state, float(frames), self._layout.frame_samples)
+        # The oscillator drifts meanwhile, so the estimate of its offset grows stale.
+        worth = self.state[tracking.OFFSET_FRAMES]
+        self.state[tracking.OFFSET_FRAMES] = max(worth - frames / 2, min(worth, _LEAST_MEMORY))
 
     def rewind(self, frames: int) -> None:
         """Go back over frames that have been followed, keeping what they taught."""
@@ -167,7 +220,7 @@ def _taper(layout: FrameTiming, carriers: np.ndarray) -> np.ndarray:
 
 
 def _reference(layout: FrameTiming, lags: int, delay: float) -> np.ndarray:
-    """The known block as `tracking.correlate` takes it, for lags that are `delay` later."""
+    """The known block as `correlation.correlate` takes it, for lags that are `delay` later."""
     n = layout.carriers
     carriers = np.fft.fftfreq(n, 1 / n)
     shape = _taper(layout, carriers) * np.exp(-2j * np.pi * delay * carriers / n)

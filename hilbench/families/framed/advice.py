@@ -39,7 +39,7 @@ class Advice:
         channel = list(self._beyond_the_design())
         quality = self._quality(explained=self._symptoms.explained or bool(channel))
         # Lock hops between paths that lie far apart, which would read as missing samples.
-        return [*channel, *quality, *(() if channel else self._jumps())]
+        return [*channel, *quality, *(() if channel else self._jumps()), *self._bursts()]
 
     def better_receiver(self) -> str:
         """What to try when the equalizer fails at a good SNR."""
@@ -109,8 +109,8 @@ class Advice:
             return f"{beyond}. Pass {design}" if spread > room else None
         if pilot_confusion(profile, self._grid) < _CONFUSION:
             return None
-        has_comb = hasattr(params, "pilot_reach") and params.tx_antennas * params.rx_antennas == 1
-        could_move = has_comb and getattr(params, "layout", None) != "adaptive"
+        antennas = params.tx_antennas * params.rx_antennas
+        could_move = getattr(params, "layout", None) == "fixed" and antennas == 1
         layout = "--set layout=adaptive " if could_move else ""
         return f"{beyond}: the pilots cannot tell the paths apart. Pass {layout}{design}"
 
@@ -144,6 +144,13 @@ class Advice:
         if not self._findings.runs_plug_in:
             return ""
         return " A plug-in decodes them, so compare it with the built-in receiver first."
+
+    def _bursts(self) -> Iterator[str]:
+        if pauses := self.summary.pauses:
+            yield (
+                f"The transmitter sends bursts (pauses: {pauses:,}). Its silences do not count as "
+                "lost frames; only missing frame numbers do."
+            )
 
     def _jumps(self) -> Iterator[str]:
         summary = self.summary

@@ -12,6 +12,7 @@ _ECHO_WIDTH = 1.5  # samples to each side
 _WEAKEST_ECHO = 1e-3  # of the whole power
 _MOST_ECHOES = 4
 _PILOT_NOISE = 1e-3
+_BLUR = np.array([-0.25, 0.25])  # samples: an estimator must allow for errors in the timing
 
 
 def echo_faults(
@@ -44,8 +45,9 @@ def echo_faults(
 def pilot_confusion(profile: DelayProfile, grid: Grid) -> float:
     """The share of such a channel's power that the best estimate from the pilots would miss."""
     carriers = carrier_numbers(grid.carriers)
-    paths = np.exp(-2j * np.pi * np.outer(carriers, profile.delays) / grid.carriers)
-    paths *= np.sqrt(profile.powers)
+    delays = (profile.delays[:, None] + _BLUR).ravel()
+    paths = np.exp(-2j * np.pi * np.outer(carriers, delays) / grid.carriers)
+    paths *= np.sqrt(np.repeat(profile.powers, len(_BLUR)) / len(_BLUR))
     at_pilots, at_data = paths[grid.pilots.any(axis=(0, 1))], paths[grid.data.any(axis=0)]
     errors = np.linalg.inv(np.eye(paths.shape[1]) + at_pilots.conj().T @ at_pilots / _PILOT_NOISE)
     return float(np.vdot(at_data, at_data @ errors).real / len(at_data))

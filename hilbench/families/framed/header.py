@@ -1,7 +1,8 @@
 """The frame header: a 24-bit number, an 8-bit format and a CRC-16, repeated over its slots."""
 
 import binascii
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hilbench.dsp.sequences import fixed_bits
 _FIELD_BITS, _BITS = 32, 48
 _ROTATION = 5  # puts the copies of a bit into different blocks
 _MASK = 1
+_LOW_NUMBERS = 256  # that `read_together` tries
 _PLACES = 1 << np.arange(_BITS, dtype=np.int64)
 
 # The format byte holds these in 3, 3 and 2 bits. They are on the air: never change one.
@@ -22,12 +24,33 @@ PLUG_IN_KIND = 6  # the other five bits are then a checksum of the three names
 EXTENDED_KIND = 7  # reserved for a longer header
 
 
-class Headers(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Headers:
     """Each entry is one frame."""
 
     valid: np.ndarray  # whether the CRC holds
     number: np.ndarray
     format: np.ndarray
+    llrs: np.ndarray  # (frames, slots)
+    combiner: np.ndarray  # (slots, bits): adds up the copies of each bit
+
+    @functools.cached_property
+    def soft(self) -> np.ndarray:
+        """(frames, bits), positive for a 0. Where there is only noise, each row's energy is 1.
+
+        The largest slots are clipped, so that a few which claim too much cannot decide.
+        """
+        limits = np.sort(abs(self.llrs), axis=1)[:, [self.llrs.shape[1] * 4 // 5]].astype(float)
+        slots = self.llrs.clip(-limits, limits) / (limits + 1e-60)
+        return np.asarray(slots @ self.combiner / np.sqrt(np.vecdot(slots, slots) + 1e-9)[:, None])
+
+    def evidence(self, frame: int, numbers: np.ndarray, format: int) -> np.ndarray:
+        """How well one frame's header matches each of these numbers, in standard deviations.
+
+        Where there is no frame, it has a mean of 0 and a variance of 1. So it shows a frame
+        whose number is foreseen in far more noise than the CRC can bear.
+        """
+        return np.asarray(_signs(_words(numbers, format)) @ self.soft[frame])
 
 
 def format_byte(family: str, modulation: str, code: Code | None) -> int:
@@ -71,15 +94,55 @@ class HeaderCode:
 
     def encode(self, numbers: np.ndarray, format: int) -> np.ndarray:
         """uint8 bits (frames, slots)."""
-        fields = numbers.astype(np.int64) | format << 24
-        words = fields | _checksums(fields) << _FIELD_BITS
+        words = _words(numbers, format)
         return (words[:, None] >> self._source & 1).astype(np.uint8) ^ self._mask
 
     def decode(self, llrs: np.ndarray) -> Headers:
         """From float32 log-likelihood ratios (frames, slots)."""
         words = (llrs @ self._combiner < 0) @ _PLACES
         fields = words & 0xFFFFFFFF
-        return Headers(_checksums(fields) == words >> _FIELD_BITS, fields & 0xFFFFFF, fields >> 24)
+        return Headers(
+            valid=_checksums(fields) == words >> _FIELD_BITS,
+            number=fields & 0xFFFFFF,
+            format=fields >> 24,
+            llrs=llrs,
+            combiner=self._combiner,
+        )
+
+
+def read_together(soft: np.ndarray, steps: np.ndarray) -> tuple[int, int] | None:
+    """The first one's number and format, from headers that are too noisy to be read alone.
+
+    `soft` is as in `Headers`, and `steps` says how many numbers after the first each one is. The
+    CRC is linear, so a guess at the number's low byte makes all the headers alike. The guess under
+    which they add up best must then pass the CRC, as a single header would.
+    """
+    sums = np.zeros((_LOW_NUMBERS, _BITS), np.float32)
+    for step, bits in zip(steps.tolist(), soft.astype(np.float32), strict=True):
+        if step < _LOW_NUMBERS:  # those after a carry into the next byte are left out
+            sums[: _LOW_NUMBERS - step] += _low_signs()[step:] * bits
+    low = int(np.argmax(sums[:, :8].sum(axis=1) + abs(sums[:, 8:]).sum(axis=1)))
+    word = (sums[low : low + 1] < 0) @ _PLACES
+    fields = word & 0xFFFFFFFF
+    if fields[0] % _LOW_NUMBERS or _checksums(fields) != word >> _FIELD_BITS:
+        return None
+    return int(fields[0]) & 0xFFFFFF | low, int(fields[0]) >> 24
+
+
+@functools.cache
+def _low_signs() -> np.ndarray:
+    """What each low byte does to a header."""
+    words = _words(np.arange(_LOW_NUMBERS), 0)
+    return _signs(words ^ words[0]).astype(np.float32)
+
+
+def _signs(words: np.ndarray) -> np.ndarray:
+    return 1 - 2 * (words[:, None] >> np.arange(_BITS) & 1)
+
+
+def _words(numbers: np.ndarray, format: int) -> np.ndarray:
+    fields = numbers.astype(np.int64) | format << 24
+    return fields | _checksums(fields) << _FIELD_BITS
 
 
 def _checksums(fields: np.ndarray) -> np.ndarray:
