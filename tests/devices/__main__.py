@@ -11,7 +11,7 @@ import time
 from hilbench.core.errors import HilbenchError
 from tests.devices.board import B210, PLUTO, Board
 from tests.devices.build import module_environment
-from tests.devices.cable import Cable, make_fader
+from tests.devices.cable import CABLE_FAULTS, FADER_KEYS, RECEIVER_FAULTS, Cable, make_emulator
 from tests.devices.iiod import IiodSession
 from tests.devices.remote import RemoteSession
 
@@ -30,7 +30,6 @@ LIVE = ("loss_db", "extra_noise_db", "ppm", "usb_rate", "no_reference")
 LIVE_MIXERS = tuple(
     f"{end}_{n}" for end in ("tx", "rx") for n in ("dc", "iq_gain_db", "iq_phase_deg")
 )
-LIVE_FADER = ("channel", "doppler", "snr_db")
 
 
 def parse(arguments):
@@ -60,6 +59,10 @@ def parse(arguments):
     add("--channel", help="a fader in the cable: one of hilbench's channel models")
     add("--doppler", type=float, help="the fader's, in carrier spacings")
     add("--snr-db", type=float, help="the fader's")
+    for key in CABLE_FAULTS + RECEIVER_FAULTS:
+        add(f"--{key.replace('_', '-')}", metavar="VALUE", help="as in hilbench's [channel]")
+    add("--fault-rate", default=1.92e6, help="the sample rate that their hertz and seconds assume")
+    add("--no-filter", action="store_true", help="leave out the radio's own receive filter")
     add("--seed", type=int, default=0)
     add("--supervised", action="store_true", help="speak JSON, and exit when standard input ends")
     return parser.parse_args(arguments)
@@ -100,13 +103,17 @@ def serve(board, port):
 
 
 def change(cable, name, text):
-    if name not in (known := LIVE + LIVE_MIXERS + LIVE_FADER):
+    if name not in (known := LIVE + LIVE_MIXERS + FADER_KEYS + RECEIVER_FAULTS):
         raise ValueError(f"{name} cannot change while running. These can: {', '.join(known)}")
     switches = {"true": True, "false": False}
-    read = {"channel": str, "tx_dc": complex, "rx_dc": complex}.get(name, float)
-    value = switches[text.lower()] if text.lower() in switches else read(text)
-    if name in LIVE_FADER:
-        cable.fader = make_fader(argparse.Namespace(**vars(cable.options) | {name: value}))
+    value, changed = text, argparse.Namespace(**vars(cable.options) | {name: text})
+    if name in FADER_KEYS:
+        cable.fader = make_emulator(changed, FADER_KEYS)
+    elif name in RECEIVER_FAULTS:
+        cable.receiver_faults = make_emulator(changed, RECEIVER_FAULTS)
+    else:
+        read = complex if name.endswith("_dc") else float
+        value = switches[text.lower()] if text.lower() in switches else read(text)
     setattr(cable.options, name, value)
 
 
@@ -128,7 +135,10 @@ def main(arguments):
     model, changed = PLUTO if options.kind == "pluto" else B210, threading.Condition()
     serial = options.serial or f"STANDIN-{options.kind}-"
     boards = [Board(model, f"{serial}{n}", options, changed) for n in range(options.radios)]
-    cable = Cable(boards[0], boards[-1], options)
+    try:
+        cable = Cable(boards[0], boards[-1], options)
+    except HilbenchError as error:
+        sys.exit(str(error))
     threading.Thread(target=cable.run, daemon=True).start()
     ports = [serve(board, options.port and options.port + n) for n, board in enumerate(boards)]
     uris = [URIS[options.kind].format(port) for port in ports]

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tests.devices.decimator import AD9361_FIR, B2XX_HALF_BAND, Design
+
 
 @dataclass(frozen=True)
 class Model:
@@ -14,10 +16,11 @@ class Model:
     rx_gains: tuple[float, float]
     full_power_dbm: float
     frequencies: tuple[float, float]
+    last_filter: Design
 
 
-PLUTO = Model((-89.75, 0.0), (-3.0, 71.0), 7.0, (325e6, 3.8e9))
-B210 = Model((0.0, 89.75), (0.0, 76.0), 20.0, (70e6, 6e9))
+PLUTO = Model((-89.75, 0.0), (-3.0, 71.0), 7.0, (325e6, 3.8e9), AD9361_FIR)
+B210 = Model((0.0, 89.75), (0.0, 76.0), 20.0, (70e6, 6e9), B2XX_HALF_BAND)
 
 
 class Unplugged(ConnectionError):

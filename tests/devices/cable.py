@@ -5,10 +5,19 @@ import time
 
 import numpy as np
 
+from hilbench.channel.parameters import ChannelSettings
+from tests.devices.decimator import Decimator
+
 CONVERTER_NOISE_DBFS = -72.0
 NOISE_DENSITY_DBM = -169.0  # per hertz: thermal noise and a noise figure of 5 dB
 AGC_TARGET_DBFS = -15.0
 POOL = 1 << 18
+
+# The keys of `[channel]` that are flags too: those of a fader in the cable, and of the receiver.
+_IN_THE_CABLE = ("tx_leakage", "amplifier_", "echo_", "tone", "neighbour_", "impulse_", "burst_")
+CABLE_FAULTS = tuple(k for k in ChannelSettings.__struct_fields__ if k.startswith(_IN_THE_CABLE))
+FADER_KEYS = ("channel", "doppler", "snr_db", *CABLE_FAULTS)
+RECEIVER_FAULTS = ("rx_filter_hz", "rx_filter_taps", "agc_step_db", "agc_hold_s")
 
 
 def _amplitude(db):
@@ -24,20 +33,21 @@ def _impair(samples, dc, gain_db, phase_deg):
     return samples + np.complex64(dc) if dc else samples
 
 
-def make_fader(options):
-    """hilbench's own emulator, as an external fader in the cable. None if none is asked for."""
-    flags = {name: getattr(options, name) for name in ("channel", "doppler", "snr_db")}
-    if all(value is None for value in flags.values()):
+def make_emulator(options, keys):
+    """hilbench's own emulator, for those of `keys` that are given. None if none is."""
+    flags = {key: value for key in keys if (value := getattr(options, key)) is not None}
+    if not flags:
         return None
-    from hilbench.channel.emulator import ChannelEmulator
-    from hilbench.config import resolve
-    from hilbench.config.scenario import scenario_of
+    import hilbench
 
-    antennas = {"tx_antennas": options.channels, "rx_antennas": options.channels}
-    flags |= {"seed": options.seed, "set": antennas}
-    fader = ChannelEmulator(scenario_of(resolve(options=flags, default_channel=False)))
-    fader.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
-    return fader
+    flags |= {"tx_antennas": options.channels, "rx_antennas": options.channels}
+    emulator = hilbench.Emulator(seed=options.seed, sample_rate=options.fault_rate, set=flags)
+    emulator.process(np.zeros((options.channels, 4096), np.complex64))  # compile before streaming
+    return emulator
+
+
+def _through(emulator, samples):
+    return np.ascontiguousarray(emulator.process(samples.T).T) if emulator else samples
 
 
 class Cable:
@@ -51,7 +61,9 @@ class Cable:
         self.in_flight = np.zeros((options.delay_samples, options.channels), np.complex64)
         self.turns, self.rotation = 0.0, (None, None)
         self.resampler = (None, None)
-        self.fader = make_fader(options)
+        self.fader = make_emulator(options, FADER_KEYS)
+        self.receiver_faults = make_emulator(options, RECEIVER_FAULTS)
+        self.decimator = Decimator(receiver.model.last_filter, options.channels)
 
     def run(self):
         """Be the sample clock. A patient one waits for the host, so nothing is lost by chance."""
@@ -98,8 +110,7 @@ class Cable:
         """To the receiver's input, where a power of 1 is 0 dBm."""
         options, tx, model = self.options, self.sender.tx, self.sender.model
         samples = _impair(samples, options.tx_dc, options.tx_iq_gain_db, options.tx_iq_phase_deg)
-        if self.fader:
-            samples = np.ascontiguousarray(self.fader.process(samples.T).T)
+        samples = _through(self.fader, samples)
         if len(self.in_flight):
             joined = np.concatenate([self.in_flight, samples])
             samples, self.in_flight = joined[: len(samples)], joined[len(samples) :]
@@ -143,5 +154,7 @@ class Cable:
         first = self.rng.integers(POOL - len(samples))
         turn = np.complex64(np.exp(2j * np.pi * self.rng.random()))
         noise = self.noise[first : first + len(samples)] * (deviation * turn)
-        samples = samples * _amplitude(gains) + noise
+        samples = _through(self.receiver_faults, samples * _amplitude(gains) + noise)
+        if not options.no_filter:
+            samples = self.decimator.process(samples)
         return _impair(samples, options.rx_dc, options.rx_iq_gain_db, options.rx_iq_phase_deg)

@@ -1,0 +1,56 @@
+"""The stand-ins' own filters, and the emulator's faults in them."""
+
+import inspect
+import re
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from hilbench.radios import pluto
+from tests.devices.decimator import AD9361_FIR, B2XX_HALF_BAND, REACH, Decimator
+from tests.devices.launch import require
+from tests.helpers import complex_normal
+from tests.radios.pattern import hear
+
+BAND = np.linspace(0, 0.48, 97)
+
+
+def response(design):
+    decimator = Decimator(design, 1)
+    return abs(signal.freqz(decimator.taps, worN=BAND, fs=1)[1])
+
+
+def test_the_plutos_filter_is_the_one_that_pyadi_iio_loads():
+    require("pluto")
+    source = inspect.getsource(pluto.import_adi().ad9364.sample_rate.fset)
+    taps = np.array(re.search(r"fir = \[(.*?)\]", source, re.DOTALL)[1].split(","), int)
+    expected = abs(signal.freqz(taps / taps.sum(), worN=BAND, fs=4)[1])
+    assert response(AD9361_FIR) == pytest.approx(expected, abs=0.012)
+
+
+@pytest.mark.parametrize("design, flat", [(AD9361_FIR, 0.45), (B2XX_HALF_BAND, 0.43)])
+def test_a_filter_is_flat_where_the_docs_say_and_delays_nothing(design, flat):
+    decibels = 20 * np.log10(response(design))
+    assert abs(decibels[: round(200 * flat) + 1]).max() < 0.1
+    assert decibels[-1] < -1.5
+    samples, decimator = complex_normal(np.random.default_rng(0), (5000, 2)), Decimator(design, 2)
+    out = np.vstack([decimator.process(part) for part in np.split(samples, [5, 20, 100, 3000])])
+    expected = signal.convolve(samples, decimator.taps[:, None], "same")[:-REACH]
+    assert abs(out - expected).max() < 1e-5
+
+
+def test_faults_are_heard_at_their_levels_and_change_while_it_runs(stand_in):
+    def band_db(low, high):
+        heard = hear(radio.options())[0]
+        hertz, powers = signal.periodogram(heard, 1.92e6, "hann", return_onesided=False)
+        wanted = powers[abs(hertz) < 770e3].sum() / 0.8  # the pattern is 1 dB below nominal
+        return 10 * np.log10(powers[(low < hertz) & (hertz < high)].sum() / wanted)
+
+    radio = stand_in("pluto", tones_db=-6, tones_hz="-800k,810k")
+    assert band_db(-801e3, -799e3) == pytest.approx(-6, abs=0.2)
+    for key, value in ("neighbour_hz", "-840k"), ("neighbour_width_hz", "40k"), ("neighbour_db", 0):
+        radio.tell("set", key, value)
+    assert band_db(-865e3, -815e3) == pytest.approx(0, abs=0.3)
+    radio.tell("set", "rx_filter_hz", "790k")
+    assert band_db(-865e3, -830e3) < -45
