@@ -9,10 +9,12 @@ from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
 from hilbench.families.frames import Frames, Measured
-from hilbench.link.typical import TypicalMeans
+from hilbench.link.typical import Means, TypicalMeans
 
 # Below these bounds, no signal can be told from the noise; above, no noise from rounding errors.
 _LOWEST_SNR, _HIGHEST_SNR = 1e-2, 1e10
+_NOISY_SNR = 30.0  # below this, noise alone can pass for a Doppler that matters
+_SETTLING_FRAMES = 40  # with fewer, chance adds more to that Doppler than the carrier's jitter
 
 
 class Averages(NamedTuple):
@@ -53,14 +55,15 @@ class Estimates:
         """Of the frames since the previous call."""
         return self._interpret(self._means.take_recent() if self._means else None)
 
-    def _interpret(self, means: np.ndarray | None) -> Averages:
-        if means is None:
+    def _interpret(self, typical: Means | None) -> Averages:
+        if typical is None:
             return Averages()
+        means, frames = typical
         measured = self._receiver.measure(means[1:]) if len(means) > 1 else Measured()
         snr, power = _within(measured.snr, _LOWEST_SNR, math.inf), _within(measured.power, 0)
         if snr is None and measured.snr is not None:  # the rest is measured against the signal
             return Averages(snr_bound_db=to_db(_LOWEST_SNR), cfo_hz=float(means[0]), power=power)
-        doppler = _within(measured.doppler, 0, 0.5)
+        doppler = _within(measured.doppler, self._least_doppler(snr, frames), 0.5)
         return Averages(
             snr_db=to_db(snr) if snr and snr <= _HIGHEST_SNR else None,
             snr_bound_db=snr and to_db(min(snr, _HIGHEST_SNR)),
@@ -71,6 +74,12 @@ class Estimates:
             signal=power / (1 + 1 / snr) if power and snr else None,
             faults=measured.faults,
         )
+
+    def _least_doppler(self, snr: float | None, frames: int) -> float:
+        """That can be told from noise, in turns per sample: about a turn a frame at 0 dB."""
+        if not (snr and snr < _NOISY_SNR and self._receiver.frame_samples):
+            return 0.0
+        return math.sqrt((1 + _SETTLING_FRAMES / frames) / snr) / self._receiver.frame_samples
 
 
 def _within(value: float | None, low: float, high: float = 1e300) -> float | None:

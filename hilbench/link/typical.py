@@ -1,11 +1,18 @@
 """Means of the frames' statistics that a few bad frames cannot move."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hilbench.kernels.outliers import STEP, WINDOW, add_rows, find_ordinary
 
 _BACKLOG = 512  # frames, after which those whose neighbours have all come are summed and let go
 _FEWEST = 0.25  # where a smaller share of the frames is ordinary, the rest are no exception
+
+
+class Means(NamedTuple):
+    values: np.ndarray  # (columns,)
+    frames: int
 
 
 class _Span:
@@ -37,24 +44,25 @@ class TypicalMeans:
         if self._end - self._origin > _BACKLOG:
             self._judge()
 
-    def whole(self) -> np.ndarray | None:
-        """(columns,), or None without frames."""
+    def whole(self) -> Means | None:
+        """None without frames."""
         return self._means(self._whole)
 
-    def take_recent(self) -> np.ndarray | None:
+    def take_recent(self) -> Means | None:
         """The same, of the frames since the previous call."""
         means = self._means(self._recent)
         self._recent = _Span(self._end, self._recent.sums.shape[1])
         return means
 
-    def _means(self, span: _Span) -> np.ndarray | None:
+    def _means(self, span: _Span) -> Means | None:
         """The newest frames are judged by the neighbours that they have so far."""
         if not (count := self._end - span.first):
             return None
         self._judge()
         every, ordinary, kept = sums = span.sums.copy()
         self._add_up(span.next, self._end, sums)
-        return np.where(kept >= _FEWEST * count, ordinary / np.maximum(kept, 1), every / count)
+        values = np.where(kept >= _FEWEST * count, ordinary / np.maximum(kept, 1), every / count)
+        return Means(values, count)
 
     def _judge(self) -> None:
         if len(self._parts) == 1:

@@ -21,7 +21,7 @@ FRAMES = 4000
 def typical(*columns, tallies=0):
     means = TypicalMeans(len(columns), tallies)
     means.add(np.column_stack(columns).astype(float))
-    return means.whole()
+    return means.whole().values
 
 
 def steady(rng, count=FRAMES):
@@ -85,7 +85,7 @@ def test_neither_grouping_nor_questions_change_a_digit_and_memory_is_bounded():
             means.add(part)
             assert sum(map(len, means._parts)) <= 512
             if end in ends:
-                found += [means.whole(), means.take_recent()]
+                found += [means.whole().values, means.take_recent().values]
             elif curious:
                 means.whole()
         return np.array(found)
@@ -130,6 +130,12 @@ def test_a_noiseless_cable_is_not_taken_for_a_noisy_one():
     assert says(summary, "seed") and not says(summary, "too low")
     assert summary.snr_db is None or summary.snr_db < 100
     assert summary.level_dbfs == pytest.approx(-14, abs=0.2)
+
+
+def test_noise_alone_gives_no_doppler_and_fading_in_the_same_noise_does():
+    still = [receive(signal(60, **CABLE, snr_db=3, seed=n), seed=n).doppler_hz for n in range(6)]
+    assert set(still) == {None}
+    assert receive(signal(60, snr_db=3)).doppler_hz == pytest.approx(1920, rel=0.15)
 
 
 class Claims(StreamReceiver):
