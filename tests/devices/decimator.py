@@ -27,13 +27,13 @@ B2XX_HALF_BAND = Design(2, tuple(np.kaiser(47, 5.65)))
 
 
 class Decimator:
-    """Keeps each sample's index, and so holds REACH samples back. Shapes are (count, channels)."""
+    """It delays by REACH samples. Shapes are (count, channels)."""
 
     def __init__(self, design, channels):
         taps = np.fft.irfft(design.response(np.fft.rfftfreq(1024)))
         self.taps = np.roll(taps, REACH)[: 2 * REACH + 1] * np.kaiser(2 * REACH + 1, 3)
         self.spectra = {}
-        self.held = np.zeros((REACH, channels), np.complex64)
+        self.held = np.zeros((2 * REACH, channels), np.complex64)
 
     def process(self, samples):
         joined = np.concatenate([self.held, samples])

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.devices.decimator import REACH
+
 TIMEOUT, OVERFLOW, UNDERFLOW = -1, -4, -7  # SoapySDR's codes
 LARGEST_TRANSFER = 12_000  # real drivers, too, move fewer samples than asked
 
@@ -78,6 +80,8 @@ class RemoteSession:
         if int(at_ns) >= 0:
             ahead_s = int(at_ns) / 1e9 - self.board.rx_clock / self.board.rx.rate
             now = self.board.tx_clock if side is self.board.tx else self.board.rx_clock
+            if side is self.board.tx and not self.board.options.no_filter:
+                now -= REACH  # so that the receive filter adds nothing to the loop's delay
             side.start_at = now + round(ahead_s * side.rate)
 
     def on_start(self, channels, at_ns):

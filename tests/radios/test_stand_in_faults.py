@@ -8,10 +8,10 @@ import pytest
 from scipy import signal
 
 from hilbench.radios import pluto
-from tests.devices.decimator import AD9361_FIR, B2XX_HALF_BAND, REACH, Decimator
-from tests.devices.launch import require
+from tests.devices.decimator import AD9361_FIR, B2XX_HALF_BAND, Decimator
+from tests.devices.launch import require, wait_until
 from tests.helpers import complex_normal
-from tests.radios.pattern import hear
+from tests.radios.pattern import PERIOD, endless, samples, take
 
 BAND = np.linspace(0, 0.48, 97)
 
@@ -30,22 +30,31 @@ def test_the_plutos_filter_is_the_one_that_pyadi_iio_loads():
 
 
 @pytest.mark.parametrize("design, flat", [(AD9361_FIR, 0.45), (B2XX_HALF_BAND, 0.43)])
-def test_a_filter_is_flat_where_the_docs_say_and_delays_nothing(design, flat):
+def test_a_filter_is_flat_where_the_docs_say_and_joins_its_pieces(design, flat):
     decibels = 20 * np.log10(response(design))
     assert abs(decibels[: round(200 * flat) + 1]).max() < 0.1
     assert decibels[-1] < -1.5
-    samples, decimator = complex_normal(np.random.default_rng(0), (5000, 2)), Decimator(design, 2)
-    out = np.vstack([decimator.process(part) for part in np.split(samples, [5, 20, 100, 3000])])
-    expected = signal.convolve(samples, decimator.taps[:, None], "same")[:-REACH]
+    noise, decimator = complex_normal(np.random.default_rng(0), (5000, 2)), Decimator(design, 2)
+    out = np.vstack([decimator.process(part) for part in np.split(noise, [5, 20, 100, 3000])])
+    expected = signal.convolve(
+        noise,
+        decimator.taps[:, None],
+    )[:5000]
     assert abs(out - expected).max() < 1e-5
 
 
 def test_faults_are_heard_at_their_levels_and_change_while_it_runs(stand_in):
-    def band_db(low, high):
-        heard = hear(radio.options())[0]
-        hertz, powers = signal.periodogram(heard, 1.92e6, "hann", return_onesided=False)
-        wanted = powers[abs(hertz) < 770e3].sum() / 0.8  # the pattern is 1 dB below nominal
-        return 10 * np.log10(powers[(low < hertz) & (hertz < high)].sum() / wanted)
+    def powers(pieces, *bands):
+        heard = samples(take(pieces, 2 * PERIOD))[: 2 * PERIOD]
+        hertz, lines = signal.periodogram(heard, 1.92e6, "hann", return_onesided=False)
+        return [lines[(low < hertz) & (hertz < high)].sum() * hertz[1] for low, high in bands]
+
+    def band_db(*band):
+        with endless(radio.options()) as air:
+            pieces = air.pieces()
+            wait_until(lambda: powers(pieces, (0, 770e3))[0] > 1e-3)  # the faults come first
+            fault, pattern = powers(pieces, band, (-770e3, 770e3))
+        return 10 * np.log10(fault / pattern * 0.8)  # the pattern is 1 dB below the nominal level
 
     radio = stand_in("pluto", tones_db=-6, tones_hz="-800k,810k")
     assert band_db(-801e3, -799e3) == pytest.approx(-6, abs=0.2)
