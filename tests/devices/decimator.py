@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 REACH = 32  # samples on each side
+_TILE = 1024  # samples in one matrix product
 
 
 class Design(NamedTuple):
@@ -31,15 +32,19 @@ class Decimator:
 
     def __init__(self, design, channels):
         taps = np.fft.irfft(design.response(np.fft.rfftfreq(1024)))
-        self.taps = np.roll(taps, REACH)[: 2 * REACH + 1] * np.kaiser(2 * REACH + 1, 3)
-        self.spectra = {}
+        taps = np.roll(taps, REACH)[: 2 * REACH + 1] * np.kaiser(2 * REACH + 1, 3)
+        self.taps = taps.astype(np.float32)
+        self.band = np.array([np.pad(self.taps, (n, REACH - 1 - n)) for n in range(REACH)]).T.copy()
         self.held = np.zeros((2 * REACH, channels), np.complex64)
 
     def process(self, samples):
-        joined = np.concatenate([self.held, samples])
+        if not len(samples):
+            return samples
+        joined = np.ascontiguousarray(np.concatenate([self.held, samples]), np.complex64)
         self.held = joined[-2 * REACH :]
-        size = -(-len(joined) // 1024) * 1024
-        if size not in self.spectra:
-            self.spectra[size] = np.fft.fft(self.taps, size).astype(np.complex64)[:, None]
-        spectrum = np.fft.fft(joined, size, axis=0) * self.spectra[size]
-        return np.fft.ifft(spectrum, axis=0)[2 * REACH : len(joined)]
+        parts = np.pad(joined, ((0, -len(samples) % _TILE), (0, 0))).view(np.float32).T
+        # Small matrix products are faster than np.convolve, and start no threads.
+        rows = np.ascontiguousarray(parts).reshape(len(parts), -1, REACH)
+        rows = np.concatenate([rows[:, :-2], rows[:, 1:-1], rows[:, 2:]], axis=2)
+        out = (rows.reshape(-1, _TILE // REACH, 3 * REACH) @ self.band).reshape(len(parts), -1)
+        return np.ascontiguousarray(out.T[: len(samples)]).view(np.complex64)

@@ -26,7 +26,8 @@ def opened(request, stand_in):
     kind, channels = request.param
     extra = {"tx_antennas": channels, "rx_antennas": channels, "buffers": 4}
     if kind in KINDS:
-        options = stand_in(kind, channels=channels).options(extra)
+        # White noise must come back sample for sample, up to the very edge of the band.
+        options = stand_in(kind, channels=channels, no_filter=True).options(extra)
         uri = options["tx_radio"]
     else:
         uri = "emulated" if kind == "emulated" else f"zmq:{free_endpoint()},tags=on"
