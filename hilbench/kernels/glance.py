@@ -25,9 +25,10 @@ ROWS = 128
 GLANCE = ROWS * WIDTH  # samples, and bins of their spectrum
 GROUP = 4 * WIDTH  # bins whose level is taken to change together
 MIRROR_BINS = 8  # that share one sum of products with their mirror images
-NEW_LINE, NEW_BAND, STRONG = 1, 2, 4
+NEW_LINE, NEW_BAND, STRONG, DOUBT = 1, 2, 4, 8
+LEARNING = 20  # spectra that are needed before any can be judged
 
-_ALLOWANCE, _ALARM = 4.0, 18.0  # of the cumulative sum, in units of a bin's usual power
+_ALLOWANCE, _ALARM = 4.0, 17.0  # of the cumulative sum, in units of a bin's usual power
 _TINY = 1e-9  # of the whole power
 
 
@@ -115,40 +116,50 @@ def add_mirror_products(
 def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
     """NEW_LINE if one bin has outgrown those round it; NEW_BAND if a group has outgrown the rest.
 
-    With STRONG, it holds a good part of the power.
+    With STRONG, it holds a good part of the power. DOUBT: a line may be growing.
     state[0] is each bin's usual share of the power, a mean over `memory` spectra. state[1] is the
     cumulative sum of Page's test, and state[2] is scratch.
     """
-    usual, sums, ratios = state[0], state[1], state[2]
+    usual, sums, shares = state[0], state[1], state[2]
     whole = _whole_power(spectrum)
     if not whole > 1e-30:
         return 0
     news, step, scale = 0, 1 / memory, 1 / whole
     typical, loudest = 0.0, 0.0
     for group in range(0, GLANCE, GROUP):
-        now, before, rise = real(0), real(0), real(0)
+        now, before = real(0), real(0)
         for at in range(group, group + GROUP, WIDTH):
-            share, old = power(load_run(spectrum, at)) * scale, load_real_run(usual, at)
-            ratio = share / (old + _TINY / GLANCE)
-            store_real_run(ratios, at, ratio)
-            now, before, rise = now + share, before + old, rise + ratio
+            share = power(load_run(spectrum, at)) * scale
+            store_real_run(shares, at, share)
+            now, before = now + share, before + load_real_run(usual, at)
+        share_now, share_before = total(now), total(before) + _TINY
+        if memory <= LEARNING:
+            for at in range(group, group + GROUP, WIDTH):
+                old = load_real_run(usual, at)
+                store_real_run(usual, at, old + (load_real_run(shares, at) - old) * step)
+            continue
         # Fading lifts a whole group. A tone must not pass for that, so it is clipped first.
-        limit, rise = total(rise) * (3 / GROUP), real(0)
+        floor, limit, now = share_before * (0.1 / GROUP), 3 * share_now / share_before, real(0)
         for at in range(group, group + GROUP, WIDTH):
-            rise += smaller(load_real_run(ratios, at), limit)
-        level = total(rise) * (1.05 / GROUP) + 1e-20
+            now += smaller(load_real_run(shares, at), (load_real_run(usual, at) + floor) * limit)
+        level = total(now) / share_before + 1e-10
         for at in range(group, group + GROUP, WIDTH):
-            ratio, old = load_real_run(ratios, at), load_real_run(usual, at) + _TINY / GLANCE
-            grown = larger(load_real_run(sums, at) + ratio * (1 / level) - _ALLOWANCE, 0)
+            share, old = load_real_run(shares, at), load_real_run(usual, at)
+            expected = (old + floor) * level
+            suspicion = load_real_run(sums, at)
+            grown = larger(suspicion + share / expected - _ALLOWANCE, 0)
             # A line is not taken for usual until it has raised the alarm.
-            new = old + old * (smaller(ratio, _ALLOWANCE * level) - 1) * step
-            if negative_bits(_ALARM - grown):
-                news |= NEW_LINE | (STRONG if negative_bits(0.03 - ratio * old) else 0)
-                new, grown = where_negative(_ALARM - grown, ratio * old * 0.5, new), real(0)
+            new = old + (smaller(share, expected * _ALLOWANCE) - old) * step
+            new = where_negative(1 - suspicion, old, new)
+            if negative_bits(_ALARM / 2 - grown):
+                news |= DOUBT
+                lines = negative_bits(_ALARM - grown)
+                if lines:
+                    news |= NEW_LINE | (STRONG if lines & negative_bits(0.03 - share) else 0)
+                    new, grown = where_negative(_ALARM - grown, share * 0.5, new), real(0)
             store_real_run(usual, at, new)
             store_real_run(sums, at, grown)
         typical += np.sqrt(np.sqrt(level))
-        share_now, share_before = total(now), total(before)
         if share_now > 4e-3:
             was_empty = share_before < 0.2 * GROUP / GLANCE
             loudest = max(loudest, level if was_empty else level / 3)

@@ -1,93 +1,19 @@
-"""Finds impulses by their level, and repairs them from the stream's own spectrum."""
+"""Repairs impulses, from what the stream's spectrum says of the samples under them."""
 
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.lanes import WIDTH, larger, load_run, negative_bits, power, real, total
+from hilbench.kernels.lanes import WIDTH, imag, load_run, negative_bits, pair, power, real, total
+from hilbench.kernels.levels import squared
 
-STRETCH = 256  # samples that share one energy
-SURROUNDINGS = 72  # samples on each side of an impulse that tell the level there
-_WIDEST = 8  # samples on each side of its peak that an impulse may cover
-_SUSPECT = 20.0  # times the mean power of a stretch
-_BEYOND_DOUBT = 32.0  # times the power round it: a Gaussian signal gets there once in 10^11 samples
-
-MARGIN = 160  # samples beyond each end of a block that its repair needs, with up to 100 taps
+MARGIN = 160  # samples beyond each end of a block that its repair needs
 _SPAN = 20  # samples on each side of a peak that are repaired together
 _MOST_HITS = 12  # in one span. More make a burst
 _LEAST_LOUDNESS = 3.0  # of a sample that was hit, over the local power
 _LEAST_GAIN = 12.0  # in log-likelihood, for one more sample to count as hit
-
-
-@helper
-def _squared(x: complex) -> float:
-    return x.real * x.real + x.imag * x.imag
-
-
-@helper
-def _mean_power(samples: np.ndarray, first: int, stop: int) -> float:
-    energy = 0.0
-    for i in range(first, stop):
-        energy += _squared(samples[i])
-    return energy / (stop - first)
-
-
-@helper
-def _stands_alone(samples: np.ndarray, at: int) -> bool:
-    if at < SURROUNDINGS or at + SURROUNDINGS >= len(samples):
-        return False
-    level = max(
-        _mean_power(samples, at - SURROUNDINGS, at - _WIDEST),
-        _mean_power(samples, at + _WIDEST + 1, at + SURROUNDINGS + 1),
-    )
-    shoulder = max(
-        _mean_power(samples, at - 2 * _WIDEST, at - _WIDEST),
-        _mean_power(samples, at + _WIDEST + 1, at + 2 * _WIDEST + 1),
-    )
-    zeros = 0  # noise below a converter's step is all zeros and lone ones
-    for i in range(at - SURROUNDINGS, at + SURROUNDINGS):
-        zeros += samples[i] == 0
-    peak = _squared(samples[at])
-    return peak > _BEYOND_DOUBT * max(level, shoulder / 2) and zeros < SURROUNDINGS
-
-
-@kernel
-def scan_levels(
-    samples: np.ndarray, first: int, stop: int, energies: np.ndarray, places: np.ndarray
-) -> int:
-    """Fill in each whole stretch's energy, and the places of sure impulses. Returns how many."""
-    found = 0
-    for stretch in range((stop - first) // STRETCH):
-        start = first + stretch * STRETCH
-        sums, peaks = real(0), real(0)
-        for at in range(start, start + STRETCH, 2 * WIDTH):
-            one, two = power(load_run(samples, at)), power(load_run(samples, at + WIDTH))
-            sums, peaks = sums + (one + two), larger(peaks, larger(one, two))
-        energy = energies[stretch] = total(sums)
-        if negative_bits(energy * (_SUSPECT / STRETCH) - peaks) and found < len(places):
-            peak = start
-            for at in range(start, start + STRETCH):
-                if _squared(samples[at]) > _squared(samples[peak]):
-                    peak = at
-            if _stands_alone(samples, peak):
-                places[found] = peak
-                found += 1
-    return found
-
-
-@kernel
-def loudest_run(energies: np.ndarray, count: int, length: int) -> int:
-    """Where `length` stretches in a row, among the first `count`, are far louder than the last.
-
-    If none are, where the last begin.
-    """
-    best = count - length
-    running = energies[best:count].sum()
-    most = 4 * running
-    for first in range(count - length - 1, -1, -1):
-        running += energies[first] - energies[first + length]
-        if running > most:
-            best, most = first, running
-    return best
+# Powers of two below 2^18 all differ modulo 19.
+_LOWEST_BIT = np.zeros(19, np.intp)
+_LOWEST_BIT[2 ** np.arange(WIDTH) % 19] = np.arange(WIDTH)
 
 
 @helper
@@ -107,7 +33,7 @@ def _entry(taps: np.ndarray, lag: int) -> complex:
 
 @kernel
 def _explain(
-    whitened: np.ndarray,
+    left: np.ndarray,
     loudness: np.ndarray,
     taps: np.ndarray,
     lowest: float,
@@ -118,19 +44,19 @@ def _explain(
 ) -> int:
     """Forward selection of the samples that were hit, by a growing Cholesky factor.
 
+    `left` holds the matched sums, and is destroyed.
     `loudness` is each sample's power over the local power. It settles between neighbours, which the
     empty band hardly tells apart. Fills in their places and heights, and returns how many there
     are: 0 for a burst.
     """
-    size, count = len(whitened), 0
-    left = whitened.astype(np.complex128)
+    size, count = len(left), 0
     precisions = np.full(size, np.float64(taps[0].real))
     least = 1e-4 * taps[0].real
     while True:
         best, most = -1, 0.0
         for i in range(size):
             if loudness[i] > _LEAST_LOUDNESS and precisions[i] > least:
-                gain = _squared(left[i]) / precisions[i]
+                gain = squared(left[i]) / precisions[i]
                 score = gain * loudness[i] / (loudness[i] + 10)
                 if score > most and gain > max(_LEAST_GAIN * scale, lowest * precisions[i]):
                     best, most = i, score
@@ -141,12 +67,14 @@ def _explain(
         norm = 1 / np.sqrt(precisions[best])
         hits[count], heights[count] = best, left[best] * norm
         for i in range(size):
+            if loudness[i] <= _LEAST_LOUDNESS:
+                continue
             entry = _entry(taps, i - best)
             for earlier in range(count):
                 entry -= columns[earlier, i] * np.conj(columns[earlier, best])
             columns[count, i] = entry = entry * norm
             left[i] -= entry * heights[count]
-            precisions[i] -= _squared(entry)
+            precisions[i] -= squared(entry)
         count += 1
     for hit in range(count - 1, -1, -1):
         for later in range(hit + 1, count):
@@ -155,73 +83,100 @@ def _explain(
     return count
 
 
+@helper
+def _matched_at(samples: np.ndarray, at: int, matched: np.ndarray) -> complex:
+    first, sums = at - len(matched) // 2, pair(0, 0)
+    for i in range(0, len(matched), WIDTH):
+        sums += load_run(samples, first + i) * load_run(matched, i)
+    return complex(total(real(sums)), total(imag(sums)))
+
+
+@helper
+def _local_power(energies: np.ndarray, group: int) -> float:
+    return max(_side_level(energies, group - 4), _side_level(energies, group + 1)) + 1e-30
+
+
 @kernel
 def repair_impulses(
     samples: np.ndarray,
-    whitened: np.ndarray,
     shape: np.ndarray,
+    matched: np.ndarray,
     taps: np.ndarray,
     usual: float,
     least_height: float,
 ) -> tuple[int, float]:
     """Subtract impulses, the strongest first. Returns their samples and energy inside the margins.
 
-    `whitened` is the samples through the filter that is matched to an impulse in a stream of the
-    power `usual`. An impulse of height 1 is `shape` in the samples, and `taps` in `whitened`; both
-    are given from their middle on. Impulses below `least_height` times the local power are left.
+    Args:
+        shape: of an impulse of height 1, from its middle on.
+        matched: weights for the samples round a place, whose sum shows an impulse there best. Their
+            number is a multiple of WIDTH, and the place is that at half of it.
+        taps: that sum at and after an impulse of height 1.
+        usual: the stream's power, for which the weights were made.
+        least_height: over the local power. Lower impulses are left.
     """
-    groups, reach = len(samples) // WIDTH, len(taps) - 1
-    energies, peaks = np.empty(groups, np.float32), np.empty(groups, np.float32)
+    groups, size = len(samples) // WIDTH, 2 * _SPAN + 1
+    energies = np.empty(groups, np.float32)
+    peaks, strengths = np.empty(groups, np.intp), np.empty(groups)
     hits, heights = np.empty(_MOST_HITS, np.intp), np.empty(_MOST_HITS, np.complex128)
-    columns = np.empty((_MOST_HITS, 2 * _SPAN + 1), np.complex128)
-    loudness = np.empty(2 * _SPAN + 1)
+    columns = np.empty((_MOST_HITS, size), np.complex128)
+    loudness, sums = np.empty(size), np.empty(size, np.complex128)
     precision, repaired, energy = taps[0].real, 0, 0.0
+    pending = np.ones(groups, np.bool_)
     for _ in range(3):  # strong impulses hide those beside them
         for group in range(groups):
-            energies[group] = total(power(load_run(samples, group * WIDTH)))
-        peaks[:] = 0
+            if pending[group]:
+                energies[group] = total(power(load_run(samples, group * WIDTH)))
+        suspects = 0
         for group in range(MARGIN // WIDTH - 2, groups - MARGIN // WIDTH + 2):
-            level = max(_side_level(energies, group - 4), _side_level(energies, group + 1))
-            scale = max(level / usual, 0.7)
-            bar = max(_LEAST_GAIN * scale * precision, least_height * level * precision**2)
-            powers = power(load_run(whitened, group * WIDTH))
-            if negative_bits(bar - powers):
-                peaks[group] = total(powers)
-        suspects, changed = np.flatnonzero(peaks), False
-        for _ in range(len(suspects)):
-            group = int(suspects[0])
-            for other in suspects:
-                if peaks[other] > peaks[group]:
-                    group = int(other)
-            peaks[group] = 0
-            level = max(_side_level(energies, group - 4), _side_level(energies, group + 1))
-            peak = group * WIDTH
-            for at in range(peak, peak + WIDTH):
-                if _squared(whitened[at]) > _squared(whitened[peak]):
-                    peak = at
-            first, loudest, loud = peak - _SPAN, 0.0, 0
-            for i in range(len(loudness)):
-                loudness[i] = _squared(samples[first + i]) / (level + 1e-30)
-                loudest = max(loudest, loudness[i])
-            for i in range(len(loudness)):
-                loud += loudness[i] > max(6, loudest / 30)
-            if loud > _MOST_HITS:
+            if not pending[group]:
                 continue
-            span, scale = whitened[first : peak + _SPAN + 1], max(level / usual, 0.7)
-            lowest = least_height * level
-            count = _explain(span, loudness, taps, lowest, scale, hits, heights, columns)
-            lost = 0.0
+            level, first = _local_power(energies, group), group * WIDTH
+            loud = np.int64(negative_bits(least_height * level - power(load_run(samples, first))))
+            scale = max(level / usual, 0.7)
+            bar = most = max(_LEAST_GAIN * scale, least_height * level * precision) * precision
+            while loud:
+                at, loud = first + _LOWEST_BIT[(loud & -loud) % 19], loud & (loud - 1)
+                strength = squared(_matched_at(samples, at, matched))
+                if strength > most:
+                    most, peaks[suspects], strengths[suspects] = strength, at, strength
+            suspects += most > bar
+        pending[:] = False
+        for _ in range(suspects):
+            strongest = 0
+            for other in range(suspects):
+                if strengths[other] > strengths[strongest]:
+                    strongest = other
+            strengths[strongest], group = 0, peaks[strongest] // WIDTH
+            level, first = _local_power(energies, group), peaks[strongest] - _SPAN
+            if _is_a_burst(samples, first, level, loudness):
+                continue
+            for i in range(size):
+                if loudness[i] > _LEAST_LOUDNESS:
+                    sums[i] = _matched_at(samples, first + i, matched)
+            lowest, scale = least_height * level, max(level / usual, 0.7)
+            count, lost = _explain(sums, loudness, taps, lowest, scale, hits, heights, columns), 0.0
             for hit in range(count):
                 sample = samples[first + hits[hit]]
-                lost += _squared(sample) - _squared(sample - heights[hit] * shape[0])
+                lost += squared(sample) - squared(sample - heights[hit] * shape[0])
             for hit in range(count if lost > 0 else 0):
-                at, height, changed = first + hits[hit], heights[hit], True
+                at, height = first + hits[hit], heights[hit]
                 for lag in range(1 - len(shape), len(shape)):
                     samples[at + lag] -= height * _entry(shape, lag)
-                for lag in range(-reach, reach + 1):
-                    whitened[at + lag] -= height * _entry(taps, lag)
+                for near in range(group - 5, group + 6):
+                    pending[near] = True
                 if MARGIN <= at < len(samples) - MARGIN:
-                    repaired, energy = repaired + 1, energy + _squared(height)
-        if not changed:
-            break
+                    repaired, energy = repaired + 1, energy + squared(height)
     return repaired, energy
+
+
+@helper
+def _is_a_burst(samples: np.ndarray, first: int, level: float, loudness: np.ndarray) -> bool:
+    """Fills in `loudness` too."""
+    loudest, loud = 0.0, 0
+    for i in range(len(loudness)):
+        loudness[i] = squared(samples[first + i]) / level
+        loudest = max(loudest, loudness[i])
+    for i in range(len(loudness)):
+        loud += loudness[i] > max(6, loudest / 30)
+    return loud > _MOST_HITS

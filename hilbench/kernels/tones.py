@@ -14,16 +14,12 @@ from hilbench.kernels.lanes import (
     store_run,
     total,
 )
+from hilbench.kernels.levels import squared
 
 SEGMENT = 128
 _POOLED = 4  # segments, whose mean shows the noise close to the tone
-_ORDER_COST = 4.0  # in log-likelihood, of one more polynomial
+ORDER_COST = 4.0  # in log-likelihood, of one more polynomial
 _PATIENCE = 4  # polynomials that are tried beyond the best
-
-
-@helper
-def _squared(x: complex) -> float:
-    return x.real * x.real + x.imag * x.imag
 
 
 @helper
@@ -69,7 +65,7 @@ def mix_down(samples: np.ndarray, frequency: float, means: np.ndarray, weights: 
             sums, energies = sums + x * load_run(carrier, at), energies + power(x)
         means[k] = complex(total(real(sums)), total(imag(sums))) * (1 / SEGMENT)
         whole = total(energies) / SEGMENT
-        weights[k] = max(whole - _squared(means[k]), 1e-5 * whole)
+        weights[k] = max(whole - squared(means[k]), 1e-5 * whole)
         mean += weights[k] / count
     for k in range(count):
         weights[k] = 1 / (weights[k] + 1e-4 * mean) if weights[k] > 0 else 0
@@ -88,7 +84,7 @@ def noise_of(values: np.ndarray, weights: np.ndarray) -> float:
         if weight > 0:
             mean *= 1 / weight
             if last_weight > 0:
-                changes[count] = _squared(mean - last) / (1 / weight + 1 / last_weight)
+                changes[count] = squared(mean - last) / (1 / weight + 1 / last_weight)
                 count += 1
         last, last_weight = mean, weight
     if count == 0:
@@ -110,10 +106,10 @@ def phase_errors(values: np.ndarray, weights: np.ndarray, bounds: np.ndarray) ->
 
     Each row of `bounds` is a piece with an amplitude of its own. `weights` are precisions.
     Returns the frequency's error if the drift is right; then both errors if it is not; then the
-    log-likelihood that the drift adds.
+    log-likelihood that the drift adds; and last, that of the pieces as they are.
     """
     middle = (len(values) - 1) / 2
-    tt = tq = qq = te = qe = 0.0
+    tt = tq = qq = te = qe = explained = 0.0
     for piece in range(len(bounds)):
         first, stop = bounds[piece, 0], bounds[piece, 1]
         mean, weight, mean_t, mean_q = 0j, 1e-300, 0.0, 0.0
@@ -122,13 +118,15 @@ def phase_errors(values: np.ndarray, weights: np.ndarray, bounds: np.ndarray) ->
             mean, weight = mean + w * values[k], weight + w
             mean_t, mean_q = mean_t + w * time, mean_q + w * time * time
         mean, mean_t, mean_q = mean * (1 / weight), mean_t / weight, mean_q / weight
-        level = _squared(mean)
+        level = squared(mean)
+        explained += weight * level
         for k in range(first, stop):
             w, t, q = weights[k], k - middle - mean_t, (k - middle) ** 2 - mean_q
             error = values[k].imag * mean.real - values[k].real * mean.imag
             tt, tq, qq = tt + w * level * t * t, tq + w * level * t * q, qq + w * level * q * q
             te, qe = te + w * error * t, qe + w * error * q
-    errors = np.zeros(4)
+    errors = np.zeros(5)
+    errors[4] = explained
     if tt > 0:
         radians = 2 * np.pi * SEGMENT
         errors[0] = errors[1] = te / tt / radians
@@ -159,13 +157,13 @@ def fit_envelope(
         return 0.0, 0
     last, now = np.zeros(count), np.full(count, 1 / np.sqrt(weight))
     fit = np.zeros(count, np.complex128)
-    norm, gain, best, degree = 0.0, _ORDER_COST, -1.0, 0
+    norm, gain, best, degree = 0.0, ORDER_COST, -1.0, 0
     for order in range(most + 1):
         term, centre = 0j, 0.0
         for k in range(count):
             weighted = weights[k] * now[k]
             term, centre = term + weighted * values[k], centre + weighted * now[k] * k
-        gain += _squared(term) - _ORDER_COST
+        gain += squared(term) - ORDER_COST
         squares = 0.0
         for k in range(count):
             fit[k] += term * now[k]
@@ -193,7 +191,7 @@ def largest_step(values: np.ndarray, weights: np.ndarray) -> float:
     for k in range(len(values) - 1):
         run, run_weight = run + weights[k] * (values[k] - mean), run_weight + weights[k]
         if 1e-6 * weight < run_weight < (1 - 1e-6) * weight:
-            best = max(best, _squared(run) * weight / (run_weight * (weight - run_weight)))
+            best = max(best, squared(run) * weight / (run_weight * (weight - run_weight)))
     return best
 
 

@@ -15,7 +15,7 @@ class SignalMonitor:
         self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)
         self._samples = self._at_rail = 0
         self._energy = self._dc_energy = 0.0
-        self.latest_spectrum = np.zeros(SNAPSHOT)
+        self._latest = np.zeros(SNAPSHOT, np.complex64)  # the last whole snapshot, less its DC
 
     def begin(self) -> None:
         """Analyse the snapshot that was taken, and start another."""
@@ -42,8 +42,12 @@ class SignalMonitor:
         if at_rail > 0 and (len(np.unique(rails)) > _FEW_VALUES or at_rail > len(rails) * 0.9):
             self._at_rail += at_rail
         if self._filled == SNAPSHOT:
-            spectrum = np.abs(np.fft.fft((samples - dc) * self._window))
-            self.latest_spectrum = spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
+            self._latest = samples - dc
+
+    @property
+    def latest_spectrum(self) -> np.ndarray:
+        spectrum = np.abs(np.fft.fft(self._latest * self._window))
+        return spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
 
     @property
     def power(self) -> float | None:

@@ -30,6 +30,14 @@ def tone(hertz, rate, count):
     return 0.5 * np.exp(2j * np.pi * hertz / rate * np.arange(count))
 
 
+def test_dc_goes_before_a_shift_only_when_that_is_asked_for(capture):
+    sent, turn = tone(130e3, 1e6, 60_000), tone(-100e3, 1e6, 60_000) * 2
+    source = capture(sent + 0.3j)
+    [kept], [removed] = (joined(condition(source, shift_hz=-100e3, remove_dc=x)) for x in (0, 1))
+    assert_allclose(kept, (sent + 0.3j) * turn, atol=1e-5)
+    assert_allclose(removed, sent * turn, atol=1e-4)
+
+
 @pytest.mark.parametrize("rate", [1e6, 0.8e6, 1.92e6, 333_333.3])
 def test_a_tone_keeps_its_phase_through_a_shift_a_new_rate_and_a_gap(capture, rate):
     sent = tone(130e3, 1e6, 60_000)

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from hilbench.core import events
 from hilbench.core.stream import Gap
 from tests.link.streams import FRAME, receive, signal
 
@@ -61,6 +62,22 @@ def test_the_other_families(profile):
     whole = receive(samples, **link)
     assert whole.bit_errors > 0
     same(receive(samples, chunk=4099, workers=2, **link), whole)
+
+
+def test_a_stream_with_every_fault_of_real_air():
+    faults = {"tone_db": 10, "tone_hz": 2e5, "tone_on_s": 0.03, "tone_off_s": 0.02}
+    faults |= {"neighbour_db": 10, "impulse_db": 20, "iq_gain_db": 1, "cfo_hz": 9e3}
+    samples = signal(150, **faults)
+    pieces = samples[:, :300_000], Gap(999, "overflow"), samples[:, 300_999:]
+
+    def log(**how):
+        receive(*pieces, events=(happened := []), **how)
+        statuses = [event.totals for event in happened if isinstance(event, events.Status)]
+        return [(totals.samples, totals.bit_errors, totals.faults) for totals in statuses]
+
+    whole = log()
+    assert len(whole[0][2]) == len(whole[-1][2]) == 4
+    assert log(chunk=4099) == log(chunk=50_000, workers=3) == whole
 
 
 def test_two_workers_give_the_counts_of_one():

@@ -1,8 +1,13 @@
+import re
+import typing
+
 import numpy as np
 import pytest
 
 import hilbench
 from hilbench.core.stream import Gap
+from hilbench.core.summary import Fault
+from hilbench.link.fault_sentences import describe
 from tests.helpers import complex_normal
 from tests.link.streams import CABLE, FRAME, receive, says, signal
 
@@ -70,6 +75,44 @@ def test_each_fault_is_named_first_and_alone(channel, words):
 )
 def test_a_wrong_seed_or_profile_is_named(receiver, words):
     assert says(receive(signal(60), **receiver), words)
+
+
+@pytest.mark.parametrize("cleaning", [True, False])
+@pytest.mark.parametrize(
+    ("channel", "found", "done"),
+    [
+        ({"tone_db": -6, "tone_hz": 2e5}, "tone at +200.0 kHz, 6 dB below the signal", "removed"),
+        ({"neighbour_db": -5, "neighbour_hz": -9e5}, "signal at -900.", "filtered out"),
+        ({"impulse_db": 20, "impulse_share": 2e-3}, "Impulses, 20 dB above the", "repaired"),
+        ({"iq_gain_db": 2, "cfo_hz": 2e4}, "makes a mirror image, 1", "corrected"),
+        (CABLE | {"tone_db": -15, "tone_hz": 3e4, "cfo_hz": 3e4}, "on the carrier", "removed"),
+    ],
+    ids=str,
+)
+def test_a_fault_of_the_air_is_named_with_what_was_done(channel, found, done, cleaning):
+    summary = receive(signal(80, **channel), cleaning=cleaning)
+    [sentence] = [sentence for sentence in summary.diagnosis if found in sentence]
+    assert (f"{done}." if cleaning else "Leave receiver.cleaning on") in sentence
+    assert not says(summary, "gain")
+    assert len(summary.diagnosis) == len(summary.faults) or not cleaning
+
+
+def test_a_tone_that_hides_the_signal_is_named_with_cleaning_off():
+    summary = receive(signal(30, tone_db=20, tone_hz=-1e5), cleaning=False)
+    assert summary.frames_received == 0
+    assert says(summary, "tone at -100.0 kHz")
+    assert says(summary, "receiver.cleaning")
+
+
+@pytest.mark.parametrize("removed", [True, False])
+@pytest.mark.parametrize("kind", typing.get_args(typing.get_type_hints(Fault)["kind"]))
+def test_every_kind_of_fault_has_a_sentence_whatever_is_known_of_it(kind, removed):
+    summary = receive()
+    bare = describe(Fault(kind=kind, removed=removed), summary)
+    known = {"level_db": -7.2, "frequency_hz": 12e3, "delay_us": 4.0, "share": 0.25}
+    full = describe(Fault(kind=kind, removed=removed, **known), summary)
+    assert "7 dB below the signal" in full
+    assert not re.search(r"None|,[.,]|  | ,", bare + full)
 
 
 def test_quiet_noise_before_a_short_run_is_not_clipping():

@@ -15,22 +15,24 @@ from hilbench.dsp.cleaning.spectra import stretch_powers
 from hilbench.dsp.cleaning.tones import ToneCanceller
 from hilbench.dsp.cleaning.watch import Watch
 from hilbench.kernels.fir import remove_image
-from hilbench.kernels.glance import GLANCE, NEW_BAND, NEW_LINE, STRONG
-from hilbench.kernels.impulses import MARGIN, STRETCH, loudest_run, scan_levels
+from hilbench.kernels.glance import DOUBT, GLANCE, NEW_BAND, NEW_LINE, STRONG
+from hilbench.kernels.impulses import MARGIN
+from hilbench.kernels.levels import STRETCH, loudest_run, scan_levels, uneventful_blocks
 
 BLOCK = 1 << 14  # samples that are cleaned alike
 AHEAD = BLOCK // 2  # samples after a block that are seen first
 WINDOW = 3 * BLOCK  # that are seen in all
 
-_THOROUGH_EVERY = 128 * BLOCK  # a look for what is too weak for the watch
-_IMBALANCE_EVERY = 64 * BLOCK
-_FILTER_EVERY = 8 * BLOCK  # while it is engaged
+_GLANCE_EVERY = 5 * BLOCK  # while nothing is engaged and the level is steady
+_THOROUGH_EVERY = 256 * BLOCK  # a look for what is too weak for the watch
+_IMBALANCE_EVERY = 128 * BLOCK
+_FILTER_EVERY = 16 * BLOCK  # while it is engaged
 _FALSE_ALARMS, _FORGIVEN_AFTER = 4, 16 * BLOCK  # how many in a row are followed up
 _RANGE = 1e-7  # of a window's power: anything weaker may be rounding
 
 
 class Chain:
-    """Call `clean` for each block in turn."""
+    """Call `pass_over` and `clean` in turns, for each block that is left."""
 
     def __init__(self, occupancy: Occupancy) -> None:
         self._occupancy = occupancy
@@ -43,6 +45,9 @@ class Chain:
         self._samples = 0  # that have been cleaned; the schedule counts in them
         self._thorough_at = self._imbalance_at = self._filter_at = 0
         self._wary_until = {NEW_LINE: 0, NEW_BAND: 0}
+        self._glance_at = self._alert_until = 0
+        self._news = 0  # of a glance that `pass_over` has left for `clean` to follow up
+        self._recent_energies = np.zeros(2)
         self._settled = False
         self._powers = self._squared_powers = 0.0
 
@@ -62,6 +67,40 @@ class Chain:
     def rest(self) -> float:
         """The power after cleaning. Weighted by itself, so that silence does not count."""
         return self._squared_powers / self._powers if self._powers else 0.0
+
+    def pass_over(self, samples: np.ndarray, first: int, count: int) -> int:
+        """Skip those of `count` whole blocks from `first` on that need no call of `clean`.
+
+        Returns how many. This is all that most of a clean stream costs.
+        """
+        if self._engaged or not self._settled:
+            return 0
+        done = 0
+        while done < count:
+            now, at = self._samples, first + done * BLOCK
+            idle = max(self._glance_at - now, 0) // BLOCK
+            scanned = min(idle + 1, count - done)
+            # Each block is judged by the newest samples of its window, which reach into the next.
+            place = at + AHEAD - MARGIN, scanned, BLOCK, now // BLOCK
+            calm = uneventful_blocks(samples, *place, self._recent_energies)
+            skipped = min(calm, idle)
+            done, self._samples = done + skipped, now + skipped * BLOCK
+            if calm < scanned:
+                self._glance_at, self._alert_until = self._samples, self._samples + 2 * BLOCK
+            if skipped == scanned or self._samples < self._alert_until:
+                break
+            if self._samples >= min(self._thorough_at, self._imbalance_at):
+                break
+            self._news = self._glance(samples, first + (done + 1) * BLOCK)
+            if self._news & ~DOUBT:
+                break
+            done, self._samples, self._news = done + 1, self._samples + BLOCK, 0
+        return done
+
+    @property
+    def _engaged(self) -> bool:
+        defences = self._imbalance.image, self._tones.tracks, self._selector.taps is not None
+        return any(defences) or self._impulses.engaged(self._samples)
 
     def clean(self, raw: np.ndarray, origin: int, first: int, stop: int) -> np.ndarray | None:
         """raw[first:stop] without its faults, or None if it has none.
@@ -96,18 +135,26 @@ class Chain:
         """Before anything else is looked for. The watch learns the usual spectrum meanwhile."""
         window = self._without_image(raw)
         for at in range(0, len(raw) - GLANCE + 1, GLANCE):
-            self._glance(window, at)
+            peakedness = self._watch.glance(window, at)
+            self._imbalance.add(self._watch.spectrum, peakedness)
+            self._watch.news()
         self._update_imbalance()
 
     def _glance(self, window: np.ndarray, at: int) -> int:
         peakedness = self._watch.glance(window, at)
-        self._imbalance.add(self._watch.spectrum, peakedness)
-        return self._watch.news()
+        if self._imbalance.image or self._samples // BLOCK % 3 == 0:
+            self._imbalance.add(self._watch.spectrum, peakedness)
+        news = self._watch.news()
+        soon = news or self._samples + BLOCK < self._alert_until
+        self._glance_at = self._samples + (BLOCK if soon else _GLANCE_EVERY)
+        return news
 
     def _update_imbalance(self) -> None:
         if self._occupancy.circular:
             self._imbalance.update()
-        self._imbalance_at = self._samples + min(max(self._samples, 8 * BLOCK), _IMBALANCE_EVERY)
+        self._imbalance_at = self._samples + min(
+            max(3 * self._samples, 8 * BLOCK), _IMBALANCE_EVERY
+        )
 
     def _without_image(self, raw: np.ndarray) -> np.ndarray:
         """`raw` itself if there is none."""
@@ -137,12 +184,13 @@ class Chain:
         at = len(raw) - GLANCE
         if stretches >= length:
             at = scanned[0] + STRETCH * loudest_run(self._energies, stretches, length)
-        news, now = self._glance(window, at), self._samples
+        news, now = self._news or self._glance(window, at), self._samples
+        self._news = 0
         if now >= self._imbalance_at:
             self._update_imbalance()
         thorough = now >= self._thorough_at or not self._settled
         check_filter = self._selector.taps is not None and now >= self._filter_at
-        if not (news or thorough or check_filter):
+        if not (news & ~DOUBT or thorough or check_filter):
             return None
 
         least, changed = _RANGE * float(np.vdot(raw, raw).real) / len(raw), False
@@ -151,10 +199,12 @@ class Chain:
             # A strong tone lifts its whole group of bins, so either alarm may mean one.
             parts = _parts(len(raw), at, whole=thorough or NEW_LINE in alarms, short=bool(alarms))
             window, changed = self._find_tones(raw, window, origin, parts, least)
+        if changed:
+            self._watch.relearn(window)
         moved = False
         if thorough or check_filter or NEW_BAND in alarms:
-            start = max(min(first, len(raw) - BLOCK), 0)
-            moved = self._selector.look(window[start : start + BLOCK + AHEAD], now, least)
+            start = max(min(first + (0 if alarms else AHEAD), len(raw) - BLOCK), 0)
+            moved = self._selector.look(window[start : first + BLOCK + AHEAD], now, least)
             self._filter_at = now + _FILTER_EVERY
         if moved:
             self._impulses.forget()
@@ -162,6 +212,8 @@ class Chain:
             for kind in alarms:
                 until = max(self._wary_until[kind], now) + _FORGIVEN_AFTER
                 self._wary_until[kind] = min(until, now + (_FALSE_ALARMS + 1) * _FORGIVEN_AFTER)
+        if NEW_LINE in alarms and not changed:  # it may not yet fill enough of the window
+            self._thorough_at = min(self._thorough_at, now + WINDOW)
         if thorough:
             self._thorough_at = now + (_THOROUGH_EVERY if len(raw) == WINDOW else 0)
             self._settled = True

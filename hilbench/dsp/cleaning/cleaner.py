@@ -19,7 +19,6 @@ LARGEST_SAMPLE = 1e11  # larger ones would overflow
 class _Patch(NamedTuple):
     """A block that cleaning has changed."""
 
-    antenna: int
     first: int  # in the stream
     samples: np.ndarray
 
@@ -53,7 +52,8 @@ class Cleaner:
     def __init__(self, occupancy: Occupancy, antennas: int) -> None:
         self._chains = [Chain(occupancy) for _ in range(antennas)]
         self._buffer = _StrictBuffer(antennas, WINDOW // 2)
-        self._patches: deque[_Patch] = deque()
+        self._patches = [deque[_Patch]() for _ in range(antennas)]
+        self._output = np.empty((antennas, 0), np.complex64)
         self._start = self._cleaned = self._pulled = 0  # the first is that of the unbroken run
 
     @property
@@ -63,11 +63,12 @@ class Cleaner:
 
     def push(self, samples: np.ndarray) -> bool:
         """Take (antennas, n) samples. False, and none is taken, unless all are finite."""
-        self._buffer.release(min(self._pulled, self._cleaned - WINDOW))
+        self._buffer.release(min(self._pulled, self._buffer.end - WINDOW))
         if not self._buffer.append(samples):
             return False
-        while (stop := max(self._cleaned + DELAY, self._start + WINDOW)) <= self._buffer.end:
-            self._clean_block(stop)
+        end = self._buffer.end
+        if end >= max(self._cleaned + DELAY, self._start + WINDOW):
+            self._clean_blocks((end - self._cleaned - AHEAD) // BLOCK)
         return True
 
     def pull(self) -> np.ndarray:
@@ -77,8 +78,7 @@ class Cleaner:
 
     def flush(self) -> np.ndarray:
         """All that is held. Call `skip` before pushing more."""
-        while self._cleaned < self._buffer.end:
-            self._clean_block(self._buffer.end)
+        self._clean_blocks(-(-(self._buffer.end - self._cleaned) // BLOCK))
         return self._take(self._buffer.end)
 
     def skip(self, lost: int, retuned: bool = False) -> None:
@@ -100,25 +100,48 @@ class Cleaner:
         found = [finding for chain in self._chains for finding in chain.findings()]
         return Findings(found, max(chain.rest for chain in self._chains))
 
-    def _clean_block(self, window_stop: int) -> None:
-        origin = max(window_stop - WINDOW, self._start)
-        first, stop = self._cleaned, min(self._cleaned + BLOCK, window_stop)
-        windows = self._buffer.between(origin, window_stop)
+    def _clean_blocks(self, count: int) -> None:
+        """The next `count`. A window that reaches beyond the samples is moved back."""
+        buffer, stop = self._buffer, min(self._cleaned + count * BLOCK, self._buffer.end)
         for antenna, chain in enumerate(self._chains):
-            block = chain.clean(windows[antenna], origin, first - origin, stop - origin)
-            if block is not None:
-                self._patches.append(_Patch(antenna, first, block))
+            samples, first = buffer.samples[antenna], self._cleaned
+            while first < stop:
+                if first + DELAY <= buffer.end:
+                    whole = (buffer.end - first - AHEAD) // BLOCK
+                    skipped = chain.pass_over(samples, first - buffer.origin, whole)
+                    first += skipped * BLOCK
+                    if skipped == whole:
+                        continue
+                end = min(max(first + DELAY, self._start + WINDOW), buffer.end)
+                origin = max(end - WINDOW, self._start)
+                window = samples[origin - buffer.origin : end - buffer.origin]
+                block = chain.clean(
+                    window, origin, first - origin, min(first + BLOCK, end) - origin
+                )
+                if block is not None:
+                    self._patches[antenna].append(_Patch(first, block))
+                first += BLOCK
         self._cleaned = stop
 
     def _take(self, stop: int) -> np.ndarray:
         first, self._pulled = self._pulled, stop
-        samples = self._buffer.between(first, stop)
-        if self._patches:
-            samples = samples.copy()  # later windows need the samples as they came
-        for antenna, start, block in self._patches:
-            low, high = max(start, first), min(start + len(block), stop)
-            if high > low:
-                samples[antenna, low - first : high - first] = block[low - start : high - start]
-        while self._patches and self._patches[0].first + len(self._patches[0].samples) <= stop:
-            self._patches.popleft()
-        return samples
+        raw = self._buffer.between(first, stop)
+        if not any(self._patches):
+            return raw
+        # Not in place, since later windows need the samples as they came.
+        if self._output.shape[1] < stop - first:
+            self._output = np.empty((len(raw), (stop - first) * 5 // 4), np.complex64)
+        output = self._output[:, : stop - first]
+        for row, samples, patches in zip(output, raw, self._patches, strict=True):
+            done = 0
+            while patches and patches[0].first < stop:
+                start, block = patches[0].first - first, patches[0].samples
+                low, high = max(start, 0), min(start + len(block), len(row))
+                row[done:low] = samples[done:low]
+                row[low:high] = block[low - start : high - start]
+                done = high
+                if start + len(block) > len(row):
+                    break
+                patches.popleft()
+            row[done:] = samples[done:]
+        return output

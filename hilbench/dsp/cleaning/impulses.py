@@ -11,9 +11,9 @@ import scipy.fft
 import scipy.linalg
 
 from hilbench.dsp.cleaning.findings import Finding
-from hilbench.dsp.cleaning.selection import filtered
 from hilbench.dsp.cleaning.spectra import circular_sums, hann, mean_spectrum
 from hilbench.kernels.impulses import MARGIN, repair_impulses
+from hilbench.kernels.lanes import WIDTH
 
 _BINS = 128
 _ORDER = 32  # of the all-pole model of the spectrum
@@ -22,7 +22,7 @@ _SLOPES = 0.3  # of the band's level
 _DEEPEST = 3e-3  # of the band's level: the model goes no lower
 _PATIENCE = 1 << 21  # samples after the last sure impulse, for which weaker ones are sought
 _RECENT = 1 << 18  # samples
-_REDESIGN = 1 << 17  # samples
+_REDESIGN = 1 << 18  # samples
 
 
 class ImpulseRepairer:
@@ -79,9 +79,8 @@ class ImpulseRepairer:
         mended = samples.copy()
         if self._taps is None:
             return mended, 0, 0.0
-        whitened = filtered(samples, 0, len(samples), self._matched)
-        model = self._shape, self._taps, self._usual, self._least_height
-        return mended, *repair_impulses(mended, whitened, *model)
+        model = self._shape, self._matched, self._taps, self._usual, self._least_height
+        return mended, *repair_impulses(mended, *model)
 
     def _design(self, samples: np.ndarray) -> None:
         if len(samples) < 8 * _BINS:
@@ -103,7 +102,10 @@ class ImpulseRepairer:
         inverse = np.correlate(predictor, predictor, "full") / (predictor[0].real * usual)
         shape = np.concatenate([self._shape[:0:-1].conj(), self._shape])
         matched = np.convolve(inverse, shape)
-        self._matched, self._taps = _later_half(matched), _later_half(np.convolve(matched, shape))
+        self._taps = np.convolve(matched, shape)[len(matched) // 2 + len(shape) // 2 :].astype(
+            np.complex64
+        )
+        self._matched = np.pad(matched[::-1], (WIDTH // 2, WIDTH // 2 - 1)).astype(np.complex64)
         self._usual = usual
 
     def _gains(self, model: np.ndarray) -> np.ndarray:
@@ -113,7 +115,3 @@ class ImpulseRepairer:
             measured = np.sqrt(self._spectrum / self._peaks) * gains.mean()
             gains = np.where((measured < 0.85) & (model < 0.3), measured, 1.0)
         return gains
-
-
-def _later_half(taps: np.ndarray) -> np.ndarray:
-    return taps[len(taps) // 2 :].astype(np.complex64)

@@ -11,6 +11,7 @@ import numpy as np
 
 from hilbench.dsp.cleaning.occupancy import Occupancy
 from hilbench.dsp.cleaning.spectra import periodogram
+from hilbench.kernels.periodogram import high_bins
 
 SHORTEST = 4096  # samples
 _SIBLINGS = np.array([*range(-8, 0), *range(1, 9)])
@@ -40,11 +41,12 @@ def find_lines(samples: np.ndarray, occupancy: Occupancy, least: float = 0.0) ->
 def narrow_lines(samples: np.ndarray, occupancy: Occupancy, least: float = 0.0) -> list[Line]:
     """All lines that stand out from their siblings. The length is a multiple of SHORTEST."""
     powers, n = periodogram(samples), len(samples)
-    groups = powers.reshape(-1, _GROUP)
-    levels = groups.mean(axis=1)
+    levels, peaks = np.empty(n // _GROUP), np.empty(n // 8, np.intp)
+    peaks = peaks[: high_bins(powers, 9.0, levels, peaks)]
     typical = float(np.sort(levels)[len(levels) // 2])
-    weakest = np.float32(max(_WEAKEST * typical * 2 * occupancy.edge, least) * n / 1.5)
-    peaks = np.flatnonzero(groups > np.maximum(6 * levels, weakest)[:, None])
+    weakest = max(_WEAKEST * typical * 2 * occupancy.edge, least) * n / 1.5
+    if not len(peaks := peaks[powers[peaks] > weakest]):
+        return []
     heights = powers[peaks]
     around = powers[(peaks[:, None] + np.array([-2, -1, 1, 2])) % n]
     is_peak = (heights >= around.max(axis=1, initial=0)) & (peaks > 0)
@@ -70,9 +72,12 @@ def narrow_lines(samples: np.ndarray, occupancy: Occupancy, least: float = 0.0) 
     for i in np.flatnonzero(heights > bars):
         wide = float(_trimmed_mean(powers[(peaks[i] + np.arange(-n // 64, n // 64)) % n]))
         power = float(heights[i] + around[i].sum()) / n
-        hump = _HUMPS[int(floors[i] > 2 * wide) + int(floors[i] > 3 * prominence * wide)]
-        if power > narrowest * max(wide, typical) and heights[i] > hump * bars[i]:
-            lines.append(Line(math.remainder(places[i] / n, 1), power, power / (wide + 1e-300)))
+        beside = powers[(peaks[i] + np.concatenate([near, -near])) % n]
+        raised = max(floors[i], np.minimum(beside, heights[i] / 2).mean()) / (wide + 1e-300)
+        hump = _HUMPS[int(raised > 2) + int(raised > max(2 * prominence, 3))]
+        width = power / (max(wide, typical) + 1e-300)
+        if width > narrowest and heights[i] > hump * bars[i]:
+            lines.append(Line(math.remainder(places[i] / n, 1), power, width))
     return lines
 
 

@@ -8,7 +8,7 @@ from hilbench.dsp.cleaning import lines
 from hilbench.dsp.cleaning.chain import WINDOW
 from hilbench.dsp.cleaning.occupancy import Occupancy
 from hilbench.dsp.cleaning.spectra import mean_spectrum
-from hilbench.kernels.impulses import STRETCH, scan_levels
+from hilbench.kernels.levels import STRETCH, scan_levels
 
 SAMPLES = WINDOW  # that are needed
 _BINS = 256

@@ -22,6 +22,7 @@ def rehearse() -> Findings:
     samples += 1 + 3 * np.exp(0.7j * time) * (time > WINDOW // 4)
     samples[500::3000] += 20
     samples += 0.1 * samples.conj()
+    Cleaner(Occupancy(), antennas=1).push(np.zeros((1, WINDOW), np.complex64))  # and no defence
     cleaner = Cleaner(Occupancy(edge=_EDGE), antennas=1)
     cleaner.push(samples.astype(np.complex64)[None])
     cleaner.flush()

@@ -53,7 +53,7 @@ def find_neighbour(samples: np.ndarray, edge: float, least: float = 0.0) -> Neig
     guard = spectrum[bins % _BINS]
     # The signal's own skirts and filtered noise only fall away from the edges.
     valleys = np.maximum(np.minimum.accumulate(guard), np.minimum.accumulate(guard[::-1])[::-1])
-    foreign = (guard > 4 * valleys) | (guard > 2.5 * max(level, min(inside.max() / 2, 4 * level)))
+    foreign = (guard > 8 * valleys) | (guard > 2.5 * max(level, min(inside.max() / 2, 4 * level)))
     foreign[: _SMOOTHING + 1] = foreign[-_SMOOTHING - 1 :] = False
     power = guard[foreign].sum() / _BINS
     if power < max(_WEAKEST * signal, least):

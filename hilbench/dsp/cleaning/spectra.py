@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import scipy.fft
 
-from hilbench.kernels.impulses import STRETCH, scan_levels
+from hilbench.kernels.levels import STRETCH, scan_levels
+from hilbench.kernels.periodogram import squared_magnitudes, taper
 
 _NO_PLACES = np.zeros(0, np.intp)
 
@@ -33,20 +34,22 @@ def burst_weights(powers: np.ndarray) -> np.ndarray:
 
 def periodogram(samples: np.ndarray) -> np.ndarray:
     """Of whole stretches, less their DC."""
-    gains = np.sqrt(burst_weights(stretch_powers(samples))).astype(np.float32)
-    window = hann(len(samples))
-    if gains.min() < 1:
-        window = (window.reshape(-1, STRETCH) * gains[:, None]).ravel()
-    dc = window @ samples.view(np.float32).reshape(-1, 2) / window.sum()
-    tapered = samples - np.complex64(complex(*dc))
-    tapered *= window
-    return np.abs(scipy.fft.fft(tapered, overwrite_x=True)) ** 2
+    tapered = np.empty_like(samples)
+    taper(samples, hann(len(samples)), np.sqrt(burst_weights(stretch_powers(samples))), tapered)
+    return _bin_powers(tapered)
+
+
+def _bin_powers(tapered: np.ndarray) -> np.ndarray:
+    """Along the last axis of an array that may be overwritten."""
+    powers = np.empty(tapered.shape, np.float32)
+    squared_magnitudes(scipy.fft.fft(tapered, overwrite_x=True).ravel(), powers.ravel())
+    return powers
 
 
 def mean_spectrum(samples: np.ndarray, bins: int) -> np.ndarray:
     """The mean of the periodograms of `bins` samples each."""
     rows = samples[: len(samples) // bins * bins].reshape(-1, bins)
-    powers = np.abs(scipy.fft.fft(rows * hann(bins), overwrite_x=True)) ** 2
+    powers = _bin_powers((rows.view(np.float32) * hann(bins).repeat(2)).view(np.complex64))
     weights = burst_weights(powers.sum(axis=1)).astype(np.float32)
     return (weights @ powers).astype(float) / len(rows)
 

@@ -18,7 +18,7 @@ SHORTEST = 8 * SEGMENT
 _PRESENT = 14.0  # log-likelihoods: of a tone over none,
 _JUMP = 18.0  # of one more piece,
 _DRIFTING = 6.0  # and of another drift than was thought
-_HIGHEST_DEGREE = 40
+_WAVY, _HIGHEST_DEGREE = 3, 40
 _SHORTEST_PIECE = 4  # segments
 _DRIFT_STEPS = np.arange(-16, 17)
 
@@ -83,33 +83,56 @@ class ToneFitter:
         if gain > _PRESENT:
             self._refine(self._whole)
         gain, degree, envelope = self._envelope(0, self._count, 0 if plain else _HIGHEST_DEGREE)
+        if degree >= _WAVY:
+            self._centre(envelope)
+            gain, degree, envelope = self._envelope(0, self._count, _HIGHEST_DEGREE)
         whole = [Stretch(0, len(self._samples), envelope * self._phases)]
-        smooth = self._result(whole if gain > _PRESENT else [], simple=degree < 3)
+        smooth = self._result(whole if gain > _PRESENT else [], simple=degree < _WAVY)
         if plain or kernels.largest_step(self._values, self._precisions) < _JUMP:
             return smooth
         # Across a jump in phase, the refined frequency is wrong.
-        left = self._misfit(smooth) + self._cost(degree)
+        smooth_noise = self._noise
         self._tune(*start)
         pieces, cost = self._in_pieces()
-        return pieces if self._misfit(pieces) + cost < left else smooth
+        better = (self._misfit(smooth) - self._misfit(pieces)) / min(self._noise, smooth_noise)
+        return pieces if better > cost - kernels.ORDER_COST * degree else smooth
 
     def _tune(self, frequency: float, drift: float) -> None:
         self._frequency, self._drift = frequency, drift
         self._phases = kernels.chirp_phases(self._count, frequency, drift)
         self._values = self._means * self._phases.conj()
-        self._precisions = self._weights / kernels.noise_of(self._values, self._weights)
+        self._noise = kernels.noise_of(self._values, self._weights)
+        self._precisions = self._weights / self._noise
 
     def _refine(self, bounds: np.ndarray) -> None:
         span = self._count * SEGMENT
+        before, held = (self._frequency, self._drift), 0.0
         for _ in range(4):
-            alone, shift, bend, gain = kernels.phase_errors(self._values, self._precisions, bounds)
+            errors = kernels.phase_errors(self._values, self._precisions, bounds)
+            alone, shift, bend, gain, explained = errors.tolist()
+            if explained * self._noise < held:  # the step did harm, as where two tones beat
+                self._tune(*before)
+                return
+            before, held = (self._frequency, self._drift), explained * self._noise
             if gain < _DRIFTING:
                 shift, bend = alone, 0.0
             turns = abs(shift) * span / 2 + abs(bend) * span**2 / 8
-            damping = 1 / max(turns, 1)
+            damping = 1 / max(2 * turns, 1)
             self._tune(self._frequency + shift * damping, self._drift + bend * damping)
             if turns < 0.02:
                 return
+
+    def _centre(self, envelope: np.ndarray) -> None:
+        """On the envelope's mean frequency, which stays put where two tones beat."""
+        turning = envelope[1:] * envelope[:-1].conj()
+        times = (np.arange(len(turning)) - (len(turning) - 1) / 2) * SEGMENT
+        weights, frequencies = np.abs(turning), turning.imag / (2 * np.pi * SEGMENT)
+        mean, middle = frequencies.sum() / weights.sum(), weights @ times / weights.sum()
+        times -= middle
+        # Held back where the power lies in too short a time to show a drift.
+        spread = weights @ times**2 + weights.sum() * (self._count * SEGMENT / 16) ** 2
+        drift = float(frequencies @ times / spread)
+        self._tune(self._frequency + float(mean - drift * middle), self._drift + drift)
 
     def _envelope(self, first: int, stop: int, most: int) -> tuple[float, int, np.ndarray]:
         envelope = np.empty(self._count, complex)
@@ -121,11 +144,8 @@ class ToneFitter:
     def _result(self, stretches: list[Stretch], simple: bool) -> ToneFit:
         return ToneFit(self._frequency, self._drift, self._carrier, stretches, simple)
 
-    def _cost(self, degree: int) -> float:
-        return 4.0 * degree
-
     def _misfit(self, fit: ToneFit) -> float:
-        """In units of the noise that is left once the tone's phase is followed."""
+        """The weighted squares of what is left, but for the segments that hold an edge."""
         errors, usable = self._means.copy(), np.ones(self._count)
         for first, stop, amplitudes in fit.stretches:
             inside = slice(-(-first // SEGMENT), stop // SEGMENT)
@@ -133,7 +153,7 @@ class ToneFitter:
             for edge in (first, stop):
                 if edge % SEGMENT and edge // SEGMENT < self._count:
                     usable[edge // SEGMENT] = 0
-        return float(np.abs(errors) ** 2 @ (self._precisions * usable))
+        return float(np.abs(errors) ** 2 @ (self._weights * usable))
 
     def _in_pieces(self) -> tuple[ToneFit, float]:
         """The fit that may jump, and the cost of its terms."""
@@ -149,7 +169,7 @@ class ToneFitter:
             _, degree, envelope = self._envelope(first, stop, min((stop - first) // 8, 8))
             end = len(self._samples) if stop == self._count else stop * SEGMENT
             stretches.append(Stretch(first * SEGMENT, end, envelope * self._phases))
-            cost += _JUMP + self._cost(degree)
+            cost += _JUMP + kernels.ORDER_COST * degree
         return self._result(self._with_exact_edges(stretches), simple=False), cost
 
     def _pieces(self) -> np.ndarray:

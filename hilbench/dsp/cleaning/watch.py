@@ -7,11 +7,10 @@ import numpy as np
 from hilbench.dsp.cleaning.spectra import hann
 from hilbench.dsp.lanes import to_lanes, zero_complexes, zero_reals
 from hilbench.dsp.maths.fft_plan import centred_plan
-from hilbench.kernels.glance import GLANCE, ROWS, short_spectrum, what_is_new
+from hilbench.kernels.glance import GLANCE, LEARNING, ROWS, short_spectrum, what_is_new
 from hilbench.kernels.lanes import WIDTH
 
 _MEMORY = 32  # glances
-_SETTLING = 4
 
 
 @functools.cache
@@ -33,6 +32,13 @@ class Watch:
         self._state = zero_reals(3, ROWS).reshape(3, GLANCE)
         self._glances = 0
 
+    def relearn(self, samples: np.ndarray) -> None:
+        """Take the end of these samples to be what is usual, since something has been removed."""
+        self._state[:], self._glances = 0, 0
+        for first in range(len(samples) - GLANCE, -1, -GLANCE)[:LEARNING]:
+            self.glance(samples, first)
+            self.news()
+
     def glance(self, samples: np.ndarray, first: int) -> float:
         """At GLANCE samples. Returns their peakedness, as `short_spectrum` does."""
         return short_spectrum(samples, first, *self._arrays)
@@ -40,5 +46,4 @@ class Watch:
     def news(self) -> int:
         """NEW_LINE and NEW_BAND, as bits, from the latest glance and those before it."""
         self._glances += 1
-        news = what_is_new(self.spectrum, self._state, min(self._glances, _MEMORY))
-        return news if self._glances > _SETTLING else 0
+        return what_is_new(self.spectrum, self._state, min(self._glances, _MEMORY))
