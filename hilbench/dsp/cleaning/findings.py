@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
 
-_NEGLIGIBLE = 1e-4  # of the signal's power
+# Of the signal's power. A line too weak to have been found was a chance peak of fading leakage.
+_NEGLIGIBLE, _NEGLIGIBLE_TONE = 1e-4, 8e-4
 _SAME_TONE = 1e-5  # turns per sample, between antennas
 
 
@@ -30,7 +31,8 @@ class Findings(NamedTuple):
         faults = []
         for finding in _strongest_of_each(self.found):
             reference = 1.0 if finding.kind == "iq-imbalance" else signal or self.rest
-            if finding.power > _NEGLIGIBLE * reference:
+            least = _NEGLIGIBLE_TONE if finding.kind == "tone" else _NEGLIGIBLE
+            if finding.power > least * reference:
                 frequency = finding.frequency
                 fault = Fault(
                     kind=finding.kind,
