@@ -21,8 +21,9 @@ class MarkedTable(NamedTuple):
 
 
 def marked_tables(folder: Path = FOLDER) -> list[MarkedTable]:
+    """Those of the pages in the folder, and with the project's own folder those of the README."""
     tables = []
-    for page in sorted(folder.glob("*.md")):
+    for page in [*sorted(folder.glob("*.md")), *[ROOT / "README.md"] * (folder == FOLDER)]:
         text = page.read_text(encoding="utf-8")
         found = [MarkedTable(each["name"], page, each["body"]) for each in MARKED.finditer(text)]
         if len(found) != text.count("<!-- table:"):
