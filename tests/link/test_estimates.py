@@ -111,7 +111,8 @@ def test_a_crash_moves_no_estimate(profile):
     assert after.level_dbfs == pytest.approx(before.level_dbfs, abs=0.3)
     for estimates in (after, *(e.interval for e in events if isinstance(e, Status))):
         assert estimates.snr_db == pytest.approx(before.snr_db, abs=1)
-    assert after.doppler_hz == pytest.approx(before.doppler_hz, rel=0.05)
+    # On a still channel, the 2 to 4 Hz that it reads are the carrier estimate's own jitter.
+    assert after.doppler_hz == pytest.approx(before.doppler_hz, rel=0.05, abs=2)
     assert after.cfo_hz == pytest.approx(before.cfo_hz, abs=40)
 
 
