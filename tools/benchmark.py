@@ -37,9 +37,24 @@ from hilbench.link.sender import Sender
 Measure = Callable[[], float]  # gives a rate
 
 SAMPLES, PEER_FRAMES, CARRIERS = 40_000_000, 600, 248
+DEFENDED = "w-ble with every defence engaged"
+FAULTS = {
+    "tx_leakage_db": -20,
+    "cfo_hz": 9e3,
+    "neighbour_db": 10,
+    "tone_db": -10,
+    "tone_hz": -330.4e3,
+    "impulse_db": 20,
+    "impulse_share": 1e-4,
+    "iq_gain_db": 1,
+    "iq_phase_deg": 5,
+    "rx_filter_hz": 880e3,  # it leaves some of the neighbour, so that the receiver must remove that
+}
+DEFENCES = {"tx-leakage", "neighbour", "tone", "impulses", "iq-imbalance"}
 TARGETS = [
     ("mobile w-ble", "liquid-dsp", 5),
     ("mobile w-ble", "GNU Radio", 15),
+    (DEFENDED, "liquid-dsp", 1),
     ("mobile turbo", "liquid-dsp", 1),
     ("mobile-cdma", "liquid-dsp", 3),
     ("searching noise", "liquid-dsp", 2),
@@ -70,6 +85,18 @@ def receiver(
     def measure() -> float:
         seconds, summary = time_reception(settings, signal(settings.profile), clock)
         assert summary.ber_with_losses <= most_ber, summary
+        return summary.samples / seconds
+
+    return measure
+
+
+def defended() -> Measure:
+    samples, settings = faded_frames(resolve(options={"set": FAULTS}), SAMPLES // 4), resolve()
+
+    def measure() -> float:
+        seconds, summary = time_reception(settings, samples, time.process_time)
+        assert summary.ber_with_losses <= 1e-3, summary
+        assert {fault.kind for fault in summary.faults} >= DEFENCES, summary
         return summary.samples / seconds
 
     return measure
@@ -147,6 +174,7 @@ def measures(folder: Path, with_peers: bool, replay_gb: float) -> dict[str, Meas
     by_the_clock = functools.partial(receiver, 1e-4, time.perf_counter, receiver="turbo")
     chosen = {
         "mobile w-ble": receiver(5e-4),
+        DEFENDED: defended(),
         "mobile turbo": receiver(1e-4, receiver="turbo"),
         "mobile-cdma": receiver(1e-4, profile="mobile-cdma"),
         "searching noise": searching(),
@@ -178,7 +206,7 @@ def main() -> int:
     for name in chosen:
         rates = [each[name] / 1e6 for each in rounds]
         print(
-            f"{name:<32}{statistics.median(rates):8.1f} M/s  ({min(rates):.1f} to {max(rates):.1f})"
+            f"{name:<34}{statistics.median(rates):8.1f} M/s  ({min(rates):.1f} to {max(rates):.1f})"
         )
     missed = False
     for name, peer, target in TARGETS:

@@ -103,6 +103,8 @@ def soak() -> Iterator[Row]:
     peak_mb, settled_mb = line(r"Peak memory (\d+) MB, (\d+) MB after a minute", output)
     kinds = all_lines(r"(.+?) +(\d+) times, lock back within (\d+) frames", output)
     missed = {kind: int(frames) for kind, _, frames in kinds}
+    faults = all_lines(r"Under .+: (\S+) of (\S+) frames", output.replace(",", ""))
+    readable = min(int(read) / int(sent) for read, sent in faults)
     figures = {
         "Samples sent": samples,
         "Disturbances": sum(int(times) for _, times, _ in kinds),
@@ -111,6 +113,7 @@ def soak() -> Iterator[Row]:
         "Frames counted as lost": lost,
         "Most intact frames missed after a disturbance": max(missed.values()),
         "Most intact frames missed after a restart": missed["restart"],
+        "Frames readable under the worst fault": f"{readable:.1%}",
         "Peak memory after the first minute": f"{settled_mb} MB",
         "Peak memory at the end": f"{peak_mb} MB",
     }

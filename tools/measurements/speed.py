@@ -14,6 +14,7 @@ RATES = {
     "liquid-dsp": "liquid-dsp",
     "GNU Radio": "GNU Radio",
     "mobile w-ble": "`mobile` with `w-ble`",
+    "w-ble with every defence engaged": "`w-ble` with every defence engaged",
     "mobile turbo": "`mobile` with `turbo`",
     "mobile-cdma": "`mobile-cdma`",
     "searching noise": "Searching noise for a preamble",
