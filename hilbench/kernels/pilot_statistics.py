@@ -112,7 +112,7 @@ def _find_bursts(energies: np.ndarray, has_gaps: bool, bursts: np.ndarray) -> bo
     hit |= int(negative_bits(misfit_rise * usual_misfit - load_real(energies, _MISFIT)))
     if not hit:
         return False
-    faintest = _FAINTEST_BURST * _typical(energies[_LEVEL])
+    faintest = _FAINTEST_BURST * total(load_real(energies, _LEVEL)) / WIDTH
     for block in range(WIDTH):
         excess, nearby = 0.0, (hit | hit << 1 | hit >> 1) >> block & 1
         if nearby and gaps[block] > _NEXT_TO_A_BURST * usual_gaps:

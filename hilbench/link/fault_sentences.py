@@ -29,8 +29,12 @@ def describe(fault: Fault, summary: Summary) -> str:
         case "tx-leakage":
             found = f"The transmitter's oscillator leaks{where}{level}."
             done = "The leakage was removed.", "Calibrate the transmitter's DC offset."
+        case "interference" if fault.frequency_hz is not None:
+            found = f"Another signal{level}{when} lies inside the band, roughly{where}."
+            remedy = "Its carriers were trusted less. Move --frequency, or add --code 1/2."
+            done = "It was removed.", remedy
         case "interference":
-            found = f"Bursts of interference{where}{level}{when} hit the signal."
+            found = f"Bursts of interference{level}{when} hit the signal."
             remedy = "What they hit was trusted less. Move --frequency, or add --code 1/2."
             done = "They were removed.", remedy
         case "echo":

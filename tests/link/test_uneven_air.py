@@ -8,7 +8,7 @@ import pytest
 from scipy import signal as dsp
 
 from tests.helpers import complex_normal
-from tests.link.streams import counts, faded, receive, sent, signal
+from tests.link.streams import counts, faded, receive, says, sent, signal
 
 RATE, RMS = 1.92e6, 10**-0.7
 FILTERS = {
@@ -60,7 +60,7 @@ def test_every_family_reads_it_so(profile, snr_db):
         ({"layout": "adaptive"}, -10, 12e3),
         ({"profile": "mobile-cdma"}, -8, 5e3),
         ({"profile": "mobile-mimo"}, -15, 20e3),
-        ({"profile": "mobile-sc-fdma"}, -10, 20e3),
+        ({"profile": "mobile-sc-fdma"}, -28, 20e3),
     ],
     ids=str,
 )
@@ -72,6 +72,12 @@ def test_leakage_that_fades_with_the_signal_is_removed_and_named(keys, db, hertz
     assert summary.bit_errors <= 1.5 * clean.bit_errors + 10
     assert found(summary)["tx-leakage"].level_db == pytest.approx(db, abs=1.5)
     assert clean.faults == []
+
+
+def test_sc_fdma_bears_strong_leakage_that_fades_slowly():
+    keys = {"profile": "mobile-sc-fdma"}
+    leaky = faded(sent(60, **keys) + np.float32(RMS * 0.3), **keys)
+    assert heard(turned(leaky, 20e3), **keys).ber_with_losses < 1e-4
 
 
 def test_without_cleaning_leakage_does_its_harm():
@@ -112,6 +118,9 @@ def test_a_code_bridges_the_carriers_that_a_narrow_signal_covers(keys):
     summary = heard(covered, **keys)
     assert summary.frame_errors + summary.frames_lost == 0
     assert summary.snr_db == pytest.approx(22, abs=1)
+    assert found(summary)["interference"].frequency_hz == pytest.approx(-355e3, abs=30e3)
+    assert found(summary)["interference"].level_db == pytest.approx(-3, abs=4)
+    assert says(summary, "inside the band")
     assert heard(covered, **keys, cleaning=False).fer > 0.5
 
 

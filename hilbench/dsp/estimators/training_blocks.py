@@ -58,6 +58,7 @@ class TrainingEstimator:
         times = np.arange(trainings)
         self._among = _correlations(times[:, None] - times)
         self._components = np.linalg.eigh(self._among)
+        self._wanted, self._fits_turn = wanted, rises is not None
         self._to_wanted = _correlations(wanted[:, None] - times)
         self._steps = np.linspace(0, 0.6, 121)
         self._changes = 2 - 2 * np.cos(2 * np.pi * np.outer(self._steps, _ANGLES)).mean(axis=1)
@@ -74,6 +75,10 @@ class TrainingEstimator:
         whole, noise = float(wholes[spared].mean()), float(residues[spared].mean())
         power = max(whole - noise, 0.01 * whole) / kept
 
+        turn = 0.0
+        if self._fits_turn:  # a narrow interferer misleads the tracking of the carrier offset
+            turn = float(np.angle(np.vdot(weights[:, :-1], weights[:, 1:])))
+            weights = weights * np.exp(-1j * turn * np.arange(len(spared)))[:, None]
         # Times these, the blocks that a burst hit have the same noise as the others.
         scales = np.where(spared, 1.0, np.sqrt(noise / residues))
         strengths, directions = self._components
@@ -86,6 +91,8 @@ class TrainingEstimator:
         shrinkage = powers / variances[best]
         synthesis = self._to_wanted[best] * scales @ directions[best]
         response = synthesis @ (parts[best] * shrinkage) @ self._across
+        if turn:
+            response = response * np.exp(1j * turn * self._wanted)[:, None]
         explained = np.mean(synthesis**2, axis=0) @ shrinkage
         error = max((1 - explained) @ (powers * self._energies), 0) / carriers
         steps = np.diff(weights, axis=1)[:, spared[1:] & spared[:-1]]

@@ -88,11 +88,6 @@ class Advice:
         elif (summary.ber or 0) > _POOR_BER:
             yield from self.own_limits()
 
-    def _overruns_the_prefix(self) -> bool:
-        """Such paths read as noise, which no gain would lower."""
-        paths = self._findings.paths
-        return paths is not None and extent(paths) > self.params.cyclic_prefix + 1
-
     def _delay_spread(self) -> str | None:
         paths, profile, params = self._findings.paths, self._findings.profile, self.params
         if paths is None:
@@ -101,7 +96,7 @@ class Advice:
         spread_us = spread / self._rate * 1e6
         design = f"--set design_delay_us={1.2 * spread_us:.1f} at both ends."
         about = "The delay spread, about"
-        if self._overruns_the_prefix():
+        if self._findings.overruns_prefix:
             return f"{about} {spread_us:.0f} µs, is beyond the cyclic prefix. Pass {design}"
         beyond = f"{about} {spread_us:.1f} µs, is beyond the pilot design"
         if profile is None:
@@ -129,7 +124,7 @@ class Advice:
                 "the payload is wrong. Pass the transmitter's --seed or --payload."
                 + self._suspect()
             )
-        elif ber > _POOR_BER and snr_db < needed_db and not self._overruns_the_prefix():
+        elif ber > _POOR_BER and snr_db < needed_db and not self._findings.overruns_prefix:
             yield (
                 f"The SNR, {snr_db:.0f} dB, is too low for {modulation}. Raise the gains, use a "
                 "smaller modulation, or add --code 1/2."

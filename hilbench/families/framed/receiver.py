@@ -10,11 +10,13 @@ from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Fault
 from hilbench.dsp.survey import DelayProfile
 from hilbench.dsp.sync import Candidates, Synchronizer
+from hilbench.dsp.sync.surveyor import extent
 from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.framed.decoder import FrameDecoder, Located
 from hilbench.families.framed.demodulator import Demodulated, Marks
 from hilbench.families.framed.echoes import echo_faults
 from hilbench.families.framed.header import HeaderCode, format_byte
+from hilbench.families.framed.narrow_signals import NarrowSignals
 from hilbench.families.framed.sequencer import Sequencer
 from hilbench.families.framed.workers import Workers
 from hilbench.families.frames import Count, Frames, Incident, Measured, Status, View
@@ -50,6 +52,9 @@ class Findings(NamedTuple):
     preambles: int
     paths: DelayProfile | None  # None while they lie within the design
     profile: DelayProfile | None  # those of them that are in use
+    overruns_prefix: (
+        bool  # whether the paths do. They then read as noise, which no gain would lower
+    )
     runs_plug_in: bool  # as the main receiver or its estimator
 
 
@@ -82,6 +87,7 @@ class FrameReceiver(StreamReceiver):
         self._main_sequencer = self._sequencers[decoder.slots[0]]
         self._paths: DelayProfile | None = None  # as of the frames that have been returned
         self._profile: DelayProfile | None = None
+        self._narrow = NarrowSignals(self._layout, options.sample_rate)
         self._pending: deque[_Step] = deque()
         self._incidents: list[Incident] = []
         self._position = 0  # samples so far, lost ones included
@@ -122,12 +128,16 @@ class FrameReceiver(StreamReceiver):
 
     def measure(self, statistics: np.ndarray) -> Measured:
         levels = self._decoder.demodulator.measure(statistics)
+        snr = levels.signal / max(levels.noise, levels.signal / _HIGHEST_SNR)
+        faults = (*levels.faults, *self._narrow.faults(1 / snr))
+        if self._overruns_prefix:  # such an echo comes and goes as bursts do
+            faults = tuple(fault for fault in faults if fault.kind != "interference")
         return Measured(
-            snr=levels.signal / max(levels.noise, levels.signal / _HIGHEST_SNR),
+            snr=snr,
             power=levels.signal + levels.noise,
             doppler=levels.doppler and levels.doppler / self._layout.carriers,
             misfit=levels.misfit and float(levels.misfit / levels.signal),
-            faults=levels.faults,
+            faults=faults,
         )
 
     def faults(self, signal: float | None) -> list[Fault]:
@@ -151,11 +161,17 @@ class FrameReceiver(StreamReceiver):
             refused_offsets=self._sync.acquisition.beyond_range,
             preambles=self._main_sequencer.preambles,
             paths=self._paths,
+            overruns_prefix=self._overruns_prefix,
             profile=self._profile,
             runs_plug_in=self._decoder.staged_symbols is not None,
         )
 
+    @property
+    def _overruns_prefix(self) -> bool:
+        return self._paths is not None and extent(self._paths) > self._layout.prefix + 1
+
     def _interrupt(self, gap: Gap) -> list[Frames]:
+        self._sync.buffer.lend()  # a caller may not yet have read the frames of the last piece
         frames = []
         while (more := self.catch_up()) is not None:
             frames += more
@@ -220,6 +236,7 @@ class FrameReceiver(StreamReceiver):
         frames = []
         if step.job:
             demodulated = step.job.result()
+            self._narrow.add(step.job.found.surveys.tolist())
             sequenced = [
                 sequencer.place(step.job.found, self._header.decode(decided.header), decided.evm)
                 for sequencer, decided in zip(self._sequencers, demodulated.decisions, strict=True)
