@@ -9,12 +9,12 @@ import numpy as np
 from hilbench.core.registry import name_of
 from hilbench.dsp.coding.code import Code, ConvolutionalCode
 from hilbench.dsp.sequences import fixed_bits
+from hilbench.kernels.header import BITS, FIELD_BITS, read_headers
 
-_FIELD_BITS, _BITS = 32, 48
 _ROTATION = 5  # puts the copies of a bit into different blocks
 _MASK = 1
 _LOW_NUMBERS = 256  # that `read_together` tries
-_PLACES = 1 << np.arange(_BITS, dtype=np.int64)
+_PLACES = 1 << np.arange(BITS, dtype=np.int64)
 
 # The format byte holds these in 3, 3 and 2 bits. They are on the air: never change one.
 KINDS = {"ofdm": 0, "cdma": 1, "mimo": 2, "sc-fdma": 3, "zp": 4}
@@ -87,10 +87,11 @@ class HeaderCode:
 
     def __init__(self, slots: int) -> None:
         slot = np.arange(slots)
-        self._source = (slot + _ROTATION * (slot // _BITS)) % _BITS
+        self._source = (slot + _ROTATION * (slot // BITS)) % BITS
         self._mask = fixed_bits(_MASK, slots)
-        self._combiner = np.zeros((slots, _BITS), np.float32)
-        self._combiner[slot, self._source] = 1.0 - 2.0 * self._mask
+        self._combiner = np.zeros((slots, BITS), np.float32)
+        self._signs = 1 - 2 * self._mask.astype(np.float32)
+        self._combiner[slot, self._source] = self._signs
 
     def encode(self, numbers: np.ndarray, format: int) -> np.ndarray:
         """uint8 bits (frames, slots)."""
@@ -99,14 +100,10 @@ class HeaderCode:
 
     def decode(self, llrs: np.ndarray) -> Headers:
         """From float32 log-likelihood ratios (frames, slots)."""
-        words = (llrs @ self._combiner < 0) @ _PLACES
-        fields = words & 0xFFFFFFFF
+        valid, fields = np.empty(len(llrs), bool), np.empty((2, len(llrs)), np.int64)
+        read_headers(llrs, self._source, self._signs, valid, fields[0], fields[1])
         return Headers(
-            valid=_checksums(fields) == words >> _FIELD_BITS,
-            number=fields & 0xFFFFFF,
-            format=fields >> 24,
-            llrs=llrs,
-            combiner=self._combiner,
+            valid=valid, number=fields[0], format=fields[1], llrs=llrs, combiner=self._combiner
         )
 
 
@@ -117,14 +114,14 @@ def read_together(soft: np.ndarray, steps: np.ndarray) -> tuple[int, int] | None
     CRC is linear, so a guess at the number's low byte makes all the headers alike. The guess under
     which they add up best must then pass the CRC, as a single header would.
     """
-    sums = np.zeros((_LOW_NUMBERS, _BITS), np.float32)
+    sums = np.zeros((_LOW_NUMBERS, BITS), np.float32)
     for step, bits in zip(steps.tolist(), soft.astype(np.float32), strict=True):
         if step < _LOW_NUMBERS:  # those after a carry into the next byte are left out
             sums[: _LOW_NUMBERS - step] += _low_signs()[step:] * bits
     low = int(np.argmax(sums[:, :8].sum(axis=1) + abs(sums[:, 8:]).sum(axis=1)))
     word = (sums[low : low + 1] < 0) @ _PLACES
     fields = word & 0xFFFFFFFF
-    if fields[0] % _LOW_NUMBERS or _checksums(fields) != word >> _FIELD_BITS:
+    if fields[0] % _LOW_NUMBERS or _checksums(fields) != word >> FIELD_BITS:
         return None
     return int(fields[0]) & 0xFFFFFF | low, int(fields[0]) >> 24
 
@@ -137,12 +134,12 @@ def _low_signs() -> np.ndarray:
 
 
 def _signs(words: np.ndarray) -> np.ndarray:
-    return 1 - 2 * (words[:, None] >> np.arange(_BITS) & 1)
+    return 1 - 2 * (words[:, None] >> np.arange(BITS) & 1)
 
 
 def _words(numbers: np.ndarray, format: int) -> np.ndarray:
     fields = numbers.astype(np.int64) | format << 24
-    return fields | _checksums(fields) << _FIELD_BITS
+    return fields | _checksums(fields) << FIELD_BITS
 
 
 def _checksums(fields: np.ndarray) -> np.ndarray:

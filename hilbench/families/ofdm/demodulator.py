@@ -19,7 +19,8 @@ from hilbench.families.ofdm.windows import place_windows
 from hilbench.kernels.pilot_statistics import TALLIES
 from hilbench.kernels.slicer import QPSK
 
-_CARRIERS_AT_ONCE = 8192  # over a few frames: Python's overhead against the size of the cache
+# Python's overhead against the size of the cache. In `mobile`, all the frames between two statuses.
+_CARRIERS_AT_ONCE = 66 * 256
 
 
 class OfdmDemodulator(Demodulator):

@@ -1,5 +1,6 @@
 """Where the FFT windows of some frames open."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,10 +25,10 @@ class Windows(NamedTuple):
     def batches(self, most: int) -> Iterator[slice]:
         """Runs of up to `most` frames that share a survey."""
         surveys, first = self.marks.surveys.tolist(), 0
-        for stop in range(1, len(surveys) + 1):
-            if stop in (len(surveys), first + most) or surveys[stop] is not surveys[first]:
-                yield slice(first, stop)
-                first = stop
+        for _, run in itertools.groupby(surveys, id):
+            stop = first + len(list(run))
+            yield from (slice(at, min(at + most, stop)) for at in range(first, stop, most))
+            first = stop
 
 
 def place_windows(
