@@ -32,7 +32,7 @@ INTERNAL = {
     "Receiver": "__init__ no_frames",
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in overlap reads whole_matrix",
-    "StreamReceiver": "catch_up conclude faults measure no_frames pilot_prominence "
+    "StreamReceiver": "catch_up conclude faults measure no_frames "
     "raises_not_finite spot_check take_incidents",
 }
 

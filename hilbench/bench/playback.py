@@ -58,6 +58,7 @@ class Playback:
             start_s=selection.start_s,
             duration_s=self._seconds,
             conjugate=selection.conjugate,
+            remove_dc=settings.receiver.cleaning,
             chunk=max(chunk, _SMALLEST_READ),
         )
         if chunk < _SMALLEST_READ:

@@ -89,7 +89,6 @@ class StreamReceiver(ABC):
     status: Status = Status()
     frame_samples: int | None = None  # None: frames differ in length, or come at any time
     raises_not_finite = False  # True: it copies and screens each piece, which spares a copy
-    pilot_prominence: float = 0.0  # a pilot's energy over a data carrier's: such a line is no tone
 
     @abstractmethod
     def process(self, piece: Piece) -> list[Frames]:

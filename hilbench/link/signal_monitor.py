@@ -9,7 +9,7 @@ _FEW_VALUES = 16
 class SignalMonitor:
     """Looks at the first samples after each `begin`."""
 
-    def __init__(self, _pilot_prominence: float = 0.0) -> None:
+    def __init__(self) -> None:
         self._snapshot, self._filled = np.zeros(SNAPSHOT, np.complex64), 0
         # The alternating sign centres the spectrum.
         self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)

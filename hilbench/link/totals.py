@@ -53,7 +53,7 @@ class Totals:
         self._parts, self._receiver, self._rate = parts, receiver, parts.settings.radio.sample_rate
         payload = Sender(parts.settings, transmitter).payload if transmitter and scored else None
         self._scorers = [Scorer(name, transmitter, payload) for name in names]
-        self.monitor = SignalMonitor(receiver.pilot_prominence)
+        self.monitor = SignalMonitor()
         self.incidents: Counter[str] = Counter()
         self.retuning_hz: float | None = None
         self._retuned_hz = 0.0

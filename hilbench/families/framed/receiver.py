@@ -67,7 +67,6 @@ class FrameReceiver(StreamReceiver):
         self.waveform, self.options, self._decoder = decoder.waveform, options, decoder
         self._layout, params = self.waveform.layout, self.waveform.params
         self.frame_samples = self._layout.frame_samples
-        self.pilot_prominence = self.waveform.pilot_prominence
         self._sync = Synchronizer(
             self._layout,
             decoder.new_surveyor(),

@@ -26,7 +26,7 @@ class Waveform(ABC):
     # Where a sample's mean power is 1, the energy of one payload symbol and of one data cell.
     symbol_energy: float
     cell_energy: float
-    pilot_prominence: float = 0.0  # see `StreamReceiver`
+    pilot_prominence: float = 0.0  # see `Occupancy`
     uses_far_paths = True  # those anywhere in the prefix, beyond the layout's `delay_span`
 
     def __init__(self, params: FrameParameters) -> None:
