@@ -36,8 +36,10 @@ def happened(tmp_path_factory):
 
     def faults(self, signal):
         level = signal and np.float32(10 * math.log10(0.01 / signal))  # the link is at -14 dBFS
-        yield Fault(kind="tone", removed=True, level_db=level, frequency_hz=-211_300.0)
-        yield Fault(kind="impulses", removed=np.False_, level_db=math.nan, share=1e-3)
+        return [
+            Fault(kind="tone", removed=True, level_db=level, frequency_hz=-211_300.0),
+            Fault(kind="impulses", removed=np.False_, level_db=math.nan, share=1e-3),
+        ]
 
     def take_incidents(self):
         paused.append(self)
