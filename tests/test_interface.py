@@ -33,7 +33,7 @@ INTERNAL = {
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in overlap reads whole_matrix",
     "StreamReceiver": "catch_up conclude faults measure no_frames "
-    "raises_not_finite spot_check take_incidents",
+    "raises_not_finite sample_buffer spot_check take_incidents",
 }
 
 

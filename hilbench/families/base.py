@@ -15,6 +15,7 @@ from hilbench.dsp.cleaning import Occupancy, own_signal
 from hilbench.dsp.coding.code import Code
 from hilbench.dsp.plug_ins import CheckedEstimator
 from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.families.frames import Frames, Incident, Measured, Status, View
 
 
@@ -89,6 +90,7 @@ class StreamReceiver(ABC):
     status: Status = Status()
     frame_samples: int | None = None  # None: frames differ in length, or come at any time
     raises_not_finite = False  # True: it copies and screens each piece, which spares a copy
+    sample_buffer: SampleBuffer | None = None  # if it reads each piece only after appending it here
 
     @abstractmethod
     def process(self, piece: Piece) -> list[Frames]:

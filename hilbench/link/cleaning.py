@@ -10,12 +10,14 @@ from hilbench.config.link import LinkParts
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Fault, Summary
 from hilbench.dsp.cleaning import Cleaner, Findings, Occupancy
+from hilbench.dsp.sync import SampleBuffer
 from hilbench.families.base import Family, NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.frames import Frames, Incident, Measured, Status, View
 
 
-def new_cleaner(parts: LinkParts) -> Cleaner:
-    return Cleaner(_occupancy(parts.family, parts.params), parts.settings.waveform.rx_antennas)
+def new_cleaner(parts: LinkParts, reader: SampleBuffer | None = None) -> Cleaner:
+    antennas = parts.settings.waveform.rx_antennas
+    return Cleaner(_occupancy(parts.family, parts.params), antennas, reader)
 
 
 @functools.lru_cache(maxsize=32)
@@ -34,7 +36,8 @@ class CleanedReceiver(StreamReceiver):
 
     def __init__(self, parts: LinkParts, options: ReceiverOptions) -> None:
         self._inner = inner = parts.family.receiver(parts.params, options)
-        self._cleaner, self._options = new_cleaner(parts), options
+        reader = inner.sample_buffer if options.cleaning else None
+        self._cleaner, self._options = new_cleaner(parts, reader), options
         self.frame_samples = inner.frame_samples
         self._position = 0
         # Taken at each spot check, since with further workers the results trail the stream.

@@ -1,5 +1,6 @@
 """Cuts a stream into blocks at fixed places, and passes it on cleaned, a fixed delay later."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -47,9 +48,16 @@ class Cleaner:
 
     Nothing comes back until WINDOW samples have been seen. From then on DELAY are held. Samples in
     which nothing was found come back bit for bit, and none depends on how the stream was cut.
+
+    Args:
+        reader: the buffer that all which is pulled goes into, at once. While nothing is changed, it
+            is made to read the samples where they are.
     """
 
-    def __init__(self, occupancy: Occupancy, antennas: int) -> None:
+    def __init__(
+        self, occupancy: Occupancy, antennas: int, reader: SampleBuffer | None = None
+    ) -> None:
+        self._reader, self._changed_before = reader, -math.inf
         self._chains = [Chain(occupancy) for _ in range(antennas)]
         self._buffer = _StrictBuffer(antennas, WINDOW // 2)
         self._patches = [deque[_Patch]() for _ in range(antennas)]
@@ -63,8 +71,12 @@ class Cleaner:
 
     def push(self, samples: np.ndarray) -> bool:
         """Take (antennas, n) samples. False, and none is taken, unless all are finite."""
-        self._buffer.release(min(self._pulled, self._buffer.end - WINDOW))
-        if not self._buffer.append(samples):
+        needed = self._reader.oldest if self._reader else self._pulled
+        self._buffer.release(min(needed, self._pulled, self._buffer.end - WINDOW))
+        taken = self._buffer.append(samples)
+        if self._reader and self._reader.has_source:
+            self._reader.read_from(self._buffer)
+        if not taken:
             return False
         end = self._buffer.end
         if end >= max(self._cleaned + DELAY, self._start + WINDOW):
@@ -83,6 +95,8 @@ class Cleaner:
 
     def skip(self, lost: int, retuned: bool = False) -> None:
         """Go on after a gap. What has been learnt still holds, unless the radio was retuned."""
+        if self._reader:
+            self._reader.leave_source()
         self._start = self._cleaned = self._pulled = self._buffer.end + lost
         self._buffer.restart(self._start)
         for chain in self._chains if retuned else ():
@@ -126,8 +140,18 @@ class Cleaner:
     def _take(self, stop: int) -> np.ndarray:
         first, self._pulled = self._pulled, stop
         raw = self._buffer.between(first, stop)
+        reader = self._reader
         if not any(self._patches):
+            if (
+                reader
+                and reader.end == first
+                and max(self._changed_before, self._buffer.oldest) <= reader.oldest
+            ):
+                reader.read_from(self._buffer)
             return raw
+        self._changed_before = stop
+        if reader:
+            reader.leave_source()
         # Not in place, since later windows need the samples as they came.
         if self._output.shape[1] < stop - first:
             self._output = np.empty((len(raw), (stop - first) * 5 // 4), np.complex64)

@@ -74,6 +74,7 @@ class FrameReceiver(StreamReceiver):
             sample_rate=options.sample_rate,
             search_carriers=options.search_carriers,
         )
+        self.sample_buffer = self._sync.buffer
         self._workers = Workers(options.workers, decoder.demodulator, decoder.new_demodulator)
         self._header = HeaderCode(self.waveform.header_bits)
         self._format = format_byte(family, params.modulation, options.code)
@@ -95,11 +96,11 @@ class FrameReceiver(StreamReceiver):
     def process(self, piece: Piece) -> list[Frames]:
         if isinstance(piece, Gap):
             return [] if piece.lost == 0 else self._interrupt(piece)
-        self._sync.release()
         if not self._sync.buffer.append(piece):
             raise NotFinite
         self._position += piece.shape[1]
         self._pending.append(self._step(self._sync.candidates(), lend=self._workers.backlog > 0))
+        self._sync.release()  # they stay where they are until more are appended
         waiting = len(self._pending) > self._workers.backlog
         return self._collect(self._pending.popleft()) if waiting else []
 
