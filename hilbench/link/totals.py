@@ -141,7 +141,8 @@ class Totals:
         pairs = list(zip(now.compared, then.compared, strict=True))
         interval = Interval(
             frames_received=now.frames_received - then.frames_received,
-            frames_lost=now.frames_lost - then.frames_lost,
+            # A pause passes for lost frames until it ends, and the total then falls again.
+            frames_lost=max(now.frames_lost - then.frames_lost, 0),
             bits=now.bits - then.bits,
             bit_errors=now.bit_errors - then.bit_errors,
             compared_bit_errors=[new.bit_errors - old.bit_errors for new, old in pairs],

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,8 @@ class FrequencyModel:
         trust = self.pilot_weights()[layout.poses] ** 2
         self.pilot_shares = to_lanes(trust / trust.sum(axis=1, keepdims=True))[0]
         self.mean_rise = float(1 / trust.mean())
-        self.bank = Bank(self._design)
+        # Without a cycle of references, the tables go as soon as a newer survey replaces them.
+        self.bank = Bank(functools.partial(FrequencyModel._design, weakref.proxy(self)))
 
     def pilot_weights(self) -> np.ndarray:
         """(poses, pilots): times these, every pilot's noise is at the floor."""
@@ -136,7 +138,7 @@ class FrequencyModel:
         return padded.reshape(len(powers), -1, BLOCKS), np.array(error)
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=16)
 def frequency_model(
     layout: CombLayout, survey: Survey, rx: int, from_data: bool, /
 ) -> FrequencyModel:
