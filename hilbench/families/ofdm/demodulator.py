@@ -19,8 +19,8 @@ from hilbench.families.ofdm.windows import place_windows
 from hilbench.kernels.pilot_statistics import TALLIES
 from hilbench.kernels.slicer import QPSK
 
-# Python's overhead against the size of the cache. In `mobile`, all the frames between two statuses.
-_CARRIERS_AT_ONCE = 66 * 256
+# Python's overhead against the cache's size. In `mobile`, half the frames between two statuses.
+_CARRIERS_AT_ONCE = 33 * 256
 
 
 class OfdmDemodulator(Demodulator):
