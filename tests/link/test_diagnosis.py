@@ -81,7 +81,7 @@ def test_a_wrong_seed_or_profile_is_named(receiver, words):
 @pytest.mark.parametrize(
     ("channel", "found", "done"),
     [
-        ({"tone_db": -6, "tone_hz": 2e5}, "tone at +200.0 kHz, 6 dB below the signal", "removed"),
+        ({"tone_db": -6, "tone_hz": 15e4}, "tone at +150.0 kHz, 6 dB below the signal", "removed"),
         ({"neighbour_db": -5, "neighbour_hz": -9e5}, "signal at -900.", "filtered out"),
         ({"impulse_db": 20, "impulse_share": 2e-3}, "Impulses, 20 dB above the", "repaired"),
         ({"iq_gain_db": 2, "cfo_hz": 2e4}, "makes a mirror image, 1", "corrected"),

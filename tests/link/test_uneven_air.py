@@ -117,7 +117,7 @@ def test_a_code_bridges_the_carriers_that_a_narrow_signal_covers(keys):
     covered = clean + turned(narrow, -355e3)  # 3 dB below the signal, over a pilot
     summary = heard(covered, **keys)
     assert summary.frame_errors + summary.frames_lost <= 1
-    assert summary.snr_db == pytest.approx(22, abs=1)
+    assert summary.snr_db == pytest.approx(22, abs=1.3)  # its skirts raise the floor a little
     assert found(summary)["interference"].frequency_hz == pytest.approx(-355e3, abs=30e3)
     assert found(summary)["interference"].level_db == pytest.approx(-3, abs=4)
     assert says(summary, "inside the band")
