@@ -1,5 +1,6 @@
 """Arrays in the layout of the SIMD kernels: sixteen blocks side by side, in the last axis."""
 
+import ctypes
 import math
 
 import numpy as np
@@ -13,7 +14,8 @@ def empty_reals(*shape: int) -> np.ndarray:
     """float32 of shape (*shape, WIDTH), aligned so that no vector straddles a cache line."""
     count = math.prod(shape) * WIDTH
     spare = np.empty(count + _CACHE_LINE // 4, np.float32)
-    skip = -spare.ctypes.data % _CACHE_LINE // 4
+    # `spare.ctypes.data` is the same address, but takes several times as long.
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % _CACHE_LINE // 4
     return spare[skip : skip + count].reshape(*shape, WIDTH)
 
 

@@ -4,6 +4,8 @@ The empty carriers beyond the edge mislead: a receive filter empties them, and a
 them. But the short training uses only every eighth carrier, and between those there is only noise.
 """
 
+import math
+
 import numpy as np
 
 from hilbench.dsp.frame import SHORT_COMB, FrameTiming
@@ -13,6 +15,7 @@ from hilbench.kernels.training_noise import DIFFERENCE, between_lines
 
 _NOTABLE_RISE = 3.0  # of a bin over the floor
 _MOST_ANTENNAS = 4
+_ARRIVALS = [math.cos(math.pi * (i + 0.5) / 8) for i in range(4)]  # half of Jakes's spectrum
 _LEAST_NOISE = 1e-30
 _AGREEMENT = 1.15  # within this ratio the guard carriers, which are many more, are believed
 _BIAS_DOUBT = 0.6  # the share of the Doppler's bias that is not known
@@ -84,11 +87,10 @@ class TrainingNoise:
         return np.array([np.interp(carriers, self.bin_carriers, own) for own in rises])
 
 
-def doppler_bias(doppler: np.ndarray | float) -> np.ndarray:
+def doppler_bias(doppler: float) -> float:
     """The share of the signal's density that a Doppler, in carrier spacings, puts into the bins."""
-    arrivals = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
-    turns = np.multiply.outer(doppler, arrivals) / SHORT_COMB
-    return np.asarray(np.mean((2 * np.sin(np.pi * turns)) ** 6, axis=-1) * DIFFERENCE[0] ** 2)
+    gains = [(2 * math.sin(math.pi * doppler * x / SHORT_COMB)) ** 6 for x in _ARRIVALS]
+    return sum(gains) / len(gains) * float(DIFFERENCE[0]) ** 2
 
 
 def trusted_noise(
@@ -103,7 +105,7 @@ def trusted_noise(
     if (doppler or 0) > _FASTEST:
         return min(guard, training)
     density = signal * layout.carriers / (2 * layout.edge)
-    bias = float(doppler_bias(doppler or 0.0)) * density
+    bias = doppler_bias(doppler or 0.0) * density
     inside, doubt = training - bias, _BIAS_DOUBT * bias
     if (inside - doubt) / _AGREEMENT <= guard <= (inside + doubt) * _AGREEMENT:
         return guard

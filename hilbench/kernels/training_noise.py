@@ -13,6 +13,12 @@ OUTLIER = 14.0  # over the median bin. Leaving out what white noise puts above t
 @helper
 def _floor(energies: np.ndarray) -> float:
     """The mean of the bins that no tone or narrow interferer raises."""
+    highest, total, near_highest = energies.max(), 0.0, 0
+    for energy in energies:
+        total += energy
+        near_highest += OUTLIER * energy >= highest
+    if 2 * near_highest > len(energies):  # so is the median: the usual case needs no ranking
+        return total / len(energies)
     median = np.float32(np.inf)
     for energy in energies:
         not_above = np.int32(0)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hilbench.kernels.rails import measure_rails
+
 SNAPSHOT = 4096
 _FEW_VALUES = 16
 
@@ -15,7 +17,7 @@ class SignalMonitor:
         self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)
         self._samples = self._at_rail = 0
         self._energy = self._dc_energy = 0.0
-        self._latest = np.zeros(SNAPSHOT, np.complex64)  # the last whole snapshot, less its DC
+        self._latest = np.zeros(SNAPSHOT, np.complex64)  # the last whole snapshot
 
     def begin(self) -> None:
         """Analyse the snapshot that was taken, and start another."""
@@ -31,22 +33,21 @@ class SignalMonitor:
         if not self._filled:
             return
         samples = self._snapshot[: self._filled]
-        rails = np.abs(samples.view(np.float32))
+        energy, dc, at_rail = measure_rails(samples)
         self._samples += len(samples)
-        self._energy += float(np.square(rails, dtype=float).sum())
-        dc = samples.mean()
-        self._dc_energy += abs(complex(dc)) ** 2 * len(samples)
-        peak = float(rails.max())
-        at_rail = int(np.count_nonzero(rails > 0.9995 * peak)) - 4
-        # Noise of a few converter steps piles up at its extreme too, but has few values.
-        if at_rail > 0 and (len(np.unique(rails)) > _FEW_VALUES or at_rail > len(rails) * 0.9):
-            self._at_rail += at_rail
+        self._energy += energy
+        self._dc_energy += abs(dc) ** 2 * len(samples)
+        if (at_rail := at_rail - 4) > 0:
+            # Noise of a few converter steps piles up at its extreme too, but has few values.
+            rails = np.abs(samples.view(np.float32))
+            if len(np.unique(rails)) > _FEW_VALUES or at_rail > len(rails) * 0.9:
+                self._at_rail += at_rail
         if self._filled == SNAPSHOT:
-            self._latest = samples - dc
+            self._latest, self._snapshot = self._snapshot, self._latest
 
     @property
     def latest_spectrum(self) -> np.ndarray:
-        spectrum = np.abs(np.fft.fft(self._latest * self._window))
+        spectrum = np.abs(np.fft.fft((self._latest - self._latest.mean()) * self._window))
         return spectrum.astype(float) ** 2 / (0.375 * SNAPSHOT**2)
 
     @property

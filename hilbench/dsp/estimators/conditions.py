@@ -59,7 +59,9 @@ class Conditions:
             data_energy=layout.data_energy,
             crossover=float(self._crossover),
             doppler_edges=np.array([np.interp(DOPPLERS[:-1], _GRID, curve) for curve in curves]),
-            training_biases=doppler_bias(DOPPLERS) * layout.carriers / (2 * layout.edge),
+            training_biases=np.array([*map(doppler_bias, DOPPLERS)])
+            * layout.carriers
+            / (2 * layout.edge),
             noise_edges=NOISE_EDGES,
         )
 
@@ -73,10 +75,13 @@ class Conditions:
     def measure(self, row: np.ndarray) -> Levels:
         """From the mean of some frames' statistics."""
         layout, pilots = self._layout, PilotStatistics(*row.tolist())
-        noise = min(pilots.guard, pilots.training)
+        noise = pilots.guard if pilots.guard < 2 * pilots.training else pilots.training
         for _ in range(2):  # the noise and the Doppler each bias the other's measure
             signal, doppler = self._signal_and_doppler(pilots, noise / layout.pilot_energy)
+            assumed = noise
             noise = trusted_noise(layout, pilots.training, pilots.guard, signal, doppler)
+            if noise == assumed:
+                break
         return Levels(
             signal=signal,
             noise=noise,
