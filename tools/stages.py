@@ -22,7 +22,12 @@ from hilbench.kernels.linear_pass import linear_pass
 STAGES = {
     "search": "copy and search",
     "tracking": "track",
-    "far_paths": "track",
+    **dict.fromkeys(["levels", "glance", "periodogram", "rails"], "watch for faults"),
+    **dict.fromkeys(["far_paths", "correlation"], "track"),
+    **dict.fromkeys(["training_noise", "leakage"], "estimate"),
+    **dict.fromkeys(["header", "splitmix", "wrong_symbols", "outliers"], "number and score"),
+    **dict.fromkeys(["fill_disturbance", "allow_for_leakage"], "window"),
+    "poses": "despread",
     "lane_fft": "FFT",
     "pilot_statistics": "estimate",
     "classify": "estimate",

@@ -10,7 +10,7 @@ from hilbench.kernels.band_feedback import band_feedback
 from hilbench.kernels.band_inputs import whiten_rows, window_and_cancel_pilots
 from hilbench.kernels.band_mmse import band_mmse
 from hilbench.kernels.basis_expansion import band_synthesis
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import load_real, real, store
 from hilbench.kernels.poses import Poses, rearrange
 from hilbench.kernels.symbols import despread
@@ -66,11 +66,17 @@ class Scratch(NamedTuple):
     system: tuple[np.ndarray, ...]  # the arguments of `band_mmse`, for one frame
 
 
-@helper
-def left_at_dc(frames: LaneFrames, frame: int) -> float:
-    """The variance of what remains of the transmitter's leakage, as a symbol at DC."""
-    leak = frames.leaks[frame]
-    return float(_LEAK_FIT + 4 * leak * frames.errors[frame]) if leak else 0.0
+@kernel
+def fill_disturbance(bursts: np.ndarray, steady: float, out: np.ndarray) -> None:
+    """Each block's, in lanes."""
+    store(out, 0, load_real(bursts, 0) + steady)
+
+
+@kernel
+def allow_for_leakage(leak: float, error: float, prior: np.ndarray) -> None:
+    """What remains of the transmitter's leakage is an unknown symbol at DC."""
+    variance = _LEAK_FIT + 4 * leak * error if leak else 0.0
+    store(prior, prior.shape[1] // 2, real(variance))
 
 
 @functools.cache
@@ -91,19 +97,19 @@ def linear_pass(q: int, modes: int, feeds_back: bool) -> Callable[..., None]:
             band_of(*estimate, bank.spreads, *basis, band)
             noise_power, leakage = frames.noises[frame], bank.leakages[designs[0]]
             steady = noise_power + frames.errors[frame]
-            store(s.noise_power, 0, load_real(frames.bursts, frame) + steady)
+            fill_disturbance(frames.bursts[frame], steady, s.noise_power)
             received = frames.spectra[this], frames.scales[this], s.noise_power, designs
             known = bank.taps, bank.leakages, carriers.pilot_places, carriers.pilots
             window_and_cancel_pilots(*received, *known, band, residual, noise)
             share = noise_power / (steady + leakage)
             whiten_rows(frames.rises, share, band)
             whiten_rows(frames.rises, share, residual)
-            store(prior, prior.shape[1] // 2, real(left_at_dc(frames, frame)))
+            allow_for_leakage(frames.leaks[frame], frames.errors[frame], prior)
             equalize(one, *s.system)
             if feeds_back:
                 band_of(*estimate, bank.feedback_spreads, *basis, band)
                 whiten_rows(frames.rises, share, band)
-                store(s.noise_power, 0, load_real(s.noise_power, 0) + leakage)
+                fill_disturbance(frames.bursts[frame], steady + leakage, s.noise_power)
                 matched = output, gain, lower, solved, s.mixed
                 feed_back(one, band, s.noise_power, carriers.alphabets, *matched)
             poses = carriers.poses

@@ -18,8 +18,8 @@ from hilbench.kernels.cancellation import (
     weigh_means,
 )
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.lanes import load_real, real, store, total
-from hilbench.kernels.linear_pass import LaneFrames, left_at_dc
+from hilbench.kernels.lanes import load_real, total
+from hilbench.kernels.linear_pass import LaneFrames, allow_for_leakage
 from hilbench.kernels.poses import Poses, rearrange
 from hilbench.kernels.symbols import despread, respread
 
@@ -158,7 +158,7 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
                     break
                 rearrange(s.means_at_rest, poses.from_rest, poses.masks, s.means)
                 rearrange(poses.priors, poses.from_rest, poses.masks, priors)
-                store(priors, priors.shape[1] // 2, real(left_at_dc(frames, frame)))
+                allow_for_leakage(frames.leaks[frame], frames.errors[frame], priors)
                 if not improved:
                     spectrum, scale = frames.spectra[frame], frames.scales[frame]
                     to_time(spectrum, scale, fixed.uncentring, fixed.inverse, s.work, s.signals[0])
