@@ -145,7 +145,7 @@ def low_snr() -> Iterator[Row]:
 
 @generator("real-air-echoes")
 def echoes() -> Iterator[Row]:
-    layouts = {"comb": {}, "adaptive": {"layout": "adaptive", "design_delay_us": 16}}
+    layouts = {"fixed": {}, "adaptive": {"layout": "adaptive", "design_delay_us": 16}}
     for delay in (6, 10, 13.5, 17, 20, 24, 27, 30):
         echo = {"echo_db": -10, "echo_delay_samples": delay, "echo_doppler_hz": 700}
         for layout, keys in layouts.items():
