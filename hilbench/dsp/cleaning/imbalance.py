@@ -24,9 +24,8 @@ class ImbalanceMeter:
     def __init__(self) -> None:
         self.image = 0j
         self._sums = np.zeros((GLANCE // 2 // MIRROR_BINS, 4))
-        self._spectra = self._variances = (
-            0.0  # sums of weights, and of variances by squared weights
-        )
+        # Sums of weights, and of variances by squared weights.
+        self._spectra = self._variances = 0.0
 
     def add(self, spectrum: np.ndarray, peakedness: float) -> None:
         """A glance's spectrum, of samples from which `image` has been removed.

@@ -48,11 +48,11 @@ class TrainingEstimator:
         modes = delay_modes(both, np.ones(len(both)), count, n, span)
         signs = np.where(carriers < 0, -1, 1)[:, None] ** np.arange(count)
         table = modes.synthesis[np.abs(carriers)] * signs
-        self._evening = np.ones(len(carriers)) if rises is None else rises**-0.5
-        evened = table * np.sqrt(modes.powers) * self._evening[:, None]
-        basis, sizes, _ = np.linalg.svd(evened, full_matrices=False)
+        self._whitening = np.ones(len(carriers)) if rises is None else rises**-0.5
+        whitened = table * np.sqrt(modes.powers) * self._whitening[:, None]
+        basis, sizes, _ = np.linalg.svd(whitened, full_matrices=False)
         self._basis, self._powers = basis.astype(complex), sizes**2
-        self._across = self._basis.T / self._evening
+        self._across = self._basis.T / self._whitening
         self._energies = np.sum(abs(self._across) ** 2, axis=1)
 
         times = np.arange(trainings)
@@ -66,7 +66,7 @@ class TrainingEstimator:
     def estimate(self, observed: np.ndarray, weighs_bursts: bool = False) -> Trained:
         """From (antennas, training blocks, carriers) of the channel plus noise."""
         carriers, count = self._basis.shape
-        observed, kept = observed * self._evening, float(np.mean(self._evening**2))
+        observed, kept = observed * self._whitening, float(np.mean(self._whitening**2))
         weights = observed @ self._basis
         wholes = np.mean(abs(observed) ** 2, axis=(0, 2)) + 1e-30
         strays = np.mean(abs(observed - weights @ self._basis.T) ** 2, axis=(0, 2))
@@ -103,12 +103,11 @@ class TrainingEstimator:
 
     def intrusion(self, observed: np.ndarray, shape: np.ndarray) -> np.ndarray:
         """How much of a known disturbance, (training blocks, carriers), each antenna shows."""
-        evened = shape * self._evening
-        distinct = evened - evened @ self._basis @ self._basis.T
+        whitened = shape * self._whitening
+        distinct = whitened - whitened @ self._basis @ self._basis.T
         energy = np.vdot(distinct, distinct).real + 1e-3
-        return (
-            (observed * self._evening).reshape(len(observed), -1) @ distinct.conj().ravel() / energy
-        )
+        by_antenna = (observed * self._whitening).reshape(len(observed), -1)
+        return by_antenna @ distinct.conj().ravel() / energy
 
     def doppler(self, change: float, power: float) -> float:
         """In turns between training blocks, from means of what `estimate` reports."""

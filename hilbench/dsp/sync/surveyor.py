@@ -23,7 +23,8 @@ _training_noise = functools.lru_cache(maxsize=16)(TrainingNoise)
 
 
 class Surveyor:
-    """
+    """Learns the channel's paths and the noise's shape from the frames' preambles.
+
     Args:
         senders: transmit antennas.
         adapts: False only measures `paths`, and leaves the survey as designed.

@@ -52,9 +52,7 @@ class Findings(NamedTuple):
     preambles: int
     paths: DelayProfile | None  # None while they lie within the design
     profile: DelayProfile | None  # those of them that are in use
-    overruns_prefix: (
-        bool  # whether the paths do. They then read as noise, which no gain would lower
-    )
+    overruns_prefix: bool  # the paths do. They then read as noise, which no gain would lower
     runs_plug_in: bool  # as the main receiver or its estimator
 
 

@@ -82,8 +82,8 @@ class ScFdmaDemodulator(SymbolDemodulator):
         # The channel also moves within a block, which no equalizer here undoes.
         interference = trained.power * one_tap_leakage(trained.turns / self._pitch)
         noise = trained.residue if true_paths else trained.noise
-        evening = self._evening(survey, trained, noise + interference)
-        seen = combine(response * evening, data * evening, noise + interference)
+        whitening = self._whitening(survey, trained, noise + interference)
+        seen = combine(response * whitening, data * whitening, noise + interference)
         return Outcome(
             equalized=[self._equalize(spec, seen, survey) for spec in self.specs],
             statistics=TrainingStatistics(
@@ -166,7 +166,9 @@ class ScFdmaDemodulator(SymbolDemodulator):
         reach = min(abs(survey.profile.delays).max(), self.waveform.layout.prefix)
         return 4.0 * math.ceil((reach + 1) / 2)
 
-    def _evening(self, survey: Survey, trained: Trained, disturbance: float) -> np.ndarray | float:
+    def _whitening(
+        self, survey: Survey, trained: Trained, disturbance: float
+    ) -> np.ndarray | float:
         """(antennas, 1, carriers): times this, every carrier has the same `disturbance`."""
         if survey.noise_shape is None:
             return 1.0
@@ -188,9 +190,11 @@ class ScFdmaDemodulator(SymbolDemodulator):
         observed = values[:, TRAINING_BLOCKS][..., used] * training.conj()
         dcs = estimator.intrusion(observed[:-1], observed[-1])[:, None, None]
         heard, observed = values[:-1] - dcs * values[-1], observed[:-1] - dcs * observed[-1]
+        if not self.options.cleaning:
+            return _Cleaned(heard, observed, 0.0)
         dc = int(np.flatnonzero(carriers == 0)[0])
         leak = fit_leakage(estimator, observed, training[:, 0], values[-1, :, dc])
-        if leak is None or not self.options.cleaning:
+        if leak is None:
             return _Cleaned(heard, observed, 0.0)
         heard[..., dc] -= leak
         observed[..., 0] -= leak[:, TRAINING_BLOCKS] * training[:, 0].conj()
