@@ -21,7 +21,7 @@ from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, refuse_to_overwrite
-from hilbench.core.summary import Summary
+from hilbench.core.summary import Finding, Summary
 from hilbench.families.base import Export, ExportRequest
 from hilbench.families.frames import Frames
 from hilbench.link.loop import Link
@@ -154,7 +154,8 @@ class Outputs:
     ) -> None:
         def mark(summary: Summary) -> None:
             summary.complete = False
-            summary.diagnosis.insert(0, f"The run ended early: {error}")
+            ended = Finding(code="ended-early", sentence=f"The run ended early: {error}")
+            summary.set_findings([ended, *summary.findings])
 
         try:
             if isinstance(error, HilbenchError | OSError) and not self._finished:

@@ -80,6 +80,8 @@ def replay(
         stop_on_signals() as stop,
         Outputs(link, settings, on_event, source.source.name) as outputs,
     ):
+        if outputs.folder and source.started_utc is not None:
+            outputs.folder.date_first_sample(source.started_utc + selection.start_s)
         pieces = playback.pieces(progress, lambda: link.totals.frames_received)
         for piece in _paced(pieces, link_rate, stop) if paced else pieces:
             link.process(piece)

@@ -57,6 +57,7 @@ class RunFolder:
             "version": RUN_VERSION,
             "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds"),
             "source": source,  # the recording, if this is a replay
+            "first_sample_utc": None,  # of a replay whose recording says when it was made
             "settings": settings.as_table(),
             "radio": None,
             "software": {"hilbench": __version__, "python": platform.python_version(), **libraries},
@@ -79,6 +80,10 @@ class RunFolder:
 
     def describe_radio(self, report: dict[str, Any]) -> None:
         self._about["radio"] = report
+        self._write(RUN, self._about)
+
+    def date_first_sample(self, utc: float) -> None:
+        self._about["first_sample_utc"] = utc
         self._write(RUN, self._about)
 
     def __call__(self, events: Sequence[Event]) -> None:

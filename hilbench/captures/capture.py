@@ -27,6 +27,7 @@ class Capture:
     samples: int | None = None  # per channel, lost ones not counted; None if unknown
     sample_rate_hz: float | None = None
     center_frequency_hz: float | None = None
+    started_utc: float | None = None  # of the first sample, in seconds since 1970
     link: dict[str, Any] | None = None  # what the Recorder was given
     complete: bool = True  # False: its writer was cut short
     warnings: list[str] = field(default_factory=list)  # may grow while reading

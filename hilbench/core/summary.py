@@ -1,6 +1,7 @@
 """What a run measured. Unknown values are None."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Any, Literal
 
 import msgspec
 
@@ -23,6 +24,16 @@ class Fault(msgspec.Struct, frozen=True, kw_only=True):
     frequency_hz: float | None = None  # from the middle of the sampled band
     delay_us: float | None = None  # of an echo, after the strongest path
     share: float | None = None  # of the time, from 0 to 1
+
+
+class Finding(msgspec.Struct, frozen=True, kw_only=True):
+    """One thing that the diagnosis has to say. `docs/reference/diagnosis.md` lists the codes."""
+
+    code: str  # stable, for scripts. The wording of the sentence may change
+    sentence: str  # what was found, and what to do about it
+    severity: Literal["cause", "note"] = "cause"  # a note costs no bits, or has been dealt with
+    change: dict[str, Any] = {}  # the settings that follow the advice, where settings can
+    seen: list[tuple[float, float]] = []  # from and to, in signal time. Empty: of the whole run
 
 
 class Score(msgspec.Struct, kw_only=True):
@@ -78,9 +89,15 @@ class Summary(Score, kw_only=True):
     doppler_hz: float | None = None
     level_dbfs: float | None = None
     faults: list[Fault] = []
-    diagnosis: list[str] = []
+    findings: list[Finding] = []  # the likeliest cause first
+    diagnosis: list[str] = []  # their sentences
     compared: list[Score] = []  # further receivers, on the same samples
     warnings: list[str] = []  # of stated settings that had no effect
+
+    def set_findings(self, findings: Iterable[Finding]) -> None:
+        """Replace the findings, and their sentences with them."""
+        self.findings = list(findings)
+        self.diagnosis = [finding.sentence for finding in self.findings]
 
     def own_lines(self) -> list[str]:
         """What the terminal shows in place of the error counts, in a family that has none."""

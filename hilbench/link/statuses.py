@@ -46,8 +46,7 @@ class Statuses:
         self.busy_s = 0.0
         self.fixes: deque[Fix] = deque(maxlen=256)
         self._waiting: deque[_Waiting] = deque()
-        self._diagnosis: list[str] = []
-        self._count, self._started = 0, False
+        self._started = False
 
     def start(self) -> None:
         """Announce the run, unless that has been done."""
@@ -78,12 +77,11 @@ class Statuses:
         """Send the statuses that the receiver's results have now reached."""
         while self._waiting and self._waiting[0].position <= self._receiver.status.position:
             position, drawn = self._waiting.popleft()
+            findings = self._totals.review()
             if not self._reporter.has_listeners:
                 continue
-            self._count += 1
             summary = self._totals.summary()
-            if self._count % STATUSES_PER_S == 0:
-                self._diagnosis = self._totals.diagnosis(summary)
+            summary.set_findings(findings)
             self._announce(summary)
             if drawn:
                 self._reporter.add(events.View, position, **drawn)
@@ -94,7 +92,6 @@ class Statuses:
         status = self._receiver.status
         if overdue := self._totals.counts[0].overdue:
             self._reporter.add(events.Lost, status.position, frames=overdue)
-        self._diagnosis = summary.diagnosis
         self._announce(summary)
         self._reporter.add(events.End, status.position, utc=time.time(), summary=summary)
         self._reporter.send()
@@ -113,6 +110,6 @@ class Statuses:
             locked=status.locked,
             headroom=round(1 - self.busy_s * self._rate / self._step, 3) if self.busy_s else None,
             interval=self._totals.interval(summary),
-            totals=msgspec.structs.replace(totals, gaps=[], diagnosis=self._diagnosis),
+            totals=msgspec.structs.replace(totals, gaps=[]),
         )
         self.busy_s = 0.0

@@ -10,7 +10,7 @@ from hilbench.captures.gaps import GapList
 from hilbench.config.link import LinkParts
 from hilbench.core.events import Interval
 from hilbench.core.stream import Gap
-from hilbench.core.summary import Fault, Summary
+from hilbench.core.summary import Fault, Finding, Summary
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
 from hilbench.families.frames import Count, Frames
@@ -138,12 +138,16 @@ class Totals:
         )
         return diagnose(summary, evidence, advise)
 
+    def review(self) -> list[Finding]:
+        """What the last seconds show. Call it at every status."""
+        return [Finding(code="other", sentence=said) for said in self.diagnosis(self.summary())]
+
     def conclude(self) -> Summary:
         """The final summary, once the receiver has finished."""
         self.monitor.begin()
         summary = self.summary()
         summary.complete, summary.gaps = True, self._gaps.listed
-        summary.diagnosis = self.diagnosis(summary)
+        summary.set_findings(self.review())
         if self._gaps.count > len(summary.gaps):
             summary.diagnosis.append(f"Only the first {len(summary.gaps):,} gaps are listed.")
         return self._receiver.conclude(summary)
