@@ -18,6 +18,7 @@ class SignalMonitor:
         self._window = (np.hanning(SNAPSHOT) * (-1) ** np.arange(SNAPSHOT)).astype(np.float32)
         self._samples = self._at_rail = 0
         self._energy = self._dc_energy = 0.0
+        self.latest_power: float | None = None  # of the last snapshot
         self._latest = np.zeros(SNAPSHOT, np.complex64)  # the last whole snapshot
 
     def begin(self) -> None:
@@ -35,6 +36,7 @@ class SignalMonitor:
             return
         samples = self._snapshot[: self._filled]
         energy, dc, at_rail = measure_rails(samples)
+        self.latest_power = energy / len(samples)
         self._samples += len(samples)
         self._energy += energy
         self._dc_energy += abs(dc) ** 2 * len(samples)
