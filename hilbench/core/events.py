@@ -64,6 +64,7 @@ class Interval(msgspec.Struct):
     cfo_hz: float | None
     doppler_hz: float | None
     evm_known_db: float | None = None
+    level_dbfs: float | None = None  # of all that was received, in one spot check
 
 
 class Status(Record):
@@ -73,10 +74,14 @@ class Status(Record):
     headroom: float | None  # the share of signal time that the receiver did not need
     interval: Interval
     totals: Summary  # without the list of gaps
+    has_fix: bool | None = None  # whether gpsd knows the position now. None without gpsd
 
 
 class View(Record):
-    """Pictures of one recent frame. Points are (I, Q); levels are in dB."""
+    """Pictures of one recent frame, for a monitor. It is published, but never logged.
+
+    Points are (I, Q); levels are in dB.
+    """
 
     spectrum_db: list[float]  # from minus to plus half the sample rate
     sample_rate_hz: float
@@ -85,6 +90,7 @@ class View(Record):
     delay_doppler_db: list[list[float]] = []  # a row for each Doppler shift
     delays_us: list[float] = []
     dopplers_hz: list[float] = []
+    start: Start | None = None  # the run's first event again, for a monitor that joined late
 
 
 class Position(Record):

@@ -20,12 +20,12 @@ class Reporter:
         self._waiting: list[Event] = []
         self._last_pause = -math.inf
 
-    def add(self, kind: type[Event], sample: float, /, *values: Any, **named: Any) -> None:
+    def add(self, kind: type[Event], sample: float, /, *values: Any, **named: Any) -> Event:
         """An event at this place in the stream. It waits for `send`."""
-        self._waiting.append(
-            kind(self._run, self._count, round(sample / self._rate, 9), *values, **named)
-        )
+        event = kind(self._run, self._count, round(sample / self._rate, 9), *values, **named)
+        self._waiting.append(event)
         self._count += 1
+        return event
 
     @property
     def has_listeners(self) -> bool:

@@ -9,6 +9,7 @@ import msgspec
 from hilbench.config import Settings
 from hilbench.core import events
 from hilbench.core.summary import Summary
+from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
 from hilbench.link.pictures import pictures
 from hilbench.link.reporter import Reporter
@@ -26,6 +27,7 @@ class _Waiting(NamedTuple):
     """A status whose frames other cores may still be working on."""
 
     position: int
+    level_dbfs: float | None
     pictures: dict[str, Any] | None
 
 
@@ -34,7 +36,8 @@ class Statuses:
     Attributes:
         due: the position of the next status.
         busy_s: the time spent on samples since the last, which the link adds to.
-        fixes: positions from any thread, which are logged with the next status.
+        fixes: positions from any thread, which are logged with the next status. None says that
+            there is no fix from then on.
     """
 
     def __init__(
@@ -44,15 +47,15 @@ class Statuses:
         self._reporter, self._totals, self._receiver = reporter, totals, receiver
         self._step = self.due = samples_per_status(self._rate)
         self.busy_s = 0.0
-        self.fixes: deque[Fix] = deque(maxlen=256)
+        self.fixes: deque[Fix | None] = deque(maxlen=256)
         self._waiting: deque[_Waiting] = deque()
-        self._started = False
+        self._start: events.Event | None = None
+        self._has_fix: bool | None = None
 
     def start(self) -> None:
         """Announce the run, unless that has been done."""
-        if not self._started:
-            self._started = True
-            self._reporter.add(
+        if self._start is None:
+            self._start = self._reporter.add(
                 events.Start,
                 0,
                 version=events.EVENTS_VERSION,
@@ -70,21 +73,22 @@ class Statuses:
         monitor.begin()
         draw = self._reporter.has_listeners and bool(self._settings.run.publish)
         view = self._receiver.spot_check(draw)
+        view = view if self._receiver.status.locked else None  # an old frame must not look live
         drawn = pictures(monitor.latest_spectrum, view, self._rate) if draw else None
-        self._waiting.append(_Waiting(position, drawn))
+        self._waiting.append(_Waiting(position, self._level_dbfs(), drawn))
 
     def announce_if_due(self) -> None:
         """Send the statuses that the receiver's results have now reached."""
         while self._waiting and self._waiting[0].position <= self._receiver.status.position:
-            position, drawn = self._waiting.popleft()
+            position, level_dbfs, drawn = self._waiting.popleft()
             findings = self._totals.review()
             if not self._reporter.has_listeners:
                 continue
             summary = self._totals.summary()
             summary.set_findings(findings)
-            self._announce(summary)
+            self._announce(summary, level_dbfs)
             if drawn:
-                self._reporter.add(events.View, position, **drawn)
+                self._reporter.add(events.View, position, **drawn, start=self._start)
             self._reporter.send()
 
     def end(self, summary: Summary) -> None:
@@ -92,14 +96,20 @@ class Statuses:
         status = self._receiver.status
         if overdue := self._totals.counts[0].overdue:
             self._reporter.add(events.Lost, status.position, frames=overdue)
-        self._announce(summary)
+        self._announce(summary, self._level_dbfs())
         self._reporter.add(events.End, status.position, utc=time.time(), summary=summary)
         self._reporter.send()
 
-    def _announce(self, summary: Summary) -> None:
+    def _level_dbfs(self) -> float | None:
+        return to_db(self._totals.monitor.latest_power or 0)
+
+    def _announce(self, summary: Summary, level_dbfs: float | None) -> None:
         status = self._receiver.status
         while self.fixes:
-            self._reporter.add(events.Position, status.position, *self.fixes.popleft())
+            fix = self.fixes.popleft()
+            self._has_fix = fix is not None
+            if fix:
+                self._reporter.add(events.Position, status.position, *fix)
         # Without the lists, and without what a family adds at the end.
         totals = Summary(**{name: getattr(summary, name) for name in Summary.__struct_fields__})
         self._reporter.add(
@@ -109,7 +119,8 @@ class Statuses:
             name=self._settings.run.name,
             locked=status.locked,
             headroom=round(1 - self.busy_s * self._rate / self._step, 3) if self.busy_s else None,
-            interval=self._totals.interval(summary),
+            interval=msgspec.structs.replace(self._totals.interval(summary), level_dbfs=level_dbfs),
             totals=msgspec.structs.replace(totals, gaps=[]),
+            has_fix=self._has_fix,
         )
         self.busy_s = 0.0

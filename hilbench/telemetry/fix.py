@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hilbench.core.errors import ConfigError
 
 KMH_PER_M_S = 3.6
+FIX_LIFETIME_S = 3.0  # a live fix that no other has followed by then is lost
 _MOST_KMH = 30_000
 
 

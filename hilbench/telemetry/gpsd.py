@@ -11,7 +11,7 @@ from collections.abc import Callable
 import msgspec
 
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.telemetry.fix import KMH_PER_M_S, Fix, parse_utc
+from hilbench.telemetry.fix import FIX_LIFETIME_S, KMH_PER_M_S, Fix, parse_utc
 
 DEFAULT_PORT = 2947
 MAX_REPORT_BYTES = 1 << 16
@@ -19,6 +19,8 @@ _WATCH = b'?WATCH={"enable":true,"json":true};\n'
 _CONNECT_S, _POLL_S, _RETRY_S = 3.0, 0.2, 1.0
 _NOTABLE_CLOCK_ERROR_S = 3.0
 _HANDOVER_S = 5.0  # without a fix from the receiver that is followed, after which another may be
+_SLOWEST_PERIOD_S = 10.0  # fixes further apart had an outage between them
+_NO_FIX = 1  # as a mode
 
 log = logging.getLogger("hilbench")
 
@@ -26,7 +28,7 @@ log = logging.getLogger("hilbench")
 class _Report(msgspec.Struct):
     kind: str = msgspec.field(name="class")
     device: str = ""  # gpsd reports for every receiver that it has
-    mode: int = 0  # 2 and 3 are fixes
+    mode: int = 0  # 2 and 3 are fixes, and 0 is unknown
     time: str | None = None
     lat: float | None = None
     lon: float | None = None
@@ -63,16 +65,20 @@ def _fix_of(report: _Report, now: float) -> Fix | None:
 class Gpsd:
     """Calls `on_fix` with each fix, at the time by this host's clock at which it came.
 
+    It calls it with None at the start, and whenever the fix is lost: gpsd says so, falls silent or
+    goes away.
+
     gpsd must answer at the start. If it goes away later, the run goes on and this reconnects.
     Of several receivers, it follows the first that has a fix, for as long as that one has.
     """
 
-    def __init__(self, address: str, on_fix: Callable[[Fix], None]) -> None:
+    def __init__(self, address: str, on_fix: Callable[[Fix | None], None]) -> None:
         self._address, self._on_fix = _host_and_port(address), on_fix
         self._closed = threading.Event()
         self._latest: _Report | None = None  # that was passed on
         self._latest_at = 0.0  # by the monotonic clock
-        self._clock_checked = self._named_spare = False
+        self._period_s = 0.0  # between the receiver's fixes
+        self._has_fix = self._clock_checked = self._named_spare = False
         try:
             connection = self._connect()
         except (OSError, UnicodeError) as error:
@@ -81,6 +87,7 @@ class Gpsd:
                 "Start it, with -G if it is on another host, or leave --gpsd out and give the "
                 "report a --track."
             ) from None
+        on_fix(None)
         self._thread = threading.Thread(
             target=self._follow, args=[connection], name="hilbench-gpsd", daemon=True
         )
@@ -105,6 +112,7 @@ class Gpsd:
             with connection, contextlib.suppress(OSError):
                 self._read(connection)
             if not self._closed.is_set():
+                self._lose_fix()
                 log.warning("gpsd closed the connection. Positions are missing until it is back.")
             connection = None
             while not connection and not self._closed.wait(_RETRY_S):
@@ -120,18 +128,33 @@ class Gpsd:
                 *lines, unfinished = (unfinished[-MAX_REPORT_BYTES:] + data).split(b"\n")
                 now = time.time()
                 for line in lines:
-                    if (report := _position_report(line)) and (fix := _fix_of(report, now)):
-                        self._take(report, fix, now)
+                    if report := _position_report(line):
+                        self._take(report, now)
+            if time.monotonic() - self._latest_at > max(FIX_LIFETIME_S, 2 * self._period_s):
+                self._lose_fix()
 
-    def _take(self, report: _Report, fix: Fix, now: float) -> None:
+    def _lose_fix(self) -> None:
+        if self._has_fix:
+            self._has_fix = False
+            self._on_fix(None)
+
+    def _take(self, report: _Report, now: float) -> None:
+        latest = self._latest
+        if not (fix := _fix_of(report, now)):
+            if report.mode == _NO_FIX and latest and report.device == latest.device:
+                self._lose_fix()
+            return
         # Where gpsd cannot tell which sentence ends a fix, it reports after each. Stamped with
         # their arrival, the repeats would pass for a standstill.
-        if report.time and report == self._latest:
+        if report.time and report == latest:
             return
         arrived = time.monotonic()
         if self._is_from_spare_receiver(report, arrived):
             return
-        self._latest, self._latest_at = report, arrived
+        if latest and (report.time is None or report.time != latest.time):
+            period_s = arrived - self._latest_at
+            self._period_s = period_s if period_s <= _SLOWEST_PERIOD_S else 0.0
+        self._latest, self._latest_at, self._has_fix = report, arrived, True
         if report.time and not self._clock_checked:  # the date may come later than the first fix
             self._clock_checked = True
             if abs(fix.utc - now) > _NOTABLE_CLOCK_ERROR_S:

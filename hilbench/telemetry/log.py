@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from hilbench.core.errors import CaptureError
-from hilbench.core.events import Event
+from hilbench.core.events import Event, View
 from hilbench.core.files import disk_fault
 
 RUN_VERSION = 1
@@ -16,11 +16,15 @@ MAX_LINE_BYTES = 4 << 20
 
 
 class EventLog:
-    """Nothing is buffered, so what was written outlives the process."""
+    """Nothing is buffered, so what was written outlives the process.
+
+    The monitor's pictures are left out, and the other events are numbered as if there had been
+    none: a log is the same whether or not its run was published.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._encoder = path, msgspec.json.Encoder()
-        self._failed = False
+        self._failed, self._views = False, 0
         try:
             self.file = io.FileIO(path, "w+")
         except OSError as error:
@@ -29,7 +33,7 @@ class EventLog:
     def __call__(self, events: Sequence[Event]) -> None:
         if self._failed:  # a torn line must stay the last
             return
-        data = memoryview(self._encoder.encode_lines(events))
+        data = memoryview(self._encoder.encode_lines(self._without_views(events)))
         try:
             while data:
                 data = data[self.file.write(data) :]
@@ -39,6 +43,15 @@ class EventLog:
 
     def close(self) -> None:
         self.file.close()
+
+    def _without_views(self, events: Sequence[Event]) -> Iterator[Event]:
+        for event in events:
+            if isinstance(event, View):
+                self._views += 1
+            elif self._views:
+                yield msgspec.structs.replace(event, seq=event.seq - self._views)
+            else:
+                yield event
 
 
 def read_events(path: Path) -> Iterator[Event]:

@@ -1,8 +1,10 @@
 """Where the receiver was, as a function of time."""
 
+import copy
 import itertools
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -16,19 +18,28 @@ MAX_TRACK_BYTES = 256 << 20
 MAX_FIXES = 2_000_000
 LONGEST_GAP_S = 15.0  # between two fixes, the position is unknown if they lie further apart
 EARTH_RADIUS_M = 6_371_000.0
+ROLLOVER_S = 1024 * 7 * 86_400  # GPS counts weeks in ten bits
 _HOLD_S = 1.0  # a fix stands for this long on its own
 
 log = logging.getLogger("hilbench")
 
 
 class Track:
-    """At least one fix, in any order. A missing speed comes from the neighbours' positions."""
+    """At least one fix, in any order. A missing speed comes from the neighbours' positions.
 
-    def __init__(self, fixes: Iterable[Fix]) -> None:
+    Args:
+        without_fix: times at which the receiver had no fix. Nothing is interpolated across them.
+    """
+
+    def __init__(self, fixes: Iterable[Fix], without_fix: Sequence[float] = ()) -> None:
         rows = np.array(list(fixes), float)
         rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
         self.utc, self._latitude, longitude, stated = rows.T
         self._longitude = np.unwrap(longitude, period=360)
+        # For the time before each fix and after the last: how long the earlier fix lasted.
+        self._lasted = np.full(len(self.utc) + 1, np.inf)
+        later = np.searchsorted(self.utc, without_fix)
+        np.minimum.at(self._lasted, later, np.asarray(without_fix) - self.utc[later - 1])
         self._speed = np.where(np.isnan(stated), self._derived_speed(), stated)
 
     def at(self, utc: np.ndarray) -> np.ndarray:
@@ -37,10 +48,18 @@ class Track:
         fenced = np.concatenate([[-np.inf], self.utc, [np.inf]])
         since, until = utc - fenced[later], fenced[later + 1] - utc
         known = (since + until <= LONGEST_GAP_S) | (np.minimum(since, until) <= _HOLD_S)
+        lasted = self._lasted[later]
+        known &= np.isinf(lasted) | (since < np.minimum(lasted, _HOLD_S)) | (until == 0)
         columns = self._latitude, self._longitude, self._speed
         found = np.array([np.interp(utc, self.utc, column) for column in columns])
         found[1] = (found[1] + 180) % 360 - 180
         return np.where(known, found, np.nan)
+
+    def shifted(self, seconds: float) -> Self:
+        """The same drive, that much later."""
+        later = copy.copy(self)
+        later.utc = self.utc + seconds
+        return later
 
     def _derived_speed(self) -> np.ndarray:
         latitude, steps = np.radians(self._latitude), np.diff(self.utc)

@@ -1,6 +1,8 @@
 """Reports in the orders in which gpsd really sends them."""
 
+import contextlib
 import json
+import queue
 import socket
 import threading
 from types import SimpleNamespace
@@ -20,19 +22,42 @@ def tpv(lon, second=None, device="/dev/ttyACM0", **fields):
 
 
 def logged(*reports):
-    """The fixes that come of these reports, of which the last lies at LAST_LONGITUDE."""
+    return [fix for fix in heard(*reports) if fix]
+
+
+def heard(*reports):
+    """The fixes and losses that come of these reports, of which the last is at LAST_LONGITUDE."""
     fixes, ended = [], threading.Event()
 
     def on_fix(fix):
-        ended.set() if fix.longitude == LAST_LONGITUDE else fixes.append(fix)
+        ended.set() if fix and fix.longitude == LAST_LONGITUDE else fixes.append(fix)
 
+    with following(on_fix, *reports):
+        assert ended.wait(60)
+    return fixes
+
+
+@contextlib.contextmanager
+def following(on_fix, *reports):
     with socket.create_server(("127.0.0.1", 0)) as server:
         client = gpsd.Gpsd(str(server.getsockname()[1]), on_fix)
-        with server.accept()[0] as connection:
+        with server.accept()[0] as connection, contextlib.closing(client):
             connection.sendall(b"".join(json.dumps(r).encode() + b"\r\n" for r in reports))
-            assert ended.wait(60)
-            client.close()
-    return fixes
+            yield
+
+
+def arriving_at(monkeypatch, *seconds):
+    """A clock that each report moves to the next of these times."""
+    times, read = iter(seconds), gpsd._position_report
+    clock = SimpleNamespace(now=0, time=gpsd.time.time, monotonic=lambda: clock.now)
+
+    def read_later(line):
+        clock.now = next(times)
+        return read(line)
+
+    monkeypatch.setattr(gpsd, "time", clock)
+    monkeypatch.setattr(gpsd, "_position_report", read_later)
+    return clock
 
 
 def test_a_fix_that_is_reported_after_each_of_its_sentences_is_logged_once():
@@ -57,12 +82,28 @@ def test_of_two_receivers_one_is_followed(caplog):
 
 def test_another_receiver_takes_over_from_a_silent_one(monkeypatch):
     """As when a receiver is plugged in again, and gets another name."""
-    seconds = iter([0, 1, 10, 11, 12])
-    clock = SimpleNamespace(time=gpsd.time.time, monotonic=lambda: next(seconds))
-    monkeypatch.setattr(gpsd, "time", clock)
+    arriving_at(monkeypatch, 0, 1, 10, 11, 12)
     second = [tpv(lon, device="/dev/ttyACM1") for lon in (51, 52, LAST_LONGITUDE)]
     fixes = logged(tpv(1), *second[:2], tpv(2), second[2])
     assert [fix.longitude for fix in fixes] == [1, 52]
+
+
+def test_only_the_receiver_that_is_followed_can_lose_the_fix():
+    spare, unknown, lost = tpv(0, device="/dev/ttyUSB0", mode=1), tpv(0, mode=0), tpv(0, mode=1)
+    fixes = heard(lost, tpv(1), spare, unknown, tpv(2), lost, lost, tpv(3), tpv(LAST_LONGITUDE))
+    assert [fix and fix.longitude for fix in fixes] == [None, 1, 2, None, 3]
+
+
+@pytest.mark.parametrize("period, patience", [(0.1, 3), (1, 3), (5, 10), (60, 3)])
+def test_silence_loses_the_fix_but_a_slow_receiver_keeps_it(monkeypatch, period, patience):
+    clock, fixes = arriving_at(monkeypatch, 0, period), queue.SimpleQueue()
+    with following(fixes.put, tpv(1, 0), tpv(2, 1)):
+        assert [bool(fixes.get(timeout=60)) for _ in range(3)] == [False, True, True]
+        clock.now = period + patience - 0.1
+        with pytest.raises(queue.Empty):
+            fixes.get(timeout=0.3)
+        clock.now += 0.2
+        assert fixes.get(timeout=60) is None
 
 
 def test_a_refusal_names_the_flag_that_lets_other_hosts_in():
