@@ -1,6 +1,7 @@
 """The monitor on a terminal: numbers, and pictures made of characters."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,37 +11,51 @@ from rich.panel import Panel
 from rich.text import Text
 
 from hilbench.core.events import View
+from hilbench.core.summary import Finding
 from hilbench.core.text import printable
 from hilbench.reports.monitor import readings
-from hilbench.reports.monitor.board import Snapshot, Watched
+from hilbench.reports.monitor.board import Point, Snapshot, Watched
 
 _BARS, _SHADES = "▁▂▃▄▅▆▇█", " .:+*#"
-_COLOURS = {"locked": "green", "searching": "yellow", "finished": "white"}
+_COLOURS = {"locked": "green", "searching": "yellow", "finished": "white", "interrupted": "white"}
 _ROWS, _COLUMNS, _LINE = 9, 19, 48
-_ROWS_OF_A_RUN = 24  # with its pictures
+_ROWS_OF_A_RUN = 27  # with its pictures
 _MAP_DEPTH_DB = 30
+_MOST_NOTES = 200  # characters, so that notes leave room for the next run
 
 
 def screen(snapshot: Snapshot, height: int) -> RenderableType:
-    """Each endpoint's latest run, with pictures if the terminal has room for them."""
-    runs = latest_runs(snapshot)
+    """Live runs first, with pictures if there is room. A short terminal cuts off the bottom."""
+    runs = [run for run in snapshot.runs if not run.folded]
     panels = [_panel(run, height >= _ROWS_OF_A_RUN * len(runs)) for run in runs]
-    return Group(*(_text(notice, "yellow") for notice in readings.notices(snapshot)), *panels)
-
-
-def latest_runs(snapshot: Snapshot) -> list[Watched]:
-    return list({run.endpoint: run for run in reversed(snapshot.runs)}.values())[::-1]
+    notices = [_text(notice, "yellow") for notice in readings.notices(snapshot)]
+    return Group(*panels, *notices, *(_folded(run) for run in snapshot.runs if run.folded))
 
 
 def plain_line(run: Watched) -> str:
     """For a pipe or a log file."""
     parts = [_title(run), *_rates(run), *_readings(run)]
-    parts += [*readings.found(run), *readings.warnings(run)]
+    parts += [*readings.found(run), *readings.alerts(run)]
+    parts += [_finding(run, finding) for finding in readings.diagnosed(run)]
+    parts += filter(None, [*readings.about(run), run.notes])
     return printable(" | ".join(parts)).replace("\n", " ")
 
 
 def _title(run: Watched) -> str:
-    return f"{run.name or run.run} ({run.endpoint}): {run.state}"
+    return f"{readings.title(run)} ({run.endpoint}): {run.state}"
+
+
+def _finding(run: Watched, finding: Finding) -> str:
+    code = finding.code and f"[{finding.code}]"
+    return " ".join(filter(None, (code, finding.sentence, readings.when_seen(run, finding))))
+
+
+def _folded(run: Watched) -> Text:
+    return _text(f"{_title(run)}  {readings.outcome(run)}".replace("\n", " "), _colour(run))
+
+
+def _colour(run: Watched) -> str:
+    return _COLOURS.get(run.state, "red")
 
 
 def _rates(run: Watched) -> list[str]:
@@ -52,30 +67,42 @@ def _readings(run: Watched) -> list[str]:
 
 
 def _panel(run: Watched, pictures: bool) -> Panel:
-    parts: list[RenderableType] = [_text(warning, "yellow") for warning in readings.warnings(run)]
+    parts: list[RenderableType] = [_text(alert, "yellow") for alert in readings.alerts(run)]
+    for finding in readings.diagnosed(run):
+        style = "bold yellow" if finding.severity == "cause" else "dim"
+        parts.append(_text(_finding(run, finding), style))
     parts += [_text(rate, "bold") for rate in _rates(run)]
     parts.append(Columns(map(_text, _readings(run)), padding=(0, 3)))
     parts += [_text(line, "cyan") for line in readings.found(run)]
-    recent = [
-        p.bit_errors / p.bits if 0 < p.bit_errors <= p.bits else 0 for p in run.history[-_LINE:]
-    ]
-    decades = [math.log10(rate) if rate else math.nan for rate in recent]
-    parts.append(_text(f"BER, 1e-7 to 1   {_bars(decades, -7, 0)}"))
+    notes = textwrap.shorten(run.notes, _MOST_NOTES, placeholder="…")
+    parts += [_text(line, "dim") for line in (". ".join(readings.about(run)), notes) if line]
+    recent = run.history[-_LINE:]
+    key = "  ×: outage" if any(point.is_outage for point in recent) else ""
+    parts.append(_text(f"BER, 1e-7 to 1   {''.join(map(_ber_bar, recent))}{key}"))
     if run.view and pictures:
-        parts += _pictures(run.view)
-    colour = _COLOURS.get(run.state, "red")
-    return Panel(Group(*parts), title=_text(_title(run)), title_align="left", border_style=colour)
+        parts += _pictures(run.view, run.status.totals.receiver if run.status else "")
+    # The state comes first, since a long title is cut at its end.
+    title = _text(f"{run.state}: {readings.title(run)} ({run.endpoint})")
+    return Panel(Group(*parts), title=title, title_align="left", border_style=_colour(run))
 
 
-def _pictures(view: View) -> Iterator[RenderableType]:
+def _ber_bar(point: Point) -> str:
+    if point.is_outage:
+        return "×"
+    if (rate := point.own_ber) is None:
+        return " "
+    return _bars([math.log10(rate) if rate else math.nan], -7, 0)
+
+
+def _pictures(view: View, receiver: str) -> Iterator[RenderableType]:
     if len(view.spectrum_db) >= _LINE:
         levels = [float(part.max()) for part in np.array_split(np.array(view.spectrum_db), _LINE)]
         yield _text(f"Spectrum, 50 dB  {_bars(levels, max(levels) - 50, max(levels))}")
     if view.after:
-        drawn = {"Before": _scatter(view.before), "After": _scatter(view.after)}
+        drawn = {"Before": _scatter(view.before), f"After {receiver}": _scatter(view.after)}
         if len({len(row) for row in view.delay_doppler_db}) == 1:
             drawn["Delay →, Doppler ↑"] = _map(np.array(view.delay_doppler_db))
-        yield Columns([Panel(_shaded(cells), title=title) for title, cells in drawn.items()])
+        yield Columns([Panel(_shaded(cells), title=_text(name)) for name, cells in drawn.items()])
 
 
 def _bars(values: Sequence[float], low: float, high: float) -> str:

@@ -39,7 +39,7 @@ def test_a_late_joiner_follows_two_runs_and_matches_their_logs(page, tmp_path):
             expect(cards.locator(".state")).to_have_text(["locked", "locked"])
             expect(cards.first.locator(".source")).to_contain_text("joined late")
             expect(cards.last.locator("h2")).to_have_text(NAME)
-            expect(cards.last.locator(".warnings")).to_contain_text("is too low for qpsk")
+            expect(cards.last.locator(".cause").first).to_be_visible()
 
             seen = set()
             for _ in range(3):

@@ -7,13 +7,17 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from hilbench.core import events
+from hilbench.core.summary import Summary
+from hilbench.reports.monitor.main_settings import main_settings
+from hilbench.reports.settings_table import setting_of
+from hilbench.telemetry.fix import FIX_LIFETIME_S
 
 STALE_S = 2.0
 MAX_RUNS = 16
 MAX_POINTS = 360
 _MAX_TEXT = 2000
 
-State = Literal["locked", "searching", "stale", "finished", "ended early"]
+State = Literal["locked", "searching", "stale", "finished", "interrupted", "ended early"]
 
 
 class Point(NamedTuple):
@@ -28,6 +32,22 @@ class Point(NamedTuple):
     snr_db: float | None
     evm_db: float | None
     evm_known_db: float | None
+    level_dbfs: float | None
+    frames_received: int
+    frames_lost: int
+    bers_with_losses: list[float | None]  # of every receiver, the main one first
+
+    @property
+    def is_outage(self) -> bool:
+        return self.frames_lost > max(self.frames_received, 0)
+
+    @property
+    def own_ber(self) -> float | None:
+        """Of this stretch alone, with half of each lost frame's bits wrong."""
+        received, lost = max(self.frames_received, 0), max(self.frames_lost, 0)
+        if received and 0 <= self.bit_errors <= self.bits > 0:
+            return (received * self.bit_errors / self.bits + lost / 2) / (received + lost)
+        return 0.5 if lost and not received and self.bers_with_losses[0] else None
 
 
 class Watched(msgspec.Struct, kw_only=True):
@@ -35,18 +55,31 @@ class Watched(msgspec.Struct, kw_only=True):
     endpoint: str
     name: str = ""
     notes: str = ""
+    folder: str = ""  # its --out
+    started_utc: float | None = None
+    settings: list[str] = []  # the main ones, in words
     state: State = "searching"
+    folded: bool = False  # it is over, and a live run or a successor needs the room
     age_s: float = 0.0  # since its last message
     joined_late: bool = False
     missed: int = 0  # messages, since it was first heard
     status: events.Status | None = None
     view: events.View | None = None
-    position: events.Position | None = None
+    position: events.Position | None = None  # None once the fix is lost
+    has_gps: bool = False
     history: list[Point] = []
+
+    @property
+    def is_live(self) -> bool:
+        return self.state in ("locked", "searching")
+
+    @property
+    def has_ended(self) -> bool:
+        return not self.is_live and self.state != "stale"
 
 
 class Snapshot(msgspec.Struct):
-    runs: list[Watched]  # by endpoint, then the newest first
+    runs: list[Watched]  # the live ones by endpoint, then the others, the last heard first
     silent: list[str]  # endpoints from which no run has been heard
     unreadable: dict[str, int]  # messages that were not events
 
@@ -63,31 +96,60 @@ class _Follower:
         self.heard_at, self._due = now, event.seq + 1
         match event:
             case events.Start():
-                run = event.settings.get("run")
-                seen.name = event.name[:_MAX_TEXT]
-                seen.notes = str(run.get("notes", "") if isinstance(run, dict) else "")[:_MAX_TEXT]
+                self._introduce(event)
             case events.Status():
                 seen.name, seen.status = event.name[:_MAX_TEXT], event
                 seen.state = "locked" if event.locked else "searching"
                 self._remember(event)
+                self._check_fix(event)
             case events.Lock():
                 seen.state = "locked" if event.locked else "searching"
             case events.View():
-                seen.view = event
+                if event.start:
+                    self._introduce(event.start)
+                seen.view = msgspec.structs.replace(event, start=None)
             case events.Position():
-                seen.position = event
+                seen.position, seen.has_gps = event, True
             case events.End():
-                seen.state = "finished" if event.summary.complete else "ended early"
+                seen.state = _last_state(event.summary)
                 if seen.status:  # in case the last status was missed
                     totals = msgspec.structs.replace(event.summary, gaps=[])
                     seen.status = msgspec.structs.replace(seen.status, totals=totals)
 
+    def _introduce(self, start: events.Start) -> None:
+        seen = self.seen
+        seen.name, seen.started_utc = start.name[:_MAX_TEXT], start.utc
+        seen.notes = str(setting_of(start.settings, "run", "notes") or "")[:_MAX_TEXT]
+        seen.folder = str(setting_of(start.settings, "run", "out") or "")[:_MAX_TEXT]
+        seen.settings = [words[:_MAX_TEXT] for words in main_settings(start.settings)]
+
+    def _check_fix(self, status: events.Status) -> None:
+        seen, has_fix = self.seen, status.has_fix
+        if has_fix is not None:
+            seen.has_gps = True
+        elif seen.position:  # from a release whose statuses do not say
+            has_fix = status.time_s - seen.position.time_s <= FIX_LIFETIME_S
+        if not has_fix:
+            seen.position = None
+
     def _remember(self, status: events.Status) -> None:
         """The history always spans the whole run: when it is full, its points merge in pairs."""
         totals, recent, history = status.totals, status.interval, self.seen.history
-        counts = status.time_s, recent.bits, recent.bit_errors, totals.ber, totals.ber_interval
-        levels = recent.snr_db, recent.evm_db, recent.evm_known_db
-        point = Point(*counts, [other.ber for other in totals.compared], *levels)
+        point = Point(
+            time_s=status.time_s,
+            bits=recent.bits,
+            bit_errors=recent.bit_errors,
+            ber=totals.ber,
+            ber_interval=totals.ber_interval,
+            compared_bers=[other.ber for other in totals.compared],
+            snr_db=recent.snr_db,
+            evm_db=recent.evm_db,
+            evm_known_db=recent.evm_known_db,
+            level_dbfs=recent.level_dbfs,
+            frames_received=recent.frames_received,
+            frames_lost=recent.frames_lost,
+            bers_with_losses=[score.ber_with_losses for score in (totals, *totals.compared)],
+        )
         if self._room_in_point:
             history[-1] = _merged(history[-1], point)
         else:
@@ -100,14 +162,22 @@ class _Follower:
 
     def snapshot(self, now: float) -> Watched:
         seen, age_s = self.seen, now - self.heard_at
-        stale = age_s > STALE_S and seen.state in ("locked", "searching")
-        state = "stale" if stale else seen.state
+        state = "stale" if seen.is_live and age_s > STALE_S else seen.state
         return msgspec.structs.replace(seen, state=state, age_s=age_s, history=list(seen.history))
+
+
+def _last_state(summary: Summary) -> State:
+    if not summary.complete:
+        return "ended early"
+    return "interrupted" if summary.interrupted else "finished"
 
 
 def _merged(first: Point, second: Point) -> Point:
     return second._replace(
-        bits=first.bits + second.bits, bit_errors=first.bit_errors + second.bit_errors
+        bits=first.bits + second.bits,
+        bit_errors=first.bit_errors + second.bit_errors,
+        frames_received=first.frames_received + second.frames_received,
+        frames_lost=first.frames_lost + second.frames_lost,
     )
 
 
@@ -135,6 +205,11 @@ class Board:
         with self._lock:
             runs = [follower.snapshot(now) for follower in reversed(self._followers.values())]
             unreadable = dict(self._unreadable)
-        runs.sort(key=lambda run: self._endpoints.index(run.endpoint))
-        heard = {run.endpoint for run in runs}
-        return Snapshot(runs, [e for e in self._endpoints if e not in heard], unreadable)
+        live = [run for run in runs if run.is_live]
+        live.sort(key=lambda run: self._endpoints.index(run.endpoint))
+        over = sorted((run for run in runs if not run.is_live), key=lambda run: run.age_s)
+        heard = {run.endpoint for run in live}
+        for run in over:
+            run.folded = bool(live) or run.endpoint in heard
+            heard.add(run.endpoint)
+        return Snapshot(live + over, [e for e in self._endpoints if e not in heard], unreadable)

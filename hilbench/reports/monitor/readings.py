@@ -2,9 +2,26 @@
 
 from collections.abc import Iterator
 
-from hilbench.core.summary import Score
+from hilbench.core.events import Status
+from hilbench.core.summary import Finding, Score
+from hilbench.reports.diagnosis import diagnosis, span_text
 from hilbench.reports.faults import findings
 from hilbench.reports.monitor.board import Snapshot, Watched
+from hilbench.telemetry.fix import format_utc
+
+_MOST_SPANS = 3
+
+
+def title(run: Watched) -> str:
+    return run.name or run.folder or f"Run {run.run}"
+
+
+def about(run: Watched) -> list[str]:
+    """What tells this run from others: its folder, its start and its main settings."""
+    parts = [f"Folder {run.folder}"] if run.folder else []
+    if run.started_utc is not None and (started := format_utc(run.started_utc)):
+        parts.append(f"Started {started[:10]} {started[11:19]} UTC")
+    return [*parts, ", ".join(run.settings)] if run.settings else parts
 
 
 def readings(run: Watched) -> dict[str, str]:
@@ -12,28 +29,43 @@ def readings(run: Watched) -> dict[str, str]:
     if (status := run.status) is None:
         return {}
     totals = status.totals
-    recent = totals if run.state in ("finished", "ended early") else status.interval
+    recent = totals if run.has_ended else status.interval
     shown = {
         "Signal time": f"{totals.seconds:,.1f} s",
         "Frames": f"{totals.frames_received:,}",
         "Lost frames": f"{totals.frames_lost:,}",
         "Lost samples": f"{totals.samples_lost:,}",
+        "Level": _known(recent.level_dbfs, "{:.1f} dBFS"),
         "SNR": _known(recent.snr_db, "{:.1f} dB"),
-        "EVM": _known(recent.evm_db, "{:.1f} dB"),
-        "Known EVM": _known(recent.evm_known_db, "{:.1f} dB"),
+        "EVM": f"{_known(recent.evm_db, '{:.1f} dB')} ({totals.receiver})",
+        "Known EVM": f"{_known(recent.evm_known_db, '{:.1f} dB')} ({totals.receiver})",
         "Carrier offset": _known(recent.cfo_hz, "{:+z,.0f} Hz"),
         "Doppler": _known(recent.doppler_hz, "{:,.0f} Hz"),
         "Headroom": _known(status.headroom, "{:.0%}"),
     }
-    if run.position:
-        shown["Speed"] = _known(run.position.speed_kmh, "{:.0f} km/h")
+    if run.has_gps and not run.has_ended:
+        shown["Speed"] = _speed(run, status)
     return shown
+
+
+def _speed(run: Watched, status: Status) -> str:
+    if run.position:
+        return _known(run.position.speed_kmh, "{:.0f} km/h")
+    return "–" if status.has_fix else "No fix"  # a late joiner has yet to hear the position
 
 
 def error_rates(run: Watched) -> list[tuple[str, str, str, str]]:
     """For each receiver: its name, BER, interval and counts."""
     totals = run.status and run.status.totals
     return [_error_rate(score) for score in (totals, *totals.compared)] if totals else []
+
+
+def outcome(run: Watched) -> str:
+    """The main receiver's result in one line, for a run that is folded away."""
+    if run.status is None:
+        return ""
+    name, *parts = _error_rate(run.status.totals)
+    return f"{name} BER {', '.join(filter(None, parts))}"
 
 
 def _error_rate(score: Score) -> tuple[str, str, str, str]:
@@ -52,12 +84,25 @@ def found(run: Watched) -> list[str]:
     return findings(run.status.totals) if run.status else []
 
 
-def warnings(run: Watched) -> Iterator[str]:
+def diagnosed(run: Watched) -> list[Finding]:
+    """Of the last second or so; after the end, of the whole run."""
+    return diagnosis(run.status.totals) if run.status else []
+
+
+def when_seen(run: Watched, finding: Finding) -> str:
+    if not (run.has_ended and finding.seen):
+        return ""
+    more = len(finding.seen) - _MOST_SPANS
+    spans = ", ".join(map(span_text, finding.seen[:_MOST_SPANS]))
+    return f"Seen from {spans}{f', and {more:,} more' if more > 0 else ''}."
+
+
+def alerts(run: Watched) -> Iterator[str]:
+    """What is wrong with the monitor's own knowledge of the run."""
     if run.state == "stale":
         yield f"Stale: nothing has come for {run.age_s:,.0f} s. These are its last values."
     if run.missed:
         yield f"{run.missed:,} messages were missed. The totals are whole; the curves have holes."
-    yield from run.status.totals.diagnosis if run.status else ()
 
 
 def notices(snapshot: Snapshot) -> Iterator[str]:

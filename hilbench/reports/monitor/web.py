@@ -16,10 +16,11 @@ import msgspec
 
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.reports.monitor import readings
-from hilbench.reports.monitor.board import Board
+from hilbench.reports.monitor.board import Board, Watched
 
 MAX_CONNECTIONS = 64
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
+_AS_THEY_ARE = ("run", "endpoint", "name", "notes", "folder", "state", "folded", "joined_late")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -100,22 +101,33 @@ class _Handler(http.server.BaseHTTPRequestHandler):
 def state_json(board: Board) -> bytes:
     snapshot, runs, drawn = board.snapshot(time.monotonic()), [], set()
     for run in snapshot.runs:
-        latest = run.endpoint not in drawn  # an endpoint's earlier runs keep only their numbers
+        # An endpoint's earlier runs keep only their numbers.
+        runs.append(_card(run, with_charts=run.endpoint not in drawn))
         drawn.add(run.endpoint)
-        about = {key: getattr(run, key) for key in ("run", "endpoint", "name", "notes", "state")}
-        runs.append(
-            about
-            | {
-                "joined_late": run.joined_late,
-                "rates": readings.error_rates(run),
-                "readings": readings.readings(run),
-                "found": readings.found(run),
-                "warnings": list(readings.warnings(run)),
-                "history": [point._asdict() for point in run.history] if latest else [],
-                "view": run.view if latest else None,
-            }
-        )
     return msgspec.json.encode({"runs": runs, "notices": list(readings.notices(snapshot))})
+
+
+def _card(run: Watched, with_charts: bool) -> dict[str, Any]:
+    alerts, findings = list(readings.alerts(run)), readings.diagnosed(run)
+    return {key: getattr(run, key) for key in _AS_THEY_ARE} | {
+        "title": readings.title(run),
+        "about": readings.about(run),
+        "outcome": readings.outcome(run),
+        "rates": readings.error_rates(run),
+        "readings": readings.readings(run),
+        "found": readings.found(run),
+        "alerts": alerts,
+        "findings": [
+            msgspec.structs.asdict(finding) | {"when": readings.when_seen(run, finding)}
+            for finding in findings
+        ],
+        "warnings": alerts + [finding.sentence for finding in findings],  # for scripts
+        "history": [
+            point._asdict() | {"own_ber": point.own_ber, "is_outage": point.is_outage}
+            for point in (run.history if with_charts else ())
+        ],
+        "view": run.view if with_charts else None,
+    }
 
 
 def _named_host(header: str) -> str:

@@ -3,6 +3,7 @@
 export const COLOURS = ["#5ab0ff", "#ffa657", "#5fd39a", "#e58cff", "#ff8a80", "#d7dc6b"];
 const DIM = "#9aa7b8";
 const GRID = "#2a3442";
+const OUTAGE = "#ff5a5040";
 const HEIGHT = 220;
 const MAP_DEPTH_DB = 40;
 
@@ -43,7 +44,20 @@ function chart(element, across, { up, ...options }) {
   return plot;
 }
 
-function berChart(element, receivers) {
+function drawOutages(plot, history) {
+  const { ctx, bbox } = plot;
+  const place = (point) => Math.round(plot.valToPos(point.time_s, "x", true));
+  ctx.save();
+  ctx.fillStyle = OUTAGE;
+  history.forEach((point, at) => {
+    if (!point.is_outage || !at) return;
+    const left = place(history[at - 1]);
+    ctx.fillRect(left, bbox.top, place(point) - left, bbox.height);
+  });
+  ctx.restore();
+}
+
+function berChart(element, receivers, hooks) {
   const decade = (value) => Math.abs(Math.log10(value) - Math.round(Math.log10(value))) < 1e-6;
   const decades = (_, low, high) => [
     10 ** Math.floor(Math.log10(low ?? 1e-6)),
@@ -61,12 +75,14 @@ function berChart(element, receivers) {
       },
     },
     legend: { live: false },
+    hooks,
     bands: [{ series: [1, 2], fill: `${COLOURS[0]}40` }],
     series: [
       {},
-      line("95% interval", `${COLOURS[0]}60`, { width: 1 }),
+      line("received frames, 95%", `${COLOURS[0]}60`, { width: 1 }),
       line("", `${COLOURS[0]}60`, { width: 1, auto: false }),
       line("each moment", DIM, { paths: () => null, points: { show: true, size: 3, fill: DIM } }),
+      line("outage", OUTAGE, { fill: OUTAGE }), // only for the legend
       ...receivers.map((name, at) => line(name, COLOURS[at % COLOURS.length])),
     ],
   });
@@ -114,10 +130,20 @@ export class Charts {
   constructor(element, receivers) {
     this.find = (name) => element.querySelector(`.${name}`);
     this.map = [];
-    this.ber = berChart(this.find("ber"), receivers);
+    this.history = [];
+    this.receivers = receivers;
+    const hooks = () => ({ drawAxes: [(plot) => drawOutages(plot, this.history)] });
+    this.ber = berChart(this.find("ber"), receivers, hooks());
     this.levels = chart(this.find("levels"), "Signal time (s)", {
       legend: { live: false },
-      series: [{}, line("SNR", "#e6ebf2"), line("EVM", COLOURS[0]), line("Known EVM", COLOURS[1])],
+      hooks: hooks(),
+      series: [
+        {},
+        line("SNR", "#e6ebf2"),
+        line(`EVM (${receivers[0]})`, COLOURS[0]),
+        line(`Known EVM (${receivers[0]})`, "#b49cff", { dash: [6, 4] }),
+        line("Level", DIM, { width: 1 }),
+      ],
     });
     this.spectrum = chart(this.find("spectrum"), "Frequency (kHz)", {
       series: [{}, line("", COLOURS[0], { width: 1 })],
@@ -133,19 +159,17 @@ export class Charts {
   draw(history, view) {
     const column = (pick) => history.map(pick);
     const times = column((point) => point.time_s);
-    const compared = this.ber.series
-      .slice(5)
-      .map((_, at) => column((point) => positive(point.compared_bers[at])));
+    this.history = history;
     this.ber.setData([
       times,
       column((point) => positive(point.ber_interval?.[1])),
       column((point) => point.ber_interval && Math.max(point.ber_interval[0], 1e-15)),
-      column((point) => positive(point.bit_errors / point.bits)),
-      column((point) => positive(point.ber)),
-      ...compared,
+      column((point) => positive(point.own_ber)),
+      column(() => null),
+      ...this.receivers.map((_, at) => column((point) => positive(point.bers_with_losses[at]))),
     ]);
-    const levels = ["snr_db", "evm_db", "evm_known_db"].map((key) => column((point) => point[key]));
-    this.levels.setData([times, ...levels]);
+    const levels = ["snr_db", "evm_db", "evm_known_db", "level_dbfs"];
+    this.levels.setData([times, ...levels.map((key) => column((point) => point[key]))]);
     if (!view) return;
     const bins = view.spectrum_db.length;
     const kilohertz = view.spectrum_db.map(

@@ -23,6 +23,13 @@ function fill(parent, items, build) {
 
 const paragraph = (text) => element("p", text);
 
+function finding({ code, sentence, severity, when }) {
+  const made = element("p", element("code", code), `${sentence} ${when}`.trim());
+  made.className = `finding ${severity}`;
+  made.dataset.code = code;
+  return made;
+}
+
 class Card {
   constructor() {
     this.root = document.querySelector("template").content.firstElementChild.cloneNode(true);
@@ -33,13 +40,19 @@ class Card {
     const write = (selector, text) => fill(find(selector), text ? [text] : [], (same) => same);
     Object.assign(this.root.dataset, { run: run.run, state: run.state });
     write(".state", run.state);
-    write("h2", run.name || `Run ${run.run}`);
+    write("h2", run.title);
+    write(".outcome", run.outcome);
+    // Only a change folds or opens the card, so that the user's own click lasts.
+    if (run.folded !== this.folded) find("details").open = !(this.folded = run.folded);
     write(
       ".source",
       run.endpoint + (run.joined_late ? ", joined late: totals are from its start" : ""),
     );
     write(".notes", run.notes);
-    fill(find(".warnings"), run.warnings, paragraph);
+    fill(find(".about"), run.about, (part) => element("span", part));
+    fill(find(".alerts"), run.alerts, paragraph);
+    fill(find(".findings"), run.findings, finding);
+    write(".receiver", run.rates[0]?.[0]);
     fill(find(".rates"), run.rates, (parts, at) => {
       const rate = element(
         "div",
@@ -55,7 +68,7 @@ class Card {
 
     find(".charts").hidden = !run.history.length;
     const moment = `${run.history.at(-1)?.time_s} ${run.view?.seq} ${innerWidth}`;
-    if (run.history.length && moment !== this.drawn) {
+    if (run.history.length && find("details").open && moment !== this.drawn) {
       this.charts ??= new Charts(
         find(".charts"),
         run.rates.map(([receiver]) => receiver),
