@@ -13,6 +13,8 @@ from hilbench.captures import open_capture, split_non_finite, suggest_format
 from tests.captures import saving
 from tools.fuzzing import FORMATS, Seed, fuzz
 
+_OF_OTHER_LIBRARIES = "rswaveform.wv", "rskfd-int16.iq.tar", "hdf5storage.mat"
+
 
 def seeds(scratch: Path) -> list[Seed]:
     def gather(path: Path) -> Seed:
@@ -20,6 +22,7 @@ def seeds(scratch: Path) -> list[Seed]:
         return Seed(path.name, {file.name: file.read_bytes() for file in beside})
 
     found = [gather(path) for path in sorted(FORMATS.glob("recording-*.sigmf-meta"))] * 3
+    found += [gather(FORMATS / name) for name in _OF_OTHER_LIBRARIES] * 3
     found += [gather(FORMATS / f"gnuradio-{kind}.dat") for kind in ("inline", "detached")] * 3
     for name, save in saving.SAVERS.items():
         if not name.startswith("sigmf-c") or name == "sigmf-cf32_le":
@@ -30,6 +33,7 @@ def seeds(scratch: Path) -> list[Seed]:
         for n in (0, 3, 9)
     ]
     info = {"core:num_channels": 2, "core:trailing_bytes": 8, "core:offset": 0}
+    parts[1]["core:datetime"] = "2026-05-04T09:30:00Z"
     notes = [{"core:sample_start": 2, "core:sample_count": 9}]
     found += [gather(saving.write_pair(scratch / "parts", bytes(400), info, parts, notes))] * 3
     chunks = [saving.chunk(name, bytes(range(40))) for name in (b"auxi", b"kiwi", b"data", b"LIST")]
@@ -37,7 +41,8 @@ def seeds(scratch: Path) -> list[Seed]:
     transmit(scratch / "sent.sigmf-meta", frames=1)
     found += [gather(scratch / "sent.sigmf-meta")] * 3
     text = "Run 1\r\nt;I;Q\r\n" + '0;"0,5";-1e-3\r\n\r\n' * 9
-    return [*found, Seed("x.csv", {"x.csv": text.encode()})]
+    polar = "XDelta,5e-7\nfc = 0.9 GHz\nt,Mag,Phase\ns,dB,deg\n" + "0,-3.5,90\n" * 9
+    return [*found, *(Seed("x.csv", {"x.csv": each.encode()}) for each in (text, polar))]
 
 
 def use(path: Path, number: int) -> None:

@@ -83,6 +83,7 @@ def convert(
         datatype=datatype or ("cf32" if computed else exact_type(out, source.encoding)),
         link=link,
         force=force,
+        started_utc=source.started_utc and source.started_utc + start_s,
     ) as recorder:
         unchanged = recorder.encoding == source.encoding and not computed
         for piece in pieces:

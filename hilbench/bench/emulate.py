@@ -67,6 +67,7 @@ def emulate(
         datatype=settings.run.record_format,
         link=link.as_table() if source.link else None,
         force=settings.run.force,
+        started_utc=source.started_utc,
     ) as recorder:
         for piece in itertools.chain(head, pieces):
             if isinstance(piece, Gap):

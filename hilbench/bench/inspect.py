@@ -29,6 +29,7 @@ class Inspection(msgspec.Struct):
     channels: int
     sample_rate_hz: float | None
     center_frequency_hz: float | None
+    started_utc: float | None  # of the first sample, in seconds since 1970
     seconds: float | None  # lost samples included
     complete: bool
     checksum_ok: bool | None  # None: there is no checksum
@@ -96,6 +97,7 @@ def inspect(
         channels=opened.channels,
         sample_rate_hz=opened.sample_rate_hz,
         center_frequency_hz=opened.center_frequency_hz,
+        started_utc=opened.started_utc,
         seconds=opened.sample_rate_hz and (samples + gaps.lost) / opened.sample_rate_hz,
         complete=opened.complete,
         checksum_ok=checksum_ok,

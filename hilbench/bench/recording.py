@@ -19,6 +19,7 @@ def open_recorder(path: str, settings: Settings, link: StoredLink) -> Recorder |
         "datatype": settings.run.record_format,
         "link": link.as_table(),
         "force": settings.run.force,
+        "live": True,
     }
     if settings.run.ring_seconds:
         return RingRecorder(path, settings.run.ring_seconds, **keywords)

@@ -93,16 +93,17 @@ PLUTO = Encoding("pluto", np.dtype("<i2"), 2048.0)
 WAV_U8 = Encoding("cu8", np.dtype("u1"), 128.0, 128.0)
 WAV_I24 = Encoding("ci24_le", np.dtype("<i4"), 2.0**31, packed=True)
 
-# What other tools call these types, in their flags and as file extensions.
+# What other tools call these types, in their flags and as file extensions. Universal Radio
+# Hacker counts the bits of I and Q together, as in complex16s.
 _ALIASES = {
-    "cf32_le": "cf32 fc32 cfile complex64",
+    "cf32_le": "cf32 fc32 cfile complex complex64",
     "cf64_le": "cf64 fc64 complex128",
-    "ci16_le": "ci16 sc16 cs16",
+    "ci16_le": "ci16 sc16 cs16 complex32s",
     "ci32_le": "ci32 sc32 cs32",
-    "cu16_le": "cu16",
+    "cu16_le": "cu16 complex32u",
     "cu32_le": "cu32",
-    "ci8": "cs8 sc8 ci8_le ci8_be hackrf",
-    "cu8": "cu8_le cu8_be rtl_sdr",
+    "ci8": "cs8 sc8 ci8_le ci8_be hackrf complex16s",
+    "cu8": "cu8_le cu8_be rtl_sdr complex16u",
 }
 ENCODINGS = (
     DATATYPES

@@ -4,10 +4,11 @@ import pkgutil
 from pathlib import Path
 
 from hilbench.captures.capture import Capture, Span, interleaved
+from hilbench.captures.containers import READERS, SYNONYMS, Unread, recognize
 from hilbench.captures.encodings import DATATYPES, ENCODINGS, Encoding
 from hilbench.captures.guess import likely_types
 from hilbench.captures.journal import journal_path
-from hilbench.captures.names import exists, read_name, sibling
+from hilbench.captures.names import Clues, exists, read_name, sibling
 from hilbench.captures.readers import sigmf
 from hilbench.captures.source import Source
 from hilbench.core.errors import CaptureError, ConfigError, unknown_name
@@ -15,23 +16,7 @@ from hilbench.core.files import PathLike
 from hilbench.core.units import parse_number
 
 MAX_RATE_HZ = 1e12
-
-READERS = {
-    "sigmf": "hilbench.captures.readers.sigmf:read_archive",
-    "wav": "hilbench.captures.readers.wav:read",
-    "gr-meta": "hilbench.captures.readers.gr_meta:read",
-    "npy": "hilbench.captures.readers.npy:read",
-    "mat": "hilbench.captures.readers.mat:read",
-    "text": "hilbench.captures.readers.text:read",
-}
-_SYNONYMS = {"rf64": "wav", "wave": "wav", "csv": "text", "tsv": "text", "txt": "text"}
-_SYNONYMS |= {"numpy": "npy", "matlab": "mat", "gnuradio-meta": "gr-meta"}
-_MAGIC = {
-    "wav": (b"RIFF", b"RF64", b"BW64"),
-    "npy": (b"\x93NUMPY",),
-    "mat": (b"MATLAB ",),
-    "gr-meta": (b"\x09\x07\x02\x00", b"\x07\x07\x02\x00"),
-}
+_LIKELY_UTC = 3.2e8, 7.2e9  # 1980 to 2198; a recorder without a clock starts at 1970
 
 
 def open_capture(
@@ -51,13 +36,7 @@ def open_capture(
     path = Path(path).expanduser()
     stated_rate = None if rate is None else _parse_rate(rate)
     capture = _open(path, *_parse_format(format), raw_channels)
-    if capture.sample_rate_hz is not None and not 1e-3 <= capture.sample_rate_hz <= MAX_RATE_HZ:
-        capture.warn(f"Its sample rate of {capture.sample_rate_hz:g} is impossible, and ignored.")
-        capture.sample_rate_hz = None
-    clues = read_name(path)
-    capture.sample_rate_hz = stated_rate or capture.sample_rate_hz or clues.sample_rate_hz
-    if capture.center_frequency_hz is None:
-        capture.center_frequency_hz = clues.center_frequency_hz
+    _complete_description(capture, read_name(path), stated_rate)
     if capture.source.size is not None and exists(journal_path(capture.source.path)):
         capture.complete = False
     if not capture.complete:
@@ -65,6 +44,26 @@ def open_capture(
     elif capture.samples == 0 and capture.link is None:
         raise CaptureError(f"{path} is empty: it holds no samples. Check how it was recorded.")
     return capture
+
+
+def _complete_description(capture: Capture, clues: Clues, stated_rate: float | None) -> None:
+    """Drop what cannot be true, and fill in from the flag and the name."""
+    rates = capture.sample_rate_hz, clues.sample_rate_hz
+    possible = [rate for rate in rates if rate is not None and 1e-3 <= rate <= MAX_RATE_HZ]
+    if rates[0] is not None and rates[0] not in possible:
+        capture.warn(f"Its sample rate of {rates[0]:g} is impossible, and ignored.")
+    capture.sample_rate_hz = stated_rate or next(iter(possible), None)
+    if capture.sample_rate_hz is None and clues.unclear_rate:
+        capture.warn(
+            f"The sample rate in its name, {clues.unclear_rate}, can be read in more than one way. "
+            "Pass --rate."
+        )
+    frequencies = capture.center_frequency_hz, clues.center_frequency_hz
+    capture.center_frequency_hz = next(
+        (hertz for hertz in frequencies if hertz is not None and abs(hertz) <= MAX_RATE_HZ), None
+    )
+    if not _LIKELY_UTC[0] < (capture.started_utc or 0) < _LIKELY_UTC[1]:
+        capture.started_utc = None
 
 
 def _parse_rate(rate: float | str) -> float:
@@ -78,7 +77,7 @@ def _parse_format(format: str | None) -> tuple[str | None, Encoding | None]:
     if format is None:
         return None, None
     name = format.strip().lower().lstrip(".")
-    name = _SYNONYMS.get(name, name)
+    name = SYNONYMS.get(name, name)
     if name not in READERS and name not in ENCODINGS:
         raise unknown_name("--format", format, [*DATATYPES, "pluto", *READERS])
     return (name, None) if name in READERS else (None, ENCODINGS[name])
@@ -94,9 +93,11 @@ def _open(path: Path, container: str | None, encoding: Encoding | None, channels
     source = Source(path)
     if not source.head(1) and not (source.size == 0 and exists(journal_path(path))):
         raise CaptureError(f"{source.name} is empty. Check how it was recorded.")
-    found = _recognize(source)
-    if encoding is None and (container := container or found):
-        capture: Capture = pkgutil.resolve_name(READERS[container])(source)
+    found = recognize(source)
+    if encoding is None and (kind := container or found):
+        if isinstance(kind, Unread):
+            raise CaptureError(f"{source.name} is {kind.title}, which is not read. {kind.remedy}")
+        capture: Capture = pkgutil.resolve_name(READERS[kind])(source)
         return capture
     if found == "sigmf":
         return sigmf.read_archive(source, encoding)
@@ -107,23 +108,8 @@ def _open(path: Path, container: str | None, encoding: Encoding | None, channels
             f"{likely_types(source)}."
         )
     capture = Capture(encoding.name, encoding, source, channels)
-    if found:
+    if isinstance(found, Unread) and found.magic:
+        capture.warn(f"It looks like {found.title}, but is read as raw. {found.remedy}")
+    elif isinstance(found, str):
         capture.warn(f"It looks like a {found} file, but is read as raw. Try --format {found}.")
     return interleaved(capture, lambda stream: [Span(0, None)])
-
-
-def _recognize(source: Source) -> str | None:
-    """The container, from the first bytes and then from the name."""
-    head = source.head(512)
-    for container, magic in _MAGIC.items():
-        if head.startswith(magic) and (container != "gr-meta" or b"rx_rate" in head):
-            return container
-    name = source.path.name.lower()
-    if head[257:262] == b"ustar" or name.endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
-        return "sigmf"
-    if source.size is not None and exists(
-        header := sibling(source.path, f"{source.path.name}.hdr")
-    ):
-        return "gr-meta" if Source(header).head(4) in _MAGIC["gr-meta"] else None
-    suffix = _SYNONYMS.get(name.rpartition(".")[2], name.rpartition(".")[2])
-    return suffix if suffix in READERS else None

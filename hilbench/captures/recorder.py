@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import math
 import os
 import shutil
 import sys
@@ -37,7 +38,12 @@ class Recorder:
 
     Nothing is buffered, so what `write` accepted outlives the process. `write` and `annotate` may
     be called from different threads. Leaving by an exception marks the recording incomplete.
-    Only SigMF stores gaps, annotations and `link`; elsewhere a gap is filled with NaN or zeros.
+    Only SigMF stores gaps, annotations, `link` and the time; elsewhere a gap is filled with NaN or
+    zeros.
+
+    Args:
+        started_utc: the time of the first sample, in seconds since 1970.
+        live: the samples come as they are received, so the first to come give that time.
     """
 
     def __init__(
@@ -51,12 +57,16 @@ class Recorder:
         link: dict[str, Any] | None = None,
         force: bool = False,
         checksum: bool = True,
+        started_utc: float | None = None,
+        live: bool = False,
     ) -> None:
         path = Path(path).expanduser()
         container, self.encoding = choose(path, datatype)
         self._about = Description(
             path, self.encoding, channels, sample_rate_hz, center_frequency_hz, link, checksum
         )
+        self._about.started_utc = started_utc
+        self._waiting_since = time.time() if live else None
         self._container = container(self._about)
         self.clipped = 0  # samples beyond an integer type's full scale
         self._gaps = self._note_bytes = 0
@@ -111,9 +121,22 @@ class Recorder:
             raise ConfigError(f"The link's settings exceed {MAX_LINK_BYTES:,} bytes. Shorten them.")
         with self._lock:
             self._about.link = link
-            if not self._closed:
-                with contextlib.suppress(OSError):  # `write` and `close` report a failing disk
-                    self._container.describe()
+            self._describe()
+
+    def _describe(self) -> None:
+        if not self._closed:
+            with contextlib.suppress(OSError):  # `write` and `close` report a failing disk
+                self._container.describe()
+
+    def note_arrival(self, count: int) -> None:
+        """So many samples have just come, or were lost. The first to come date a live stream."""
+        if self._waiting_since is None or not count:
+            return
+        with self._lock:
+            began = time.time() - count / (self._about.sample_rate_hz or math.inf)
+            # An emulator is faster than the clock, but no sample is older than the recording.
+            self._about.started_utc, self._waiting_since = max(began, self._waiting_since), None
+            self._describe()
 
     def write(self, piece: Piece) -> None:
         """Append (channels, n) samples, or a gap."""
@@ -121,6 +144,7 @@ class Recorder:
             piece = np.atleast_2d(piece)
             if piece.shape[:-1] != (self._about.channels,):
                 raise ValueError(f"Expected {self._about.channels} channels, not {piece.shape}.")
+        self.note_arrival(piece.lost or 0 if isinstance(piece, Gap) else piece.shape[1])
         with self._faults():
             for part in [piece] if self.encoding.is_float else split_non_finite([piece]):
                 if isinstance(part, Gap):

@@ -64,6 +64,7 @@ class RingRecorder:
     def write(self, piece: Piece) -> None:
         if not isinstance(piece, Gap):
             piece = np.array(piece, np.complex64, ndmin=2)  # the caller may reuse its buffer
+        self._recorder.note_arrival(_length(piece))
         self._held.append(piece)
         self._newest += _length(piece)
         self._drain(self._newest - self._depth)

@@ -23,7 +23,15 @@ def exactly(path, format=None):
 
 @pytest.mark.parametrize("target", ["y.sigmf-meta", "y.wav", "y.npy"])
 @pytest.mark.parametrize(
-    "source", [*(f"sigmf-{name}" for name in DATATYPES), "iio_readdev", "wav-8", "csv"]
+    "source",
+    [
+        *(f"sigmf-{name}" for name in DATATYPES),
+        "iio_readdev",
+        "wav-8",
+        "csv",
+        "sdriq-24",
+        "iq-tar-int32",
+    ],
 )
 def test_the_default_type_loses_nothing(tmp_path, source, target):
     saved = SAVERS[source](tmp_path, SIGNAL)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
+import hilbench
 from hilbench.bench.outputs import Outputs, check_outputs
 from hilbench.captures import condition, open_capture
 from hilbench.config import change, resolve
@@ -67,6 +68,19 @@ def test_real_recordings_resampled_and_shifted(tmp_path, name, offset_hz, shift_
     summary = receive(pieces)
     assert valid(summary) == REAL[name]
     assert summary.cfo_hz == pytest.approx(-35e3 + offset_hz + shift_hz, abs=2e3)
+
+
+@pytest.mark.parametrize("width_hz", [10e6, 5e6])
+def test_narrow_channels_decode_with_their_sample_rate(tmp_path, width_hz):
+    """They are the same frames with a slower clock. Here the recording is 2.5 times as wide."""
+    wave = np.r_[np.zeros(500), frame(with_fcs(b"payload"), 12), np.zeros(500)]
+    recorded = scipy.signal.resample_poly(0.1 * wave, 5, 2)
+    recorded *= np.exp(2j * np.pi * 20e3 / (2.5 * width_hz) * np.arange(recorded.size))
+    recorded.astype(np.complex64).tofile(path := tmp_path / "x.cf32")
+    summary = hilbench.replay(path, profile="wifi", rate=2.5 * width_hz, sample_rate=width_hz)
+    assert valid(summary) == {(12, 11): 1}
+    assert summary.cfo_hz == pytest.approx(20e3, abs=100)
+    assert hilbench.replay(path, profile="wifi", rate=2.5 * width_hz).frames_fcs_ok == 0
 
 
 def test_pcap_holds_each_decoded_frame_behind_a_radiotap_header(tmp_path):

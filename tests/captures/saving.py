@@ -1,18 +1,24 @@
 """One signal, saved as each tool would save it. A tool that can be installed does so itself."""
 
 import functools
+import io
 import json
 import struct
 import subprocess
+import tarfile
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
+import pytest
 import scipy.io
 import scipy.io.wavfile
 import sigmf
 
 from hilbench.captures import open_capture
+from hilbench.core.errors import CaptureError
 from hilbench.core.stream import Gap
 from tests.devices.launch import SYSTEM_PYTHON, require
 
@@ -40,6 +46,16 @@ def read(capture, chunk=777, **keywords):
     assert all(piece.dtype == np.complex64 and piece.shape[1] <= chunk for piece in arrays)
     whole = np.concatenate([np.empty((capture.channels, 0), np.complex64), *arrays], axis=1)
     return whole[0] if capture.channels == 1 else whole
+
+
+def assert_refused(path, cause, **flags):
+    with pytest.raises(CaptureError, match=cause):
+        read(path, **flags)
+
+
+def saved(path, data):
+    path.write_bytes(data)
+    return path
 
 
 def outline(pieces):
@@ -88,6 +104,50 @@ def write_pair(stem, data, info=None, captures=({"core:sample_start": 0},), anno
     return meta
 
 
+def write_tar(path, members):
+    with tarfile.open(path, "w") as tar:
+        for name, data in members.items():
+            (member := tarfile.TarInfo(name)).size = len(data)
+            tar.addfile(member, io.BytesIO(data))
+    return path
+
+
+def write_iq_tar(path, data, extra="", **changes):
+    """A value of None leaves its element out."""
+    tags = {"Clock": RATE, "Format": "complex", "DataType": "float32", "DataFilename": "x.bin"}
+    tags = {tag: text for tag, text in (tags | changes).items() if text is not None}
+    body = "".join(f"<{tag}>{text}</{tag}>\n" for tag, text in tags.items())
+    xml = f'<RS_IQ_TAR_FileFormat fileFormatVersion="1">{body}{extra}</RS_IQ_TAR_FileFormat>'
+    return write_tar(path, {"x.xml": xml.encode(), "x.bin": data, "preview.xslt": b"<a/>"})
+
+
+def wv_block(name, data):
+    return b"{%s-%d:#%s}" % (name, len(data) + 1, data)
+
+
+def sdriq_header(bits=16, stamp=0, frequency=433_920_000):
+    fields = struct.pack("<IQQII", RATE, frequency, stamp, bits, 0)
+    return fields + struct.pack("<I", zlib.crc32(fields))
+
+
+def write_mat_73(path, variables, **storage):
+    """Transposed, with complex numbers as records, behind MATLAB's header."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            is_text = isinstance(value, str)
+            array = np.frombuffer(value.encode("utf-16-le"), "<u2") if is_text else value
+            array = np.atleast_2d(array).T
+            part = array.real.dtype
+            if array.dtype.kind == "c":
+                array = np.ascontiguousarray(array).view([("real", part), ("imag", part)])
+            kind = {"float64": "double", "float32": "single"}.get(part.name, part.name)
+            stored = file.create_dataset(name, data=array, **(storage if array.size > 99 else {}))
+            stored.attrs["MATLAB_class"] = np.bytes_("char" if is_text else kind)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
 def _raw(name, dtype, scale, centre, format, folder, samples):
     columns(samples, dtype, scale, centre).tofile(folder / name)
     return Saved(folder / name, (scale > 1) / scale, format, RATE if "gqrx" in name else None)
@@ -122,6 +182,45 @@ def _mat(arrange, compress, folder, samples):
     variables = {"note": "a test", "iq": arrange(samples), "Fs": float(RATE)}
     scipy.io.savemat(folder / "x.mat", variables, do_compression=compress)
     return Saved(folder / "x.mat", rate=RATE)
+
+
+def _mat_73(arrange, compression, folder, samples):
+    variables = {"note": "a test", "iq": arrange(samples), "Fs": float(RATE)}
+    return Saved(write_mat_73(folder / "x.mat", variables, compression=compression), rate=RATE)
+
+
+def _npz(save, arrange, folder, samples):
+    save(folder / "x.npz", note="a test", t=np.arange(9.0), iq=arrange(samples), fs=RATE)
+    return Saved(folder / "x.npz", rate=RATE)
+
+
+def _iq_tar(kind, volts, folder, samples):
+    data = columns(samples, np.dtype(kind).newbyteorder("<"), 1 / volts).tobytes()
+    tags = {"Samples": samples.size, "DataType": kind, "ScalingFactor": volts}
+    return Saved(
+        write_iq_tar(folder / "x.iq.tar", data, **tags), volts * ("int" in kind), rate=RATE
+    )
+
+
+def _wv(folder, samples):
+    tags = b"{TYPE: SMU-WV,0}{COMMENT:a {test}}{CLOCK:%d}{SAMPLES:%d}" % (RATE, samples.size)
+    markers = wv_block(b"CONTROL LIST WIDTH4", b"}{CLOCK:1}{WAVEFORM-5:#")
+    data = wv_block(b"WAVEFORM", columns(samples, "<i2", 32768).tobytes())
+    (folder / "x.wv").write_bytes(tags + markers + data)
+    return Saved(folder / "x.wv", rate=RATE)
+
+
+def _sdriq(bits, dtype, folder, samples):
+    data = columns(samples, dtype, 2 ** (bits - 1)).tobytes()
+    (folder / "x.sdriq").write_bytes(sdriq_header(bits) + data)
+    return Saved(folder / "x.sdriq", rate=RATE)
+
+
+def _keysight_text(delimiter, folder, samples):
+    header = f"InputZoom,TRUE\nXStart,0\nXDelta,{1 / RATE:.14E}\nXDomain,2\nXUnit,Sec\nY,"
+    header = header.replace(",", delimiter)
+    np.savetxt(folder / "x.txt", columns(samples), "%.9g", delimiter, header=header, comments="")
+    return Saved(folder / "x.txt", rate=RATE)
 
 
 def _text(name, delimiter, folder, samples):
@@ -161,6 +260,20 @@ _RECIPES = {
     **{f"mat-{name}": (_mat, arrange, False) for name, arrange in _SHAPES.items()},
     "mat-compressed": (_mat, _SHAPES["column"], True),
     "mat-compressed-columns": (_mat, columns, True),
+    **{f"mat-7.3-{name}": (_mat_73, arrange, None) for name, arrange in _SHAPES.items()},
+    "mat-7.3-compressed": (_mat_73, _SHAPES["column"], "gzip"),
+    "npz": (_npz, np.savez, _SHAPES["vector"]),
+    "npz-compressed-rows": (_npz, np.savez_compressed, _SHAPES["two-rows"]),
+    "iq-tar-float32": (_iq_tar, "float32", 1),
+    "iq-tar-float64": (_iq_tar, "float64", 0.25),
+    "iq-tar-int8": (_iq_tar, "int8", 0.005),
+    "iq-tar-int16": (_iq_tar, "int16", 2**-15),
+    "iq-tar-int32": (_iq_tar, "int32", 1e-7),
+    "wv": (_wv,),
+    "sdriq-16": (_sdriq, 16, "<i2"),
+    "sdriq-24": (_sdriq, 24, "<i4"),
+    "keysight-csv": (_keysight_text, ", "),
+    "keysight-txt": (_keysight_text, "\t"),
     "csv": (_text, "x.csv", ","),
     "txt": (_text, "x.txt", " "),
 }

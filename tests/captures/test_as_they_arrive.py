@@ -15,7 +15,18 @@ from hilbench.captures import open_capture, suggest_format
 from hilbench.captures.readers.archive import MAX_MEMBERS
 from hilbench.captures.sigmf_model import MAX_METADATA_BYTES
 from hilbench.core.errors import CaptureError, ConfigError
-from tests.captures.saving import SAVERS, chunk, columns, fmt, noise, read, riff, write_pair
+from tests.captures.saving import (
+    SAVERS,
+    assert_refused,
+    chunk,
+    columns,
+    fmt,
+    noise,
+    read,
+    riff,
+    saved,
+    write_pair,
+)
 
 SIGNAL = noise()
 PCM = columns(SIGNAL, "<i2", 32768).tobytes()
@@ -27,18 +38,20 @@ def assert_reads(path, expected=SIGNAL, warning=None, **flags):
     assert warning in " ".join(capture.warnings) if warning else capture.warnings == []
 
 
-def assert_refused(path, cause, **flags):
-    with pytest.raises(CaptureError, match=cause):
-        read(path, **flags)
-
-
-def saved(path, data):
-    path.write_bytes(data)
-    return path
-
-
 @pytest.mark.parametrize(
-    "name", ["sigmf-cf32_le", "sigmf", "cs16", "gqrx", "wav-16", "npy-row", "mat-row", "csv"]
+    "name",
+    [
+        "sigmf-cf32_le",
+        "sigmf",
+        "cs16",
+        "gqrx",
+        "wav-16",
+        "npy-row",
+        "mat-row",
+        "csv",
+        "npz",
+        "iq-tar-float32",
+    ],
 )
 def test_upper_case_extensions_spaces_and_accents(tmp_path, name):
     (folder := tmp_path / "Essai à Orléans").mkdir()
@@ -72,7 +85,9 @@ def test_half_of_a_pair(tmp_path, missing, named):
         assert_reads(tmp_path / "x.sigmf-data", format="cf32_le", rate=1e6)
 
 
-@pytest.mark.parametrize("name", ["cf32", "cs16", "sigmf-cf32_le", "wav-16", "npy-vector"])
+@pytest.mark.parametrize(
+    "name", ["cf32", "cs16", "sigmf-cf32_le", "wav-16", "npy-vector", "wv", "sdriq-24"]
+)
 def test_a_file_that_ends_inside_a_sample(tmp_path, name):
     path = SAVERS[name](tmp_path, SIGNAL).path
     data = open_capture(path).source.path
@@ -80,7 +95,9 @@ def test_a_file_that_ends_inside_a_sample(tmp_path, name):
     assert_reads(path, SIGNAL[:-1], "ends inside a sample")
 
 
-@pytest.mark.parametrize("end", ["cf32", "dat", "wav", "npy", "mat", "csv", "sigmf", "sigmf-meta"])
+@pytest.mark.parametrize(
+    "end", ["cf32", "dat", "wav", "npy", "mat", "csv", "sigmf", "sigmf-meta", "iq.tar"]
+)
 def test_an_empty_file_a_folder_and_nothing(tmp_path, end):
     path = tmp_path / f"x.{end}"
     assert_refused(path, "No such file")

@@ -26,6 +26,7 @@ from tests.captures.saving import (
     read,
     riff,
     save_with_gnuradio,
+    write_mat_73,
     write_pair,
 )
 
@@ -82,7 +83,9 @@ def test_a_meta_sink_that_was_cut_short(from_gnuradio, tmp_path):
     assert "truncated" in capture.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["cf32", "uhd", "rtl_sdr", "wav-16", "npy-vector", "csv"])
+@pytest.mark.parametrize(
+    "name", ["cf32", "uhd", "rtl_sdr", "wav-16", "npy-vector", "sdriq-16", "csv", "keysight-csv"]
+)
 def test_from_a_pipe(tmp_path, name):
     saved = SAVERS[name](tmp_path, SIGNAL)
     capture = open_capture(piped(saved.path), saved.format)
@@ -95,7 +98,9 @@ def test_a_meta_sink_from_a_pipe(from_gnuradio):
     assert_array_equal(read(piped(from_gnuradio["inline.dat"].path)), SIGNAL)
 
 
-@pytest.mark.parametrize("name", ["sigmf", "mat-row", "npy-two-rows"])
+@pytest.mark.parametrize(
+    "name", ["sigmf", "mat-row", "npy-two-rows", "npz", "wv", "iq-tar-int8", "mat-7.3-row"]
+)
 def test_a_format_that_needs_a_file_says_so(tmp_path, name):
     with pytest.raises(CaptureError, match="cannot be read from a pipe"):
         open_capture(piped(SAVERS[name](tmp_path, SIGNAL).path))
@@ -123,13 +128,15 @@ def test_a_jump_in_the_global_index_is_a_gap(tmp_path):
     assert outline(capture.pieces()) == [300, Gap(40, "recorded"), 100, Gap(None, "recorded"), 6600]
 
 
-@pytest.mark.parametrize("name", ["x.npy", "x.mat"])
+@pytest.mark.parametrize("name", ["x.npy", "x.npz", "x.mat", "hdf5.mat"])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_a_complex_matrix_has_channels(tmp_path, name, transposed):
     samples = noise(900, channels=2)
     matrix = samples.T.copy() if transposed else samples
     np.save(tmp_path / "x.npy", matrix)
+    np.savez(tmp_path / "x.npz", matrix)
     scipy.io.savemat(tmp_path / "x.mat", {"iq": matrix})
+    write_mat_73(tmp_path / "hdf5.mat", {"iq": matrix})
     assert_array_equal(read(tmp_path / name), samples)
 
 

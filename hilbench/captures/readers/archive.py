@@ -1,4 +1,4 @@
-"""SigMF archives, read in place. Nothing is extracted, so no member can land anywhere."""
+"""Tar and ZIP archives, read in place. Nothing is extracted, so no member can land anywhere."""
 
 import contextlib
 import functools
@@ -6,12 +6,10 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
-from hilbench.captures.readers import sigmf
-from hilbench.captures.sigmf_model import Metadata
 from hilbench.captures.source import Source, Stream
 from hilbench.core.errors import CaptureError
 
@@ -20,7 +18,15 @@ _MAX_HEADER_BYTES = 1 << 16
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError)
 _DAMAGE_TOO = (ValueError, RuntimeError, OverflowError)  # as those libraries report bad fields
 
-Members = dict[str, tuple[int, Callable[[], Any]]]  # name: size, and how to open it
+
+class Entry(NamedTuple):
+    size: int
+    open: Callable[[], Any]
+    streams: bool = True  # False: zipfile would inflate any amount of it at once
+
+    def head(self, count: int) -> bytes:
+        with self.open() as file:
+            return bytes(file.read(count))
 
 
 class _BoundedHeader(tarfile.TarInfo):
@@ -33,28 +39,34 @@ class _BoundedHeader(tarfile.TarInfo):
 
 
 @contextlib.contextmanager
-def _members(archive: Source) -> Iterator[Members]:
-    """The regular files. Damage that shows while they are in use becomes a CaptureError."""
+def entries(archive: Source) -> Iterator[dict[str, Entry]]:
+    """The regular files by name. Damage that shows while they are in use is a CaptureError."""
+    archive.require_file("An archive")
     try:
-        if archive.head(2) == b"PK":
+        # A tar file starts with the name of its first member, which may well start with PK.
+        if archive.head(4) in (b"PK\x03\x04", b"PK\x05\x06"):
             with zipfile.ZipFile(archive.path) as zipped:
                 _check_count(archive, len(zipped.infolist()))
                 yield {
-                    item.filename: (item.file_size, functools.partial(zipped.open, item))
+                    item.filename: Entry(
+                        item.file_size,
+                        functools.partial(zipped.open, item),
+                        item.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED),
+                    )
                     for item in zipped.infolist()
                 }
             return
         with tarfile.open(archive.path, tarinfo=_BoundedHeader) as tar:
-            found: Members = {}
-            for count, member in enumerate(tar, 1):
+            found = {}
+            for count, item in enumerate(tar, 1):
                 _check_count(archive, count)
-                if member.isreg() and not member.issparse():
-                    found[member.name] = member.size, functools.partial(tar.extractfile, member)
+                if item.isreg() and not item.issparse():
+                    found[item.name] = Entry(item.size, functools.partial(tar.extractfile, item))
             yield found
     except (*_DAMAGE, *_DAMAGE_TOO) as error:
         reason = str(error).partition("\n")[0].rstrip(":")
         raise CaptureError(
-            f"{archive.name} is not a whole SigMF archive: {reason}. Copy it again."
+            f"{archive.name} is not a whole archive: {reason}. Copy it again."
         ) from None
 
 
@@ -63,37 +75,29 @@ def _check_count(archive: Source, count: int) -> None:
         raise CaptureError(f"{archive.name} has more than {MAX_MEMBERS} members. Unpack it.")
 
 
-class _Member(Source):
+def ending_in(names: Iterable[str], suffix: str) -> list[str]:
+    """Without the companion files that macOS adds."""
+    return [
+        name
+        for name in names
+        if name.lower().endswith(suffix) and not PurePosixPath(name).name.startswith("._")
+    ]
+
+
+def beside(names: Iterable[str], neighbour: str, wanted: str) -> str | None:
+    """The member called `wanted`, in any case, in the folder of `neighbour`."""
+    path = str(PurePosixPath(neighbour).parent / wanted).lower()
+    return next((name for name in names if str(PurePosixPath(name)).lower() == path), None)
+
+
+class Member(Source):
+    """One file of an archive, as the source of samples."""
+
     def __init__(self, archive: Source, member: str, size: int) -> None:
         self.path, self.name, self.size = archive.path, archive.name, size
         self._archive, self._member = archive, member
 
     @contextlib.contextmanager
     def open(self) -> Iterator[Stream]:
-        with _members(self._archive) as members, members[self._member][1]() as file:
+        with entries(self._archive) as members, members[self._member].open() as file:
             yield Stream(file, self.name, True)
-
-
-def open_archive(archive: Source) -> tuple[Metadata, Source]:
-    """The metadata and the data of the archive's one recording."""
-    archive.require_file("A SigMF archive")
-    with _members(archive) as members:
-        metas = [
-            name
-            for name in members
-            if name.lower().endswith(sigmf.META) and not PurePosixPath(name).name.startswith("._")
-        ]
-        if len(metas) != 1:
-            raise CaptureError(
-                f"{archive.name} holds {len(metas)} SigMF recordings. Unpack it, and name one."
-            )
-        size, open_member = members[metas[0]]
-        sigmf.check_metadata_size(archive.name, size)
-        with open_member() as file:
-            meta = sigmf.parse_metadata(archive.name, file.read(size))
-    path = PurePosixPath(metas[0])
-    by_name = {str(PurePosixPath(name)).lower(): name for name in members}
-    for wanted in filter(None, (path.stem + sigmf.DATA, sigmf.dataset_name(archive.name, meta))):
-        if name := by_name.get(str(path.with_name(wanted)).lower()):
-            return meta, _Member(archive, name, members[name][0])
-    raise CaptureError(f"The data file {path.stem}{sigmf.DATA} is missing from {archive.name}.")

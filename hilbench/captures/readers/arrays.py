@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from hilbench.captures.capture import MAX_CHANNELS, Capture
 from hilbench.captures.encodings import Encoding
 from hilbench.captures.source import Stream
+from hilbench.core.errors import CaptureError
 
+MAX_VARIABLES = 1000
 WANTED = "a complex vector, or two real columns of I and Q"
 
 
@@ -32,6 +34,29 @@ def as_table(shape: Sequence[int], is_complex: bool, fortran_order: bool) -> Tab
         return Table(outer * inner // 2, 2, inner == 1 or not fortran_order)
     table = Table(outer, inner, True) if outer >= inner or not outer else Table(inner, outer, False)
     return table if (table.columns <= MAX_CHANNELS if is_complex else table.columns == 2) else None
+
+
+class Variable(NamedTuple):
+    """A numeric array in a file of several."""
+
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    fortran_order: bool
+
+
+def choose(file_name: str, variables: Collection[Variable]) -> tuple[Variable, Table]:
+    """The one variable that can be the samples. Complex ones come first."""
+    tables = [(v, as_table(v.shape, v.is_complex, v.fortran_order)) for v in variables]
+    fitting = [(v, table) for v, table in tables if v.name and table and table.samples > 4]
+    fitting = [pair for pair in fitting if pair[0].is_complex] or fitting
+    if len(fitting) != 1:
+        names = ", ".join(f"{v.name[:63]} {v.shape}" for v, _ in tables[:10]) or "no numeric array"
+        raise CaptureError(
+            f"{file_name} holds {names}. Save just one variable that is {WANTED}, "
+            "outside any struct or cell."
+        )
+    return fitting[0]
 
 
 class Plane(NamedTuple):

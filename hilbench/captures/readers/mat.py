@@ -13,22 +13,20 @@ import numpy as np
 
 from hilbench.captures.capture import Capture
 from hilbench.captures.encodings import Encoding, of_dtype
-from hilbench.captures.readers.arrays import WANTED, Plane, Table, as_table, planar
+from hilbench.captures.readers import mat_hdf5
+from hilbench.captures.readers.arrays import MAX_VARIABLES, Plane, Table, Variable, choose, planar
+from hilbench.captures.readers.stated import Stated, is_setting
 from hilbench.captures.source import Source, Stream
 from hilbench.core.errors import CaptureError
 
-MAX_VARIABLES = 1000
 _MATRIX, _COMPRESSED, _COMPLEX_FLAG = 14, 15, 0x800
 _STORED = dict(zip([1, 2, 3, 4, 5, 6, 7, 9, 12, 13], "bBhHiIfdqQ", strict=True))
 _CLASSES = dict(enumerate("dfbBhHiIqQ", 6))  # what MATLAB shows; it may store a smaller type
-_RATE_NAMES = "fs", "samplerate", "samprate", "samplingrate", "rate"
-_FREQUENCY_NAMES = "fc", "centerfrequency", "centerfreq", "inputcenter"
 
 
-class _Variable(NamedTuple):
-    name: str
-    shape: tuple[int, ...]
-    is_complex: bool
+class _Place(NamedTuple):
+    """Where a variable's numbers lie."""
+
     shown: str
     open: Callable[[], contextlib.AbstractContextManager[Stream]]
     offset: int  # of the element that holds the real parts
@@ -65,19 +63,22 @@ class _Inflater(io.RawIOBase):
 def read(source: Source) -> Capture:
     source.require_file("A MATLAB file")
     head = source.head(128)
+    if head[124:] in (b"\x00\x02IM", b"\x02\x00MI") or head.startswith(b"MATLAB 7.3"):
+        return mat_hdf5.read(source)
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(head[124:])
     if order is None:
-        version = "7.3" if head.startswith(b"MATLAB 7.3") else "4, or not a MATLAB file"
-        raise CaptureError(f"{source.name} is version {version}. Save it with save(..., '-v7').")
+        raise CaptureError(
+            f"{source.name} is version 4, or not a MATLAB file. Save it with save(..., '-v7')."
+        )
     try:
-        variables = list(_variables(source, order))
-        chosen, table = _choose(source, variables)
-        shown = of_dtype(np.dtype(chosen.shown))
+        variables = dict(_variables(source, order))
+        chosen, table = choose(source.name, variables)
+        shown = of_dtype(np.dtype(variables[chosen].shown))
         capture = Capture("mat", shown, source, table.columns if chosen.is_complex else 1)
         capture.samples = table.samples
-        capture.sample_rate_hz = _scalar(variables, _RATE_NAMES, order)
-        capture.center_frequency_hz = _scalar(variables, _FREQUENCY_NAMES, order)
-        return planar(capture, list(_planes(chosen, table, shown, order)))
+        _stated(variables, order).apply(capture)
+        planes = _planes(variables[chosen], 1 + chosen.is_complex, table, shown, order)
+        return planar(capture, list(planes))
     except (struct.error, KeyError, ValueError):
         raise CaptureError(f"{source.name} is truncated or damaged. Save it again.") from None
 
@@ -102,7 +103,7 @@ def _inflated(source: Source, offset: int) -> Iterator[Stream]:
         yield Stream(_Inflater(stream, offset), source.name, seekable=False)
 
 
-def _variables(source: Source, order: str) -> Iterator[_Variable]:
+def _variables(source: Source, order: str) -> Iterator[tuple[Variable, _Place]]:
     """The numeric arrays."""
     offset = 128
     for _ in range(MAX_VARIABLES + 1):
@@ -120,7 +121,9 @@ def _variables(source: Source, order: str) -> Iterator[_Variable]:
     raise CaptureError(f"{source.name} has more than {MAX_VARIABLES} variables. Save only one.")
 
 
-def _describe(stream: Stream, offset: int, order: str, opener: Any) -> Iterator[_Variable]:
+def _describe(
+    stream: Stream, offset: int, order: str, opener: Any
+) -> Iterator[tuple[Variable, _Place]]:
     element = _element(stream, offset, order)
     flags = struct.unpack_from(order + "I", _contents(stream, element))[0]
     if flags & 0xFF in _CLASSES:
@@ -128,36 +131,26 @@ def _describe(stream: Stream, offset: int, order: str, opener: Any) -> Iterator[
         shape = tuple(np.frombuffer(_contents(stream, element), order + "i4").tolist())
         element = _element(stream, element.end, order)
         name = _contents(stream, element).decode(errors="replace")
-        shown = _CLASSES[flags & 0xFF]
-        yield _Variable(name, shape, bool(flags & _COMPLEX_FLAG), shown, opener, element.end)
+        variable = Variable(name, shape, bool(flags & _COMPLEX_FLAG), fortran_order=True)
+        yield variable, _Place(_CLASSES[flags & 0xFF], opener, element.end)
 
 
-def _choose(source: Source, variables: list[_Variable]) -> tuple[_Variable, Table]:
-    tables = [(v, as_table(v.shape, v.is_complex, fortran_order=True)) for v in variables]
-    fitting = [(v, table) for v, table in tables if v.name and table and table.samples > 4]
-    fitting = [pair for pair in fitting if pair[0].is_complex] or fitting
-    if len(fitting) != 1:
-        names = ", ".join(f"{v.name[:63]} {v.shape}" for v in variables[:10]) or "no numeric array"
-        raise CaptureError(
-            f"{source.name} holds {names}. Save just one variable that is {WANTED}, "
-            "outside any struct or cell."
-        )
-    return fitting[0]
-
-
-def _scalar(variables: list[_Variable], names: tuple[str, ...], order: str) -> float | None:
-    for variable in variables:
-        if variable.shape == (1, 1) and variable.name.lower().replace("_", "") in names:
-            with variable.open() as stream:
-                element = _element(stream, variable.offset, order)
+def _stated(variables: dict[Variable, _Place], order: str) -> Stated:
+    stated = Stated()
+    for variable, place in variables.items():
+        if variable.shape == (1, 1) and is_setting(variable.name):
+            with place.open() as stream:
+                element = _element(stream, place.offset, order)
                 value = struct.unpack(order + _STORED[element.kind], _contents(stream, element))[0]
-            return float(value) if 0 < value <= 1e12 else None
-    return None
+            stated.add(variable.name, value)
+    return stated
 
 
-def _planes(variable: _Variable, table: Table, shown: Encoding, order: str) -> Iterator[Plane]:
-    parts, offset = 1 + variable.is_complex, variable.offset
-    with variable.open() as stream:
+def _planes(
+    place: _Place, parts: int, table: Table, shown: Encoding, order: str
+) -> Iterator[Plane]:
+    offset = place.offset
+    with place.open() as stream:
         for part in range(parts):
             element = _element(stream, offset, order)
             stored = dataclasses.replace(shown, dtype=np.dtype(order + _STORED[element.kind]))
@@ -165,8 +158,8 @@ def _planes(variable: _Variable, table: Table, shown: Encoding, order: str) -> I
             if element.size != column_bytes * table.columns:
                 raise ValueError
             if table.by_rows:
-                yield Plane(variable.open, element.offset, stored, slice(part, None, parts))
+                yield Plane(place.open, element.offset, stored, slice(part, None, parts))
             for i in range(0 if table.by_rows else table.columns):
                 columns = slice(parts * i + part, parts * i + part + 1)
-                yield Plane(variable.open, element.offset + i * column_bytes, stored, columns)
+                yield Plane(place.open, element.offset + i * column_bytes, stored, columns)
             offset = element.end

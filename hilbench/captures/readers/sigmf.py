@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import msgspec
@@ -12,6 +12,7 @@ from hilbench.captures import journal
 from hilbench.captures.capture import Capture
 from hilbench.captures.encodings import Encoding
 from hilbench.captures.names import exists, sibling
+from hilbench.captures.readers import archive
 from hilbench.captures.readers.sigmf_layout import from_metadata
 from hilbench.captures.sigmf_model import (
     MAX_METADATA_BYTES,
@@ -98,9 +99,21 @@ def read_pair(path: Path, encoding: Encoding | None = None) -> Capture:
 
 
 def read_archive(source: Source, encoding: Encoding | None = None) -> Capture:
-    from hilbench.captures.readers.archive import open_archive
-
-    return from_metadata(source.name, *open_archive(source), encoding)
+    with archive.entries(source) as members:
+        metas = archive.ending_in(members, META)
+        if len(metas) != 1:
+            raise CaptureError(
+                f"{source.name} holds {len(metas)} SigMF recordings. Unpack it, and name one."
+            )
+        entry = members[metas[0]]
+        check_metadata_size(source.name, entry.size)
+        meta = parse_metadata(source.name, entry.head(entry.size))
+    usual = PurePosixPath(metas[0]).stem + DATA
+    for wanted in filter(None, (usual, dataset_name(source.name, meta))):
+        if name := archive.beside(members, metas[0], wanted):
+            data = archive.Member(source, name, members[name].size)
+            return from_metadata(source.name, meta, data, encoding)
+    raise CaptureError(f"The data file {usual} is missing from {source.name}.")
 
 
 def check_metadata_size(name: str, size: int) -> None:
@@ -164,5 +177,6 @@ def _recover_annotations(spool: Path) -> Iterator[tuple[int, int, str]]:
 
 def _recover_gaps(meta: Metadata, spool: Path) -> None:
     gaps = [entry for entry in _journal_entries(spool) if isinstance(entry, journal.GapEntry)]
-    first = Segment(0, frequency=meta.captures[0].frequency if meta.captures else None)
+    written = meta.captures[0] if meta.captures else Segment()
+    first = Segment(0, frequency=written.frequency, datetime=written.datetime)
     meta.captures = [first, *(Segment(g.at, gaps=(StoredGap(g.lost, g.cause),)) for g in gaps)]

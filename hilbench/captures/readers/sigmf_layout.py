@@ -17,11 +17,13 @@ from hilbench.captures.sigmf_model import (
     Segment,
     StoredGap,
 )
+from hilbench.captures.sigmf_times import stream_starts
 from hilbench.captures.source import Source
 from hilbench.core.errors import CaptureError
 from hilbench.core.stream import Gap
 
 _HASH_BYTES = 1 << 20
+_CLOCK_SLACK_S = 2.0  # some writers give whole seconds
 
 
 def from_metadata(name: str, meta: Metadata, source: Source, encoding: Encoding | None) -> Capture:
@@ -37,6 +39,10 @@ def from_metadata(name: str, meta: Metadata, source: Source, encoding: Encoding 
     if len(set(frequencies)) > 1:
         capture.warn("The radio was retuned during the recording. The first frequency is shown.")
     segments = _segments(name, meta)
+    starts = stream_starts(segments, info.sample_rate)
+    capture.started_utc = started = next(starts, None)
+    if started and any(abs(other - started) > _CLOCK_SLACK_S for other in starts):
+        capture.warn("Its segments are not continuous in time. Times count on from the first.")
     width = capture.encoding.sample_bytes * capture.channels
     end = None if source.size is None else max(source.size - info.trailing_bytes, 0)
     if info.sha512 and source.size is not None:

@@ -1,4 +1,4 @@
-"""Two columns of text, I and Q, as scripts, instruments and spreadsheets save them."""
+"""Two columns of text, usually I and Q, as scripts, instruments and spreadsheets save them."""
 
 import codecs
 import contextlib
@@ -6,12 +6,21 @@ import csv
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from hilbench.captures.capture import Capture
 from hilbench.captures.encodings import DATATYPES
+from hilbench.captures.readers.headings import (
+    Columns,
+    are_quantities,
+    find_columns,
+    names_a_frequency,
+    objection,
+    with_units,
+)
+from hilbench.captures.readers.stated import Stated
 from hilbench.captures.source import Source
 from hilbench.core.errors import CaptureError
 
@@ -20,7 +29,10 @@ MAX_LINE_CHARACTERS = 10_000
 _BLOCK_BYTES = 1 << 18
 _COMMENTS = "#", "%", "//"
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV)[,;\t]")
-_NAMES = {"i", "re", "real", "inphase"}, {"q", "im", "imag", "imaginary", "quadrature"}
+_AXIS_ROWS = 8
+_SPACED_CELL = re.compile(r"\S+(?: [(\[][^\d\s]+[)\]])?")  # a unit stays with its heading
+_OF_A_SETTING = re.compile(r"^[-+.]?\d|\d:\d\d|\.\d|units?$", re.IGNORECASE)
+_NAME = re.compile(r"[^\W\d]\S*( \d+)?( \S{1,3}| [(\[].*)?")
 _LOOKALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"[^\s,]+(,\d\S*)?(\s+[^\s,]+(,\d\S*)?)+")
@@ -28,47 +40,66 @@ _DECIMAL_COMMAS = re.compile(r"[^\s,]+(,\d\S*)?(\s+[^\s,]+(,\d\S*)?)+")
 
 def read(source: Source) -> Capture:
     capture = Capture("text", DATATYPES["cf64_le"], source)
+    parser = _Parser(capture)
+    blocks = parser.blocks()
+    first = [next(blocks)]  # refuses the wrong kind of file at once, and passes the header
+    parser.stated.apply(capture)
+    if _is_an_axis(first[0][0].real):
+        capture.warn("Its first column rises steadily, as time does, but is read as I.")
 
     def pieces(chunk: int, wide: bool) -> Iterator[np.ndarray]:
-        for rows in _Parser(capture).blocks():
+        in_a_pipe = source.size is None and first
+        for block in (
+            itertools.chain([first.pop()], blocks) if in_a_pipe else _Parser(capture).blocks()
+        ):
             with np.errstate(over="ignore"):
-                samples = rows.view(np.complex128).T.astype(np.complex128 if wide else np.complex64)
+                samples = block.astype(np.complex128 if wide else np.complex64)
             for start in range(0, samples.size, chunk):
                 yield np.ascontiguousarray(samples[:, start : start + chunk])
 
-    capture.read = pieces
     if source.size is not None:
-        next(pieces(1, False))  # refuse the wrong kind of file at once
+        blocks.close()
+    capture.read = pieces
     return capture
+
+
+def _is_an_axis(values: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        return steps.size >= _AXIS_ROWS and bool(0 < steps.max() < 2 * steps.min())
 
 
 class _Parser:
     def __init__(self, capture: Capture) -> None:
         self._capture, self._name = capture, capture.source.name
         self._line = 0
-        self._named: tuple[int, list[int]] | None = None  # a header's width, and its I and Q
+        self._named: Columns | None = None  # by a header
+        self._headings: list[str] = []  # the last row of words before the samples
+        self._headings_delimiter: str | None = None
+        self._skipped: list[str] = []  # the words of the lines of a word and a number
         self._delimiter: str | None = None
         self._started = False
+        self.stated = Stated()
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """(n, 2) float64 arrays."""
+    def blocks(self) -> Generator[np.ndarray, None, None]:
+        """(1, n) complex128 arrays."""
         for lines in _lines(self._capture.source):
             rows = self._plain(lines) if self._started else None
             if rows is None:
                 rows = np.array([row for line in lines if (row := self._row(line))])
             if rows.size:
-                yield np.ascontiguousarray(rows)
+                yield (self._named or Columns()).samples(rows)
         if not self._started:
             raise self._no_samples()
 
     def _plain(self, lines: list[str]) -> np.ndarray | None:
         """The fast way, for a block that holds nothing but clean rows."""
-        width, columns = self._named or (2, [0, 1])
+        columns = self._named or Columns()
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             rows = np.loadtxt(lines, delimiter=self._delimiter, comments=None, ndmin=2)
-            if rows.shape[1] == width:
+            if rows.shape[1] == columns.width:
                 self._line += len(lines)
-                return rows[:, columns]
+                return rows[:, columns.places]
         return None
 
     def _row(self, line: str) -> list[float] | None:
@@ -77,31 +108,77 @@ class _Parser:
         comment = line.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(line)
         if comment and self._started:
             return None
-        delimiter, cells = _split(line.lstrip("#%/ ") if comment else line)
+        text = line.lstrip("#%/ ") if comment else line
+        delimiter, cells = _split(text)
         row = None if comment else self._numbers(cells)
         if row:
+            if not self._started:
+                self._check_header()
             self._started, self._delimiter = True, delimiter
-        elif any(cells) and _find_columns(cells):  # a header, perhaps repeated
-            self._named = _find_columns(cells)
-        elif any(cells) and (self._started or (not comment and self._is_data(cells))):
-            raise CaptureError(
-                f"Line {self._line} of {self._name} is not two numbers, I and Q: {line[:60]!r}. "
-                "Correct it, or name the columns I and Q in a header. Decimal commas need "
-                "semicolons between the columns."
-            )
-        elif not self._started and self._line > MAX_TITLE_LINES:
+        elif not any(cells):
+            pass
+        elif self._started:
+            self._repeat_header(line, cells)
+        elif not comment and not find_columns(cells) and self._is_data(cells):
+            raise self._not_a_sample(line)
+        else:
+            self._take_title(text, comment)
+        if not self._started and self._line > MAX_TITLE_LINES:
             raise self._no_samples()
         return row
 
+    def _take_title(self, text: str, comment: bool) -> None:
+        """A title, a setting or headings."""
+        delimiter, cells = _split(text)
+        self.stated.add_line(text)
+        is_remark = comment and delimiter is None and len(cells) != 2 and not find_columns(cells)
+        if is_remark or not text.strip("-=_|+ \t"):  # neither hides the headings above it
+            return
+        above = [] if any(map(_OF_A_SETTING.search, self._headings)) else self._headings
+        self._headings, self._headings_delimiter = with_units(above, cells), delimiter
+        self._named = find_columns(self._headings) or self._named
+
+    def _repeat_header(self, line: str, cells: list[str]) -> None:
+        """As where two files were joined. The order may change, but not the meaning."""
+        found, earlier = find_columns(cells), self._named or Columns()
+        if not found or (found.radians, found.decibels) != (earlier.radians, earlier.decibels):
+            raise self._not_a_sample(line)
+        self._named = found
+
+    def _check_header(self) -> None:
+        """Before the first sample: does what stood above it agree?"""
+        if not all(self.stated and word[:1].isalpha() for word in self._skipped):
+            self._capture.warn("Lines of a word and a number before the samples are skipped.")
+        headings = _trimmed(self._headings)
+        quoted = " and ".join(repr(heading[:40]) for heading in headings[:4])
+        if find_columns(headings):
+            if names_a_frequency(headings):
+                self._capture.warn(
+                    f"Its columns {quoted} may be a spectrum, but are read as samples."
+                )
+            return
+        if len(headings) != 2 or any(map(_OF_A_SETTING.search, headings)):
+            return
+        # Two words such as "Phase noise" are a title, unless both name what a column holds.
+        is_title = self._headings_delimiter is None and not are_quantities(headings)
+        if (cause := objection(headings)) and not is_title:
+            raise CaptureError(
+                f"The columns of {self._name} are headed {quoted}, not I and Q. {cause}. Export "
+                "I and Q, or correct the headings."
+            )
+        if self._headings_delimiter and not self._named and all(map(_NAME.fullmatch, headings)):
+            self._capture.warn(f"Its columns {quoted} are taken for I and Q.")
+
     def _numbers(self, cells: list[str]) -> list[float] | None:
         with contextlib.suppress(ValueError):
-            if self._named and len(cells) == self._named[0]:
-                return [float(cells[column]) for column in self._named[1]]
+            if self._named and len(cells) == self._named.width:
+                return [float(cells[column]) for column in self._named.places]
             cells = _trimmed(cells)
             if len(cells) == 2:
-                flipped = self._named and self._named[1][0] > self._named[1][1]
+                flipped = self._named and self._named.places[0] > self._named.places[1]
                 return [float(cell) for cell in (cells[::-1] if flipped else cells)]
-            if len(cells) == 1 and cells[0].rstrip(")").endswith(("i", "j")):
+            is_polar = self._named and self._named.radians
+            if len(cells) == 1 and cells[0].rstrip(")").endswith(("i", "j")) and not is_polar:
                 value = complex(re.sub(r"i(\)?)$", r"j\1", cells[0].replace(" ", "")))
                 return [value.real, value.imag] if re.search(r"\d", cells[0]) else None
         return None
@@ -110,11 +187,20 @@ class _Parser:
         """Whether a line before the samples is too numeric to be a title."""
         filled = [cell for cell in cells if cell]
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in filled]
-        if self._named and len(cells) == self._named[0] and any(numeric):
+        if self._named and len(cells) == self._named.width and any(numeric):
             return True
         if len(filled) == 2 and sum(numeric) == 1:  # a setting, or a first sample that is damaged
-            self._capture.warn("Lines of a word and a number before the samples are skipped.")
+            self._skipped.append(filled[0])
         return all(numeric) and (len(filled) > 1 or not filled[0].isdigit())
+
+    def _not_a_sample(self, line: str) -> CaptureError:
+        above = "" if self._started else ", ".join(self._headings)[:60]
+        under = f", under {above!r}" if above else ""
+        return CaptureError(
+            f"Line {self._line} of {self._name} is not two numbers, I and Q: {line[:60]!r}{under}. "
+            "Correct it, or name the columns I and Q in a header. Decimal commas need "
+            "semicolons between the columns."
+        )
 
     def _no_samples(self) -> CaptureError:
         return CaptureError(
@@ -129,7 +215,7 @@ def _split(line: str) -> tuple[str | None, list[str]]:
     if delimiter is None and "," in line and not _DECIMAL_COMMAS.fullmatch(line.strip()):
         delimiter = ","
     if delimiter is None:
-        cells = [line] if re.search(r"\d[ij]\)?$", line) else line.split()
+        cells = [line] if re.search(r"\d[ij]\)?$", line) else _SPACED_CELL.findall(line)
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
@@ -141,14 +227,6 @@ def _trimmed(cells: list[str]) -> list[str]:
     """Without the empty columns that a spreadsheet leaves on either side."""
     filled = [number for number, cell in enumerate(cells) if cell]
     return cells[filled[0] : filled[-1] + 1] if filled else []
-
-
-def _find_columns(cells: list[str]) -> tuple[int, list[int]] | None:
-    words = [set(re.findall(r"[a-z]+", cell.lower().replace("-", ""))) for cell in cells]
-    found = [[i for i, cell in enumerate(words) if cell & names] for names in _NAMES]
-    if all(len(places) == 1 for places in found) and found[0] != found[1]:
-        return len(cells), [places[0] for places in found]
-    return None
 
 
 def _lines(source: Source) -> Iterator[list[str]]:

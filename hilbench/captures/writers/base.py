@@ -24,6 +24,7 @@ class Description:
     center_frequency_hz: float | None
     link: dict[str, Any] | None
     checksum: bool
+    started_utc: float | None = None  # of the stream, which may begin with a gap
     samples: int = 0
 
 

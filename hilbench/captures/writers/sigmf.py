@@ -14,6 +14,7 @@ import numpy as np
 from hilbench import __version__
 from hilbench.captures.journal import GapEntry, NoteEntry
 from hilbench.captures.sigmf_model import EXTENSION_VERSION, Annotation, Segment, StoredGap
+from hilbench.captures.sigmf_times import format_datetime
 from hilbench.captures.writers.base import Container, Description, Entries
 from hilbench.core.files import remove, replacing
 
@@ -83,14 +84,22 @@ class SigmfPair(Container):
 
     def _segments(self, gaps: Iterable[GapEntry]) -> Iterator[Segment]:
         frequency = self.about.center_frequency_hz
-        segment, lost = Segment(0, 0, frequency=frequency), 0
+        segment, lost, counted = Segment(0, 0, frequency=frequency, datetime=self._time(0)), 0, True
         for at, together in itertools.groupby(gaps, lambda gap: gap.at):
             if at:
                 yield segment
             stored = tuple(StoredGap(gap.lost, gap.cause) for gap in together)
             lost += sum(gap.lost or 0 for gap in stored)
-            segment = Segment(at, at + lost, frequency=frequency, gaps=stored)
+            counted &= not at or all(gap.lost is not None for gap in stored)
+            time = self._time(at + lost) if counted else None
+            segment = Segment(at, at + lost, frequency=frequency, datetime=time, gaps=stored)
         yield segment
+
+    def _time(self, position: int) -> str | None:
+        started, rate = self.about.started_utc, self.about.sample_rate_hz
+        if started is None or (position and not rate):
+            return None
+        return format_datetime(started + position / (rate or 1))
 
 
 def _write_list(file: IO[bytes], key: bytes, items: Iterable[Any]) -> None:

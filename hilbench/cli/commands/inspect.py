@@ -36,11 +36,14 @@ def command(
 
 
 def _rows(found: "Inspection") -> Iterator[tuple[str, str]]:
+    from hilbench.telemetry.fix import format_utc
+
     rate, centre = found.sample_rate_hz, found.center_frequency_hz
     yield "Format", ", ".join(dict.fromkeys([found.format, found.datatype]))
     yield "Length", f"{found.samples:,} samples" + (f", {found.seconds:.6g} s" if rate else "")
     yield "Sample rate", f"{rate / 1e6:.9g} MS/s" if rate else "unknown: pass --rate"
     yield "Frequency", "unknown" if centre is None else f"{centre / 1e6:.9g} MHz"
+    yield "Started", format_utc(found.started_utc) if found.started_utc else "unknown"
     for number, levels in enumerate(found.levels):
         if found.channels > 1:
             yield f"Channel {number}", ""
