@@ -1,7 +1,10 @@
 """A user's power-delay profile, as a CSV table or in TOML."""
 
 import csv
+import functools
 import itertools
+import logging
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -19,15 +22,26 @@ _LISTS = ("delays_ns", "delays_samples", "powers_db")
 _COLUMNS = {
     "delayns": ("delays_ns", 1.0),
     "delayus": ("delays_ns", 1e3),
+    "delayms": ("delays_ns", 1e6),
     "delays": ("delays_ns", 1e9),
     "delaysamples": ("delays_samples", 1.0),
     "powerdb": ("powers_db", 1.0),
     "gaindb": ("powers_db", 1.0),
 }
+# What standards add to those headings, or say instead: "Excess tap delay [ns]", "Avg. power (dB)".
+_QUALIFIERS = re.compile(r"excess|tap|path|relative|rel|average|avg|mean|(?<!ga)in(?=[mun]?s|db)")
+_SYNONYMS = {"^(time|tau)(delay)?": "delay", "sec(onds?)?$": "s", "db[cmr]$": "db"}
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt|somme|Σ|mean|average|avg|median|min|max|rms)\.?"
+    r"( excess| delay| spread| power)* ?([(\[].*)?:?|delay spread.*",
+    re.IGNORECASE,
+)
 # A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
 _COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
+
+log = logging.getLogger("hilbench")
 
 
 def read_profile(path: str) -> ChannelSettings:
@@ -37,7 +51,7 @@ def read_profile(path: str) -> ChannelSettings:
     else:
         text = read_text(path, "delay profile")
         try:
-            layer = read_layer(_read_table(text))
+            layer = read_layer(_read_table(text, path))
         except (ConfigError, csv.Error) as error:
             raise ConfigError(f"In the delay profile {path}: {error}") from None
     lists = {key.removeprefix("channel."): value for key, value in layer.items()}
@@ -49,7 +63,7 @@ def read_profile(path: str) -> ChannelSettings:
     return ChannelSettings(**lists)
 
 
-def _read_table(text: str) -> dict[str, Any]:
+def _read_table(text: str, path: str) -> dict[str, Any]:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
@@ -67,10 +81,15 @@ def _read_table(text: str) -> dict[str, Any]:
     if len(lines) == 1:
         raise ConfigError("It has headings, but no paths. Add a line for each.")
     table: dict[str, Any] = {key: [] for _, key, _ in columns}
+    labels: list[bool] = []  # whether each path has anything but its delay and power
     for number, line in lines[1:]:
         row = cells(line)
         if row == headings:  # two exports joined
             continue
+        if any(map(_SUMMARY.fullmatch, row[: max(at for at, _, _ in columns) + 1])):
+            _warn(path, number, line, "sums up the paths, and is left out")
+            continue
+        labels.append(sum(map(bool, row)) > len(columns))
         if any(row[len(headings) :]):
             raise ConfigError(f"Line {number} has more values than headings. Use decimal points.")
         for at, key, scale in columns:
@@ -84,7 +103,30 @@ def _read_table(text: str) -> dict[str, Any]:
             cell = cell.replace(",", ".")
             unit = "dB" if key == "powers_db" else ""
             table[key].append(scale * parse_number(cell, unit, f"{headings[at]} on line {number}"))
+        last = number, line
+    if not labels:
+        raise ConfigError("It has a summary, but no paths. Add a line for each.")
+    if all(map(_ends_in_its_sum, table.values())):
+        if (labels[-2] and not labels[-1]) or any(map(_SUMMARY.fullmatch, cells(last[1]))):
+            _warn(path, *last, "sums up the paths, and is left out")
+            return {key: values[:-1] for key, values in table.items()}
+        _warn(
+            path,
+            *last,
+            "is the sum of those above, but is read as a path. Remove it if it is a total",
+        )
     return table
+
+
+def _ends_in_its_sum(values: list[float]) -> bool:
+    """Even steps, such as 0, 1, 2, 3, do so by chance."""
+    steps = {round(b - a, 6) for a, b in itertools.pairwise(values)}
+    return len(values) > 3 and len(steps) > 1 and math.isclose(sum(values[:-1]), values[-1])
+
+
+@functools.lru_cache  # once, though a run reads its profile several times
+def _warn(path: str, number: int, line: str, what: str) -> None:
+    log.warning("%s: line %d, %r, %s.", path, number, line.strip()[:80], what)
 
 
 def _splitter(header: str) -> Callable[[str], list[str]]:
@@ -99,15 +141,31 @@ def _splitter(header: str) -> Callable[[str], list[str]]:
 
 def _columns(header: str) -> list[tuple[int, str, float]]:
     """The place, list and scale of the delays and the powers; nothing unless it names both."""
-    names = enumerate(map(_letters, _splitter(header)(header)))
-    columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
-    return columns if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"] else []
+    headings = _splitter(header)(header)
+    for spelling in (_letters, _plain_name):  # a plain heading comes before one that is qualified
+        names = enumerate(map(spelling, headings))
+        columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
+        if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"]:
+            return columns
+    return []
+
+
+def _plain_name(heading: str) -> str:
+    """
+    >>> _plain_name("Relative time (µsec)"), _plain_name("Path delays")
+    ('delayus', 'delay')
+    """
+    name = _letters(re.sub(r"(delay|power|gain)s(?![a-z])", r"\1", heading.lower()))
+    name = _QUALIFIERS.sub("", name)
+    for spelling, plain in _SYNONYMS.items():
+        name = re.sub(spelling, plain, name)
+    return name
 
 
 def _repeats_units(row: list[str], headings: list[str]) -> bool:
     """Such as "ns,dB" under "delay_ns,power_db". Other units there must not pass unnoticed."""
     return not re.search(r"\d", "".join(row)) and all(
-        _letters(cell) in ("", re.sub("^(delay|power|gain)", "", _letters(heading)))
+        _letters(cell) in ("", re.sub("^(delay|power|gain)", "", _plain_name(heading)))
         for cell, heading in zip(row, headings, strict=False)
     )
 

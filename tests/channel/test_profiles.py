@@ -44,6 +44,9 @@ def test_stored_profiles(request, suffix):
         "path\tgain dB\tdelay samples\n1\t0\t0\n2\t−10\t1.5\n".encode("utf-16"),
         b"Route 4,\n,\ndelay_ns,power_db\n[ns],dB\n0,0\n1500,-10",
         b"# measured\ndelay_s power_db\n0 0\n1.5e-6 -10",
+        b"Excess tap delay [ns],Relative power [dB]\n0,0\n1500,-10",
+        "Tap #;Relative time (µsec);Avg. path gain in dB\n1;0;0\n2;1,5;-10".encode(),
+        b"delay_ns,excess delay (ns),power_db\n0,9,0\n1500,9,-10",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, data):
@@ -58,6 +61,9 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("", "empty"),
         ("0,0\n1,-3", "one column of delays"),
         ("delay_ns,power_db\n", "no paths"),
+        ("delay_ns,power_db\nTotal,0", "no paths"),
+        ("Path delays,Power [dB]\n0,0", "one column of delays"),
+        ("Normalized delay,Power [dB]\n0,0", "one column of delays"),
         ("delay_ns,power_db\ns,dB\n0,0", "line 2"),
         ("delay_ns,power_db\n0,loud", "line 2"),
         ("delay_ns,power_db\n0,5,-3", "more values"),
@@ -72,6 +78,39 @@ def test_bad_tables_are_refused(tmp_path, text, message):
     (tmp_path / "paths.csv").write_text(text)
     with pytest.raises(ConfigError, match=message):
         profile(channel=str(tmp_path / "paths.csv"))
+
+
+PATHS = "name,delay_ns,power_db,note\nA,0,0\nB,200.5,-2.5\nC,900,-6\nD,1700,-11\n"
+
+
+@pytest.mark.parametrize(
+    "row, paths",
+    [
+        ("Total,2800.5,-19.5", 4),
+        ("Average:,700.1,-4.9", 4),
+        ("RMS delay spread (ns),412", 4),
+        (",2800.5,-19.5", 4),
+        (",2800.5,-19.5,Sum", 4),
+        ("E,2800.5,-19.5", 5),
+    ],
+)
+def test_a_row_that_sums_up_the_others_is_quoted_once(tmp_path, caplog, row, paths):
+    (tmp_path / "paths.csv").write_text(PATHS + row)
+    for _ in range(2):
+        assert len(profile(channel=str(tmp_path / "paths.csv")).delays) == paths
+    assert caplog.text.count(f"line 6, '{row}'") == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "delay_ns,power_db\n0,0\n100,-3\n200,-6\n300,-9",
+        "name,delay_ns,power_db,note\nA,0,0,max\nB,50,-1\nTotal reflection,90,-2\nD,400,-3",
+    ],
+)
+def test_paths_that_only_resemble_a_total_are_kept(tmp_path, caplog, text):
+    (tmp_path / "paths.csv").write_text(text)
+    assert (len(profile(channel=str(tmp_path / "paths.csv")).delays), caplog.text) == (4, "")
 
 
 def test_lists_must_agree():

@@ -1,6 +1,7 @@
 import json
 import socket
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,46 @@ def test_damaged_points_are_skipped_and_counted(tmp_path, caplog):
     assert len(read_track(tmp_path / "b").utc) == 3
 
 
+WITHOUT_RMC = {
+    "GGA": "$GPGGA,{clock},{place},1,08,1.0,500.0,M,47.0,M,,\n$GPGGA,{clock},,,,,0,00,,,M,,M,,\n",
+    "GNS": "$GNGNS,{clock},{place},AN,08,1.0,500.0,47.0,,\n$GNGNS,{clock},,,,,NN,00,,,,,\n",
+    "GLL": "$GPGLL,{place},{clock},A,A\n$GPGLL,,,,,{clock},V,N\n",
+}
+
+
+def log_without_rmc(kind, times, zda_first=True, zda_every=1):
+    """North at 36 knots. The ZDA sentences name a zone, which changes nothing."""
+    parts = []
+    for number, utc in enumerate(times):
+        clock, date = (time.strftime(style, time.gmtime(utc)) for style in ("%H%M%S", "%d,%m,%Y"))
+        fix = WITHOUT_RMC[kind].format(clock=clock, place=f"4800.{number:02}00,N,01100.0000,E")
+        zda = f"$GPZDA,{clock},{date},-02,00\n" * (number % zda_every == zda_every - 1)
+        parts += [zda, fix] if zda_first else [fix, zda]
+    return "".join(parts)
+
+
+@pytest.mark.parametrize("kind", WITHOUT_RMC)
+@pytest.mark.parametrize("zda_first, zda_every", [(True, 1), (False, 1), (True, 4)])
+def test_zda_dates_the_fixes_over_midnight(tmp_path, caplog, kind, zda_first, zda_every):
+    times = NOON + 12 * 3600 + np.arange(-2, 2)
+    (tmp_path / "a").write_text(log_without_rmc(kind, times, zda_first, zda_every))
+    track = read_track(tmp_path / "a")
+    assert (track.utc.tolist(), caplog.text) == (times.tolist(), "")
+    assert_allclose(track.at(times)[2], 36 * 1.852, rtol=0.002)
+
+
+@pytest.mark.parametrize("zda_first", [True, False])
+def test_joined_logs_of_two_days_keep_their_dates(tmp_path, zda_first):
+    times = [NOON, NOON + 1, NOON + 3 * 86_400 - 7200, NOON + 3 * 86_400 - 7199]
+    (tmp_path / "a").write_text(log_without_rmc("GGA", times, zda_first))
+    assert read_track(tmp_path / "a").utc.tolist() == times
+
+
+def test_a_date_that_rolled_over_stays_as_it_is_stated(tmp_path):
+    (tmp_path / "a").write_text("$GPRMC,120000,A,4800.0,N,01100.0,E,36.0,0.0,180906,,")
+    assert read_track(tmp_path / "a").utc.tolist() == [NOON - 1024 * 7 * 86_400]
+
+
 def test_a_stated_speed_is_preferred(tmp_path):
     speed = "</time><extensions><x:speed xmlns:x='x'>5</x:speed></extensions>"
     (tmp_path / "a").write_text((FORMATS / "track.gpx").read_text().replace("</time>", speed))
@@ -57,6 +98,7 @@ def test_no_position_is_made_up_across_a_gap_or_the_date_line():
         ("", "no position"),
         ('<gpx><trkpt lat="1" lon="2"/></gpx>', "no position with a time"),
         ("$GPRMC,120000,V,,,,,,,040526,,", "no position"),
+        ("$GPGGA,120000,4800.0,N,01100.0,E,1,08", "nothing gives the date"),
         ("<gpx><a></b></gpx>", "not valid XML"),
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "entities"),
         ("<a>" * 100, "nests"),
