@@ -18,6 +18,7 @@ from hilbench.bench.stored_link import StoredLink
 from hilbench.config import Settings
 from hilbench.config.families import all_profiles, family_of
 from hilbench.config.link import link_parts
+from hilbench.core.claims import claimed_file, claimed_folder
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, refuse_to_overwrite
@@ -56,6 +57,21 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
         protect_inputs(request.path, [run.payload, settings.channel.model, *inputs])
         export.check(request)
     protect_inputs(run.record, [run.payload, *inputs])
+
+
+@contextlib.contextmanager
+def _claimed(settings: Settings, records: bool) -> Iterator[None]:
+    """Keep other jobs out of everything that the run writes."""
+    run = settings.run
+    files = [run.payload_out, run.channel_out, run.pcap]
+    if records and run.record and run.record != "-":
+        files.append(run.record.replace(".sigmf-data", ".sigmf-meta"))  # both name one recording
+    with contextlib.ExitStack() as claims:
+        if run.out:
+            claims.enter_context(claimed_folder(Path(run.out).expanduser()))
+        for name in dict.fromkeys(filter(None, files)):
+            claims.enter_context(claimed_file(Path(name).expanduser()))
+        yield
 
 
 def _exports(settings: Settings) -> Iterator[tuple[type[Export], ExportRequest]]:
@@ -112,6 +128,8 @@ class Outputs:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
             if run.gpsd and source is None:  # a replay is not where its recording was
                 stack.enter_context(contextlib.closing(Gpsd(run.gpsd, link.statuses.fixes.append)))
+            stack.enter_context(_claimed(settings, records=stored is not None))
+            check_outputs(settings)  # again: another job may have come and gone meanwhile
             if run.record and stored:
                 self.recorder = open_recorder(run.record, settings, stored)
                 stack.enter_context(self.recorder)

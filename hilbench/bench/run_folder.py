@@ -16,7 +16,7 @@ from hilbench.config import Settings
 from hilbench.core.documents import write_document
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event
-from hilbench.core.files import disk_fault, refuse_to_overwrite, remove
+from hilbench.core.files import disk_fault, is_open_as, refuse_to_overwrite, remove
 from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY, EventLog
 
 _CHECK_EVERY_S = 0.5
@@ -80,7 +80,8 @@ class RunFolder:
 
     def describe_radio(self, report: dict[str, Any]) -> None:
         self._about["radio"] = report
-        self._write(RUN, self._about)
+        if self._is_in_place():  # else the next events rescue the folder, and write this too
+            self._write(RUN, self._about)
 
     def date_first_sample(self, utc: float) -> None:
         self._about["first_sample_utc"] = utc
@@ -89,10 +90,13 @@ class RunFolder:
     def __call__(self, events: Sequence[Event]) -> None:
         self._log(events)
         last = events[-1]
-        if isinstance(last, End) or time.monotonic() - self._checked_at > _CHECK_EVERY_S:
-            self._check()
         if isinstance(last, End):
-            self._write(SUMMARY, last.summary)
+            try:
+                self._check()
+            finally:
+                self._write(SUMMARY, last.summary)
+        elif time.monotonic() - self._checked_at > _CHECK_EVERY_S:
+            self._check()
 
     def close(self) -> None:
         self._log.close()
@@ -100,14 +104,17 @@ class RunFolder:
     def _write(self, name: str, document: object) -> None:
         write_document(self.path / name, document)
 
+    def _is_in_place(self) -> bool:
+        return is_open_as(self.path / EVENTS, self._log.file.fileno())
+
     def _check(self) -> None:
         """If the folder was deleted, copy the log out of its open descriptor, and stop."""
         self._checked_at, old = time.monotonic(), self.path
-        if (old / EVENTS).exists():
+        if self._is_in_place():
             return
         with contextlib.suppress(OSError):
             old.mkdir(parents=True, exist_ok=True)
-        if not old.is_dir():
+        if not old.is_dir() or (old / EVENTS).exists():  # the second: another run has moved in
             self.path = Path(tempfile.mkdtemp(prefix="hilbench-rescued-"))
         lost, self._log = self._log, EventLog(self.path / EVENTS)
         with contextlib.closing(lost):

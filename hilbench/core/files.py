@@ -91,6 +91,14 @@ def remove(path: Path) -> None:
     _when_free(lambda: path.unlink(missing_ok=True))
 
 
+def is_open_as(path: Path, descriptor: int) -> bool:
+    """Whether `path` still names that open file. It may have been deleted, or replaced."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    except OSError:
+        return False
+
+
 def _when_free(change: Callable[[], object]) -> None:
     """Wait out a virus scanner, an indexer or a reader that has the file open for a moment."""
     for pause_s in _IN_USE_PAUSES_S:

@@ -11,7 +11,6 @@ import hashlib
 import logging
 import os
 import re
-import sys
 import tempfile
 import threading
 import time
@@ -19,6 +18,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from hilbench.core.claims import LOCK_FLAGS, try_lock
 from hilbench.core.errors import BenchFault
 from hilbench.radios.base import Device
 from hilbench.radios.registry import split_uri
@@ -101,7 +101,7 @@ def tuning(ends: set[End], until_closed: contextlib.ExitStack) -> Iterator[set[s
 def _locked(radio: str, purpose: str, deadline: float) -> Iterator[None]:
     with _opened(radio, purpose) as descriptor:
         waited = False
-        while not _try_lock(descriptor):
+        while not try_lock(descriptor):
             if time.monotonic() >= deadline:
                 raise BenchFault(
                     f"Another job holds the radio {radio}. Let it finish; `regress --wait` waits "
@@ -116,7 +116,7 @@ def _locked(radio: str, purpose: str, deadline: float) -> Iterator[None]:
 
 def _is_held(radio: str, purpose: str) -> bool:
     with _opened(radio, purpose) as descriptor:
-        return not _try_lock(descriptor)
+        return not try_lock(descriptor)
 
 
 @contextlib.contextmanager
@@ -127,7 +127,7 @@ def _opened(radio: str, purpose: str) -> Iterator[int]:
     digest = hashlib.sha256(f"{radio} {purpose}".encode(errors="replace")).hexdigest()
     path = folder / f"hilbench-{digest[:16]}.lock"
     # Read-only, so that another user's file will do, and nothing can be written through a link.
-    flags = os.O_RDONLY | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+    flags = os.O_RDONLY | LOCK_FLAGS
     try:
         with contextlib.suppress(FileExistsError):
             path.touch(exist_ok=False)
@@ -142,18 +142,3 @@ def _opened(radio: str, purpose: str) -> Iterator[int]:
         yield descriptor
     finally:
         os.close(descriptor)
-
-
-def _try_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True

@@ -1,0 +1,80 @@
+"""Keeps two jobs from writing one output at the same time. The system frees a dead job's locks."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.files import is_open_as
+
+LOCK_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+FOLDER_LOCK = ".hilbench.lock"
+_TRIES = 3
+
+
+@contextlib.contextmanager
+def claimed_folder(folder: Path) -> Iterator[None]:
+    """Make the folder, and refuse it to other jobs until the block ends, even to forced ones."""
+    with _claimed(folder / FOLDER_LOCK, folder):
+        yield
+
+
+@contextlib.contextmanager
+def claimed_file(path: Path) -> Iterator[None]:
+    """The same for a file, which may be replaced meanwhile. A pipe or a device may be shared."""
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 - these never raise
+        yield
+        return
+    with _claimed(path.with_name(f".{path.name}.lock"), path):
+        yield
+
+
+def try_lock(descriptor: int) -> bool:
+    """Lock an open file until it is closed. False if it is locked already."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _claimed(lock: Path, output: Path) -> Iterator[None]:
+    try:
+        descriptor = _take(lock, output)
+    except (OSError, ValueError):  # writing the output says what is wrong, if anything is
+        descriptor = None
+    try:
+        yield
+    finally:
+        if descriptor is not None:
+            still_ours = is_open_as(lock, descriptor)
+            os.close(descriptor)  # first, since Windows deletes no open file
+            if still_ours:
+                with contextlib.suppress(OSError):
+                    lock.unlink()
+
+
+def _take(lock: Path, output: Path) -> int | None:
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    for _ in range(_TRIES):
+        with contextlib.ExitStack() as on_failure:
+            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | LOCK_FLAGS, 0o666)
+            on_failure.callback(os.close, descriptor)
+            if not try_lock(descriptor):
+                raise ConfigError(
+                    f"Another job is writing {output}. Choose another name, or let that job finish."
+                )
+            if is_open_as(lock, descriptor):  # else a job that has just ended took the file away
+                on_failure.pop_all()
+                return descriptor
+    return None

@@ -1,0 +1,88 @@
+"""Two jobs never write one output at the same time, with --force or without."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import hilbench
+from hilbench.bench import run as run_module
+from tests.radios.runs import at_frame
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(**options):
+    return hilbench.run(frames=3, **options)
+
+
+def replay(**options):
+    hilbench.transmit("sent.sigmf-meta", frames=3, force=True)
+    return hilbench.replay("sent.sigmf-meta", **options)
+
+
+def regress(**options):
+    Path("suite.toml").write_text("seconds = 0.02\n[[case]]\nlimits.ber = 0.4")
+    return hilbench.regress("suite.toml", **options)
+
+
+@pytest.mark.parametrize(
+    "first, second, output",
+    [
+        (run, run, {"out": "o"}),
+        (replay, run, {"out": "o"}),
+        (run, replay, {"out": "o"}),
+        (regress, regress, {"out": "o"}),
+        (regress, run, {"out": "o"}),
+        (run, run, {"record": "a.sigmf-meta"}),
+        (run, replay, {"payload_out": "a.bin"}),
+        (run, run, {"channel_out": "a.channel"}),
+    ],
+)
+def test_the_second_is_refused_until_the_first_has_ended(first, second, output):
+    refusals = []
+
+    def intrude():
+        with pytest.raises(hilbench.ConfigError, match="Another job is writing") as refusal:
+            second(force=True, **output)
+        refusals.append(refusal)
+
+    first(on_event=at_frame(1, intrude), **output)
+    assert len(refusals) == 1
+    if "out" in output and first is not regress:
+        assert len(hilbench.load_run("o").frame_table["time_s"]) == 3
+    second(force=True, **output)
+    assert not list(Path().rglob("*.lock"))
+
+
+def test_a_run_that_ended_while_this_one_was_starting_is_not_overwritten(monkeypatch):
+    def overtaken(settings):
+        monkeypatch.setattr(run_module, "warm_up", lambda settings: None)
+        run(out="o", name="quicker")
+
+    monkeypatch.setattr(run_module, "warm_up", overtaken)
+    with pytest.raises(hilbench.ConfigError, match="exists already"):
+        run(out="o", name="slower")
+    assert hilbench.load_run("o").name == "quicker"
+
+
+def test_a_device_may_be_shared():
+    inner = []
+    share = at_frame(1, lambda: inner.append(run(payload_out="/dev/null")))
+    assert run(payload_out="/dev/null", on_event=share).bits == inner[0].bits > 0
+
+
+def test_a_run_whose_folder_was_taken_over_saves_its_log_elsewhere(tmp_path, monkeypatch):
+    def take_over():
+        shutil.rmtree("o")
+        run(out="o", name="new")
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(hilbench.BenchFault, match="vanished"):
+        hilbench.run(frames=5, out="o", name="old", on_event=at_frame(1, take_over))
+    [rescued] = tmp_path.glob("hilbench-rescued-*")
+    runs = [hilbench.load_run(folder) for folder in ("o", rescued)]
+    assert [(r.name, r.summary.frames_received) for r in runs] == [("new", 3), ("old", 5)]
