@@ -1,24 +1,33 @@
 """Runs one case to its verdict."""
 
+import contextlib
 import shutil
 import time
 from pathlib import Path
 
 from hilbench.bench.outputs import Listener
+from hilbench.bench.regression.case_folders import RECORDING, remove_samples
 from hilbench.bench.regression.judge import Judge
-from hilbench.bench.regression.limits import CaseResult
+from hilbench.bench.regression.radios import (
+    check_same_kind,
+    named_radios,
+    opened_radios,
+    require_hardware,
+)
+from hilbench.bench.regression.results import CaseResult
 from hilbench.bench.regression.silence import Silence
-from hilbench.bench.regression.suite import Case
+from hilbench.bench.regression.suite import RESERVED, Case
 from hilbench.bench.run import run_settings
 from hilbench.channel.emulator import ChannelEmulator
-from hilbench.config import change
+from hilbench.config import Settings, change
 from hilbench.config.scenario import scenario_of
+from hilbench.config.unused import warn
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.events import Event
+from hilbench.core.events import End, Event, Start
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
 
-_SAMPLES = "samples"
+_SPARE_BYTES = 16 << 20  # with less left on the disk, the verdicts need the samples' room
 
 
 def check_case(case: Case) -> None:
@@ -26,6 +35,10 @@ def check_case(case: Case) -> None:
     try:
         if radio_uris(case.settings)[1] is None:
             raise ConfigError("A case must receive. Remove tx_only.")
+        radios = named_radios(case.settings)
+        if case.effort.require_hardware:
+            require_hardware(radios, "Name one with --radio, or in the bench file.")
+        check_same_kind(radios, case.baseline_radios)
         if Link(case.settings).payload_bytes is None:
             raise ConfigError("A case must know what was sent. Choose a profile that transmits.")
         ChannelEmulator(scenario_of(case.settings))
@@ -34,40 +47,84 @@ def check_case(case: Case) -> None:
 
 
 def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) -> CaseResult:
-    """`folder` becomes its run folder. The samples stay there only if the case fails."""
-    began, samples = time.monotonic(), folder / _SAMPLES if folder else None
-    recording = samples / "case.sigmf-meta" if samples and case.effort.keep_samples else None
-    files = {"run.out": folder, "run.record": recording}
-    files |= dict.fromkeys(["payload_out", "channel_out", "pcap"])
-    named = {"run.name": case.name, "run.notes": case.notes or case.settings.run.notes}
-    settings = change(case.settings, {"run.seconds": case.effort.seconds} | files | named)
+    """`folder` becomes its run folder. The samples stay there only if something went wrong."""
+    began, settings = time.monotonic(), _run_settings(case, folder)
     link = Link(settings)
-    silence = Silence(link.frame_samples, settings.radio.sample_rate)
-    judge = Judge(case.limits, case.effort, 8 * (link.payload_bytes or 0), silence)
-    result = CaseResult(case.name, "inconclusive", notes=case.notes)
+    judge = Judge(
+        case.limits,
+        case.effort,
+        8 * (link.payload_bytes or 0),
+        Silence(link.frame_samples, settings.radio.sample_rate),
+        nearest_evm_db=case.nearest_evm_db,
+        endless=_is_endless(settings),
+    )
+    result = CaseResult(case.name, "inconclusive", notes=case.notes, radios=named_radios(settings))
+    result.warnings = _warn_of_replaced(case.settings)
 
     def listen(event: Event) -> None:
+        if type(event) is Start and folder:
+            result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
+            check_same_kind(result.radios, case.baseline_radios)
+        elif type(event) is End:  # which a bench fault sends too
+            result.summary = event.summary
         judge(event)
         if on_event:
             on_event(event)
 
+    fault = None
     try:
-        if samples:
-            shutil.rmtree(samples, ignore_errors=True)  # of a run that --force replaces
-            samples.mkdir(parents=True)
         result.summary = run_settings(settings, listen, judge.decided)
-        if judge.decided.is_set():
-            result.verdict, result.reason = judge.verdict, judge.reason
-        else:
-            result.reason = "The run was interrupted."
-    except (BenchFault, OSError) as fault:
-        result.verdict, result.reason = "bench fault", str(fault)
-    finally:
-        if samples and result.verdict == "fail" and (kept := sorted(samples.glob("*.sigmf-meta"))):
-            result.recording = str(kept[0])
-        elif samples:
-            shutil.rmtree(samples, ignore_errors=True)
+    except (BenchFault, OSError) as error:
+        fault = error
+    except KeyboardInterrupt:  # before the run has taken over the signals, or a second one
+        result.interrupted = True
+    judge.cut_short()
+    result.verdict, result.reason = judge.verdict, judge.reason
     result.checks, result.seconds = judge.checks, judge.seconds
-    result.folder = str(folder) if folder else None
+    if fault:
+        result.verdict, result.reason = "bench fault", str(fault)
+    if result.summary:
+        result.interrupted |= result.summary.interrupted
+        result.warnings += result.summary.warnings
+    if folder and result.folder:
+        result.recording = _keep_or_remove_samples(result, folder, case.effort.keep_samples)
     result.wall_seconds = round(time.monotonic() - began, 3)
     return result
+
+
+def _is_endless(settings: Settings) -> bool:
+    return settings.radio.rx_only or settings.radio.cyclic
+
+
+def _run_settings(case: Case, folder: Path | None) -> Settings:
+    seconds = case.effort.seconds
+    if _is_endless(case.settings):  # the judge ends it, since the first frame may come late
+        seconds = 2 * seconds + 1
+    own = {
+        "run.seconds": seconds,
+        "run.out": folder,
+        "run.record": folder / RECORDING if folder and case.effort.keep_samples else None,
+        "run.name": case.name,
+        "run.notes": case.notes or case.settings.run.notes,
+    }
+    return change(case.settings, own | dict.fromkeys(["payload_out", "channel_out", "pcap"]))
+
+
+def _warn_of_replaced(settings: Settings) -> list[str]:
+    """Of what a bench file or a flag states, and every case decides for itself."""
+    stated = [key for key in RESERVED if key in settings.origin.stated and settings.value(key)]
+    return warn({key: f"a case does not use it. {RESERVED[key]}" for key in stated})
+
+
+def _keep_or_remove_samples(result: CaseResult, folder: Path, recorded: bool) -> str | None:
+    """The recording's name, if it is kept."""
+    recording = folder / RECORDING
+    with contextlib.suppress(OSError):
+        if recorded and recording.with_suffix(".sigmf-data").stat().st_size:
+            has_room = shutil.disk_usage(folder).free > _SPARE_BYTES
+            wanted = {"fail": True, "bench fault": has_room, "inconclusive": result.interrupted}
+            if wanted.get(result.verdict):
+                return str(recording)
+    with contextlib.suppress(BenchFault):  # samples that linger change no verdict
+        remove_samples(folder)
+    return None

@@ -6,11 +6,15 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hilbench.core.events import Interval
 from hilbench.core.intervals import ErrorTally
+
+Estimate = tuple[float, tuple[float, float] | None]  # a mean, and its interval if there is one
 
 _BATCHES = 16
 _FADING_SPREAD_DB = 1.5  # between the quartiles of the frames' EVM; a cable shows about 0.2
 _FRAMES_PER_FAST_FADE = 12  # independent frames swing once in 8
+_STEEPNESS = 3
 _FRAME_WEIGHT = 10  # an `ErrorTally` allows for an unseen burst of ten errors: here, of one frame
 
 
@@ -21,13 +25,33 @@ class Evidence:
         self.received = ErrorTally(frame_bits)
         self._with_losses, self._losses = ErrorTally(frame_bits), ErrorTally(_FRAME_WEIGHT)
         self._waiting = array("q")  # bit errors; -1 for a lost frame
-        self._evms_db = array("f")
+        self._evms_db = array("f")  # against the nearest symbols
+        self._known_evms: array[float] | None = array("d")  # powers. None: they cannot be told
+        self._errors_since_status = array("q")
         self.frames = self.lost = 0
 
     def add_frame(self, bit_errors: int, evm_db: float) -> None:
         self._waiting.append(bit_errors)
         self._evms_db.append(evm_db)
+        self._errors_since_status.append(bit_errors)
         self.frames += 1
+
+    def add_status(self, interval: Interval) -> None:
+        """Share out the known EVM of the frames since the last status, which gives only its mean.
+
+        What it has above the nearest symbols' EVM comes from wrong decisions. So each frame's
+        share goes by its bit errors and its EVM or, where a code has left no error, steeply by EVM.
+        """
+        errors, self._errors_since_status = np.array(self._errors_since_status), array("q")
+        if self._known_evms is None or not len(errors):
+            return
+        if interval.evm_known_db is None or interval.evm_db is None:
+            self._known_evms = None
+            return
+        nearest = _powers(self._evms_db[-len(errors) :])
+        excess = 10 ** (interval.evm_known_db / 10) - 10 ** (interval.evm_db / 10)
+        shares = errors * nearest if errors.any() else nearest**_STEEPNESS
+        self._known_evms.extend(nearest + excess * shares / shares.mean())
 
     def add_lost(self, frames: int) -> None:
         self._waiting.extend([-1] * frames)
@@ -48,18 +72,12 @@ class Evidence:
         losses.add(np.full(overdue, _FRAME_WEIGHT))
         return with_losses, losses
 
-    def evm_db(self, confidence: float) -> tuple[float, tuple[float, float] | None]:
-        """The mean, and an interval from the scatter between batches of frames."""
-        powers = 10 ** (np.array(self._evms_db, float) / 10)
-        mean_db = float(10 * np.log10(powers.mean()))
-        if len(powers) < _BATCHES:
-            return mean_db, None
-        means = np.array([batch.mean() for batch in np.array_split(powers, _BATCHES)])
-        z = NormalDist().inv_cdf((1 + confidence) / 2)
-        student = z * (1 + (z * z + 1) / (4 * (_BATCHES - 1)))
-        half = float(student * means.std(ddof=1) / _BATCHES**0.5 / powers.mean())
-        half_db = 10 / np.log(10) * half + 0.05  # events round the EVM to a tenth of a decibel
-        return mean_db, (float(mean_db - half_db), float(mean_db + half_db))
+    def nearest_evm_db(self, confidence: float) -> Estimate:
+        return _mean_db(_powers(self._evms_db), confidence)
+
+    def known_evm_db(self, confidence: float) -> Estimate | None:
+        """Against the symbols that were sent. None if the receiver does not give what it takes."""
+        return _mean_db(np.array(self._known_evms), confidence) if self._known_evms else None
 
     def slow_fades(self) -> int | None:
         """How often the EVM swung from its best quarter to its worst.
@@ -73,3 +91,20 @@ class Evidence:
         extremes = evms[(evms <= good) | (evms >= bad)] >= bad
         fades = int(np.count_nonzero(extremes[1:] > extremes[:-1]))
         return fades if fades * _FRAMES_PER_FAST_FADE < len(evms) else None
+
+
+def _powers(levels_db: "array[float]") -> np.ndarray:
+    return 10 ** (np.array(levels_db, float) / 10)
+
+
+def _mean_db(powers: np.ndarray, confidence: float) -> Estimate:
+    """The mean, and an interval from the scatter between batches of frames."""
+    mean_db = float(10 * np.log10(powers.mean()))
+    if len(powers) < _BATCHES:
+        return mean_db, None
+    means = np.array([batch.mean() for batch in np.array_split(powers, _BATCHES)])
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    student = z * (1 + (z * z + 1) / (4 * (_BATCHES - 1)))
+    half = float(student * means.std(ddof=1) / _BATCHES**0.5 / powers.mean())
+    half_db = 10 / np.log(10) * half + 0.05  # events round the EVM to a tenth of a decibel
+    return mean_db, (float(mean_db - half_db), float(mean_db + half_db))

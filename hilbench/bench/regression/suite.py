@@ -7,7 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hilbench.bench.regression.limits import Effort, Limits, Tolerance, plain_keys, read_section
+from hilbench.bench.regression.limits import (
+    Effort,
+    Limits,
+    Tolerance,
+    plain_keys,
+    read_effort,
+    read_section,
+)
+from hilbench.bench.regression.results import UsedRadio
 from hilbench.config import Settings, resolve
 from hilbench.config.bench_file import read_toml
 from hilbench.config.fields import unit_of
@@ -22,7 +30,7 @@ MAX_CASES = 1000
 _SHARED = ("name", "notes", "settings", "limits", *Effort.__struct_fields__)
 _SUITE_KEYS = (*_SHARED, "bench", "baseline", "tolerance", "case")
 _CASE_KEYS = (*_SHARED, "matrix")
-_RESERVED = {
+RESERVED = {
     "run.frames": "Give `seconds`, beside the name",
     "run.seconds": "Move it out of the settings, beside the name",
     "run.out": "Pass --out",
@@ -40,11 +48,14 @@ class Case(NamedTuple):
     settings: Settings
     limits: Limits
     effort: Effort
+    nearest_evm_db: float | None = None  # the limit of a baseline that has that measure
+    baseline_radios: Sequence[UsedRadio] = ()
 
 
 class Suite(NamedTuple):
     name: str
     notes: str
+    bench: Path | None
     baseline: Path | None
     tolerance: Tolerance
     cases: list[Case]
@@ -76,7 +87,7 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
         name, notes = _text(table, "name") or path.stem, _text(table, "notes")
     except (ConfigError, RuntimeError) as error:  # the second: a ~user who does not exist
         raise ConfigError(f"In the suite {path}: {error}") from None
-    return Suite(name, notes, baseline, tolerance, cases)
+    return Suite(name, notes, bench, baseline, tolerance, cases)
 
 
 def case_settings(
@@ -98,7 +109,7 @@ def _expand(
         for level in (suite, table):
             limits = read_section(limits, level.get("limits", {}), "limit")
             stated = {key: level[key] for key in Effort.__struct_fields__ if key in level}
-            effort = read_section(effort, stated, "key")
+            effort = read_effort(effort, stated, "key")
             layers.append(_layer(_table(level, "settings")))
         axes = {key: _values(key, values) for key, values in flatten(_table(table, "matrix"))}
         _check_count(math.prod(map(len, axes.values())))
@@ -118,7 +129,7 @@ def _expand(
 
 def _layer(table: Mapping[str, Any]) -> dict[str, Any]:
     layer = read_layer(table)
-    for key, remedy in _RESERVED.items():
+    for key, remedy in RESERVED.items():
         if layer.get(key):
             raise ConfigError(f"A suite cannot set {key}. {remedy}.")
     return layer

@@ -12,7 +12,7 @@ from hilbench.cli.output import print_json
 from hilbench.core.text import printable
 
 if TYPE_CHECKING:
-    from hilbench.bench.regression.limits import CaseResult
+    from hilbench.bench.regression.results import CaseResult
 
 
 @flags.with_flags(
@@ -37,6 +37,7 @@ def command(
     Exit codes: 0 pass, 1 fail, 2 bad input, 3 bench fault, 4 inconclusive.
     """
     from hilbench.bench.regression.regress import regress
+    from hilbench.bench.regression.results import describe_radios
 
     def show(case: "CaseResult") -> None:
         lines = [f"{case.verdict.upper():<14}{case.name} ({case.seconds:.3g} s)", *case.details()]
@@ -49,5 +50,6 @@ def command(
     else:
         verdicts = Counter(case.verdict for case in result.cases)
         counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
-        print(printable(f"{result.name}: {counts}. The runs are in {result.folder}"))
+        radios = " and ".join(dict.fromkeys(describe_radios(case.radios) for case in result.cases))
+        print(printable(f"{result.name}: {counts}, on {radios}. The runs are in {result.folder}"))
     raise typer.Exit(result.exit_code)

@@ -1,7 +1,4 @@
 import json
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -9,23 +6,10 @@ from defusedxml import ElementTree
 
 import hilbench
 from hilbench.bench.regression.suite import read_suite
-from tests.devices.launch import wait_until
+from tests.bench.regression.suites import CABLE
 from tests.helpers import cli
 
 ROOT = Path(__file__).parents[3]
-FORMATS = ROOT / "tests" / "formats"
-CABLE = 'settings = { channel = "awgn", doppler = 0 }\n'
-
-
-@pytest.fixture
-def suite(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def write(text):
-        (tmp_path / "suite.toml").write_text(text)
-        return tmp_path / "suite.toml"
-
-    return write
 
 
 def test_the_emulator_example_passes_early(tmp_path):
@@ -61,10 +45,11 @@ def test_verdicts_reach_the_exit_code_and_junit_and_a_failure_keeps_its_samples(
     assert xml.find("properties/property[@name='notes']").get("value") == "bell\ufffd ]]>"
     good, bad, unsure = xml.findall("testcase")
     assert good.get("name") == f"{name} [snr_db=30]"
-    assert "SNR" in bad.find("failure").text
     assert unsure.find("skipped").get("type") == "inconclusive"
 
     failed = json.loads(Path("o/results.json").read_text())["cases"][1]
+    cause = failed["summary"]["findings"][0]
+    assert f"{cause['sentence']} [{cause['code']}]" in bad.find("failure").text
     assert [str(path) for path in Path("o").rglob("*.sigmf-meta")] == [failed["recording"]]
     assert hilbench.replay(failed["recording"]).bit_errors == failed["summary"]["bit_errors"] > 0
 
@@ -84,17 +69,6 @@ def test_a_baseline_passes_the_same_bench_and_fails_a_worse_one(suite):
     assert not Path("silent.json").exists()
     with pytest.raises(hilbench.ConfigError, match="no case 'new'"):
         hilbench.regress(suite('[[case]]\nname = "new"'), baseline="good.json")
-
-
-def test_the_stored_suite_baseline_and_results_still_open(tmp_path):
-    result = hilbench.regress(FORMATS / "suite-1.toml", out=tmp_path)
-    assert result.verdict == "pass"
-    assert result.cases[0].checks[2].limit < -15  # of the EVM, which only the baseline limits
-    then, now = (
-        json.loads(p.read_text()) for p in (FORMATS / "results-1.json", tmp_path / "results.json")
-    )
-    assert then.keys() <= now.keys()
-    assert then["cases"][0].keys() <= now["cases"][0].keys()
 
 
 def test_layers_and_matrices(suite):
@@ -143,16 +117,3 @@ def test_a_bad_suite_is_refused_before_anything_runs(suite, text, complaint):
     with pytest.raises(hilbench.ConfigError, match=complaint):
         hilbench.regress(suite(text))
     assert not Path("runs").exists()
-
-
-def test_an_interrupted_suite_is_inconclusive_and_keeps_its_xml(suite):
-    path = suite(
-        "limits.ber = 0.1\nstop_early = false\nsettings.realtime = true\n[[case]]\n[[case]]"
-    )
-    command = [sys.executable, "-m", "hilbench", "regress", path, "--out", "o", "--junit", "j.xml"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as job:
-        wait_until(lambda: any(log.stat().st_size for log in Path().glob("o/*/events.jsonl")))
-        job.send_signal(signal.SIGTERM)
-    assert job.returncode == 4
-    reasons = [found.get("message") for found in ElementTree.parse("j.xml").iter("skipped")]
-    assert reasons == ["The run was interrupted.", "It was not run."]

@@ -93,7 +93,7 @@ def test_a_count_that_cannot_be_known_never_passes(stand_in, tmp_path):
     case = judged(stand_in("pluto"), tmp_path, ("overflow", 100), 3, short, cyclic=True)
     assert case.verdict == "inconclusive" and "cannot be counted" in case.reason
     assert case.summary.uncounted_gaps == 1
-    assert "not certain" in " ".join(case.summary.diagnosis)
+    assert "not certain" in case.checks[1].counts
 
 
 def test_frames_that_were_sent_and_never_heard_are_lost(stand_in):

@@ -52,7 +52,7 @@ def test_verdicts_are_rarely_wrong_and_mostly_reached(link, trials):
 def test_no_signal_is_never_a_pass(limits):
     result = judged(limits, snr_db=-40)
     assert (result.verdict, result.reason) == ("fail", "No frame was received.")
-    assert "No signal" in result.summary.diagnosis[0]
+    assert result.summary.findings[0].sentence in "\n".join(result.details())
 
 
 def test_a_limit_that_the_time_cannot_show_is_inconclusive():
