@@ -20,6 +20,7 @@ from hilbench.config import resolve
 from hilbench.config.scenario import scenario_of
 from hilbench.core import events
 from hilbench.core.errors import CaptureError
+from hilbench.core.summary import Finding
 from hilbench.radios import gnuradio_tags
 from hilbench.radios.calibration import read_calibration
 from hilbench.reports.monitor.board import Board
@@ -29,6 +30,7 @@ from hilbench.reports.stored_run import load_run
 from hilbench.studies.folder import SweepFolder
 from hilbench.studies.plan import plan_sweep
 from hilbench.telemetry.gpsd import reported_fix
+from hilbench.telemetry.log import read_events
 from hilbench.telemetry.track import read_track
 from tools.fuzzing import FORMATS, Seed, fuzz
 
@@ -53,10 +55,23 @@ def seeds(scratch: Path) -> list[Seed]:
         found.append(gather(folder, "events.jsonl", "run.json", "summary.json"))
     points, rows = [(0.7, -0.7)] * 4, [[-3.0, -40.0]] * 2
     view = events.View("r", 0, 0.0, [-30.0] * 48, 1e6, points, points, rows, [0, 1], [0, 1])
-    log = (FORMATS / "run-1" / "events.jsonl").read_bytes()
-    view.run = msgspec.json.decode(log.split(b"\n")[0])["run"]
+    happened = _with_todays_fields(FORMATS / "run-1" / "events.jsonl")
+    log = msgspec.json.Encoder().encode_lines(happened)
+    about = msgspec.json.decode((FORMATS / "run-1" / "run.json").read_bytes())
+    dated = msgspec.json.encode(about | {"first_sample_utc": 1.8e9})
+    found.append(Seed("events.jsonl", {"events.jsonl": log, "run.json": dated}))
+    view = msgspec.structs.replace(view, run=happened[0].run, start=happened[0])
     found.append(Seed("messages", {"messages": log + msgspec.json.encode(view)}))
     return [*sorted(found, key=repr), Seed("gpsd", {"gpsd": _GPSD})]
+
+
+def _with_todays_fields(log: Path) -> list[events.Event]:
+    happened = list(read_events(log))
+    for at, event in enumerate(happened):
+        if isinstance(event, events.Status):
+            event.has_fix, event.interval.level_dbfs = at < 10, -14.0
+            event.totals.set_findings([Finding(code="tone", sentence="A tone.", seen=[(0, 0.2)])])
+    return happened[:-1]  # as if it had been killed
 
 
 def use(path: Path, number: int) -> None:

@@ -1,80 +1,180 @@
-"""The small figures of a run's report."""
+"""The small figures of a run's report. Their legends are the page's, where long names can wrap."""
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
-from hilbench.core.text import printable
-from hilbench.plots.curves import DASHES, Curve, literal, scale_logarithmically
+from hilbench.plots.curves import Curve, scale_logarithmically
 
 _SIZE = (5.0, 3.3)  # inches: legible on a phone, and two or three abreast on a desk
-_MOST_MARKED = 60
+_MARKERS_PER_CURVE = 8  # on a curve without intervals
+_SIDESTEP_POINTS = 2.5  # between the rates of neighbouring curves, which may be equal
+_STRIP = 0.035  # the height of one curve's outages, as a share of the axes'
 _TRACK_BERS = 1e-6, 1e-1  # the same colours on every track, so that tracks can be compared
-_MOST_LEGEND_ENTRIES = 12
+OUTAGE_COLOUR = "#f6d0cc"
+
+
+class Look(NamedTuple):
+    """Curves differ in both, so that neither grey print nor colour blindness confuses them."""
+
+    colour: str
+    marker: str
+
+    @property
+    def outline(self) -> str:
+        """The marker, as the points of an SVG polygon of about 10 by 10 around the origin."""
+        style = MarkerStyle(self.marker)
+        (corners,) = style.get_path().to_polygons(
+            style.get_transform() + Affine2D().scale(100, -100)
+        )
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in np.asarray(corners) / 10)
+
+
+LOOKS = (
+    Look("#0072b2", "o"),
+    Look("#e07b00", "s"),
+    Look("#009e73", "^"),
+    Look("#c2185b", "D"),
+    Look("#222222", "v"),
+    Look("#56b4e9", "P"),
+    Look("#7e57c2", "X"),
+    Look("#8c6d1f", "*"),
+)
+
+
+class Route(NamedTuple):
+    """Places in kilometres east and north, as arrays of shape (2, places)."""
+
+    places: np.ndarray
+    ber: np.ndarray  # at each; NaN where nothing was counted
+    follows: np.ndarray  # whether the way to each from the one before is known
+    outages: np.ndarray  # the places where no frame arrived
+    marks: Mapping[str, np.ndarray]  # letters, and the place of each
 
 
 def curves_svg(
-    curves: Sequence[Curve], names: Sequence[str], across: str, up: str, logarithmic: bool = False
+    curves: Sequence[Curve],
+    looks: Mapping[str, Look],
+    across: str,
+    up: str,
+    *,
+    scaled_for: Sequence[Curve],
+    outages: Mapping[str, Sequence[tuple[float, float]]],
 ) -> bytes:
-    """Each of `names` keeps its colour from figure to figure. If there is one, variants do.
+    """Curves with intervals are rates. Where one is 0, a hollow marker is its interval's top.
 
-    Where a rate is 0, a hollow triangle marks the top of its interval.
+    Args:
+        looks: by the curves' names.
+        scaled_for: the curves of all the figures that are to share their axes.
+        outages: spans of x. Those of the name "" are everyone's, and shade the whole height.
     """
     figure, axes = _axes(across, up)
     for at, curve in enumerate(curves):
-        variant = sum(earlier.name == curve.name for earlier in curves[:at])
-        colour = f"C{names.index(curve.name) if len(names) > 1 else variant}"
-        x, hidden = np.asarray(curve.x), (curve.y <= 0) & logarithmic
-        axes.plot(
-            x,
-            np.where(hidden, np.nan, curve.y),
-            color=colour,
-            linestyle=DASHES[variant % len(DASHES) if len(names) > 1 else 0],
-            linewidth=1,
-            marker="o",
-            markersize=3 if len(x) <= _MOST_MARKED else 1.2,
-        )
-        if curve.interval is not None:
-            axes.vlines(x[~hidden], *curve.interval[~hidden].T, color=colour, alpha=0.35)
-            tops = curve.interval[hidden, 1]
-            axes.scatter(x[hidden], tops, 16, "none", marker="v", edgecolors=colour)
-    if logarithmic:
-        scale_logarithmically(axes, curves)
-    labels = [", ".join(filter(None, (curve.name, curve.variant))) for curve in curves]
-    if any(labels):
-        figure.legend(
-            axes.lines[:_MOST_LEGEND_ENTRIES],
-            [literal(printable(label)) for label in labels[:_MOST_LEGEND_ENTRIES]],
-            loc="outside upper center",
-            ncols=2 if max(map(len, labels)) > 16 else 3,
-            frameon=False,
-        )
+        if curve.interval is None:
+            _draw_values(axes, curve, looks[curve.name], at / len(curves), len(scaled_for) > 1)
+        else:
+            _draw_rates(axes, curve, looks[curve.name], at - (len(curves) - 1) / 2)
+    for curve in scaled_for:
+        axes.update_datalim(np.column_stack([curve.x, curve.y]))
+        axes.update_datalim(np.column_stack([curve.x, np.ones(len(curve.x))]), updatey=False)
+    _draw_outages(axes, outages, looks)
+    axes.autoscale_view()
+    if any(curve.interval is not None for curve in scaled_for):
+        scale_logarithmically(axes, scaled_for)
     return _svg(figure)
 
 
-def track_svg(
-    east_km: np.ndarray, north_km: np.ndarray, ber: np.ndarray, clean: np.ndarray
-) -> bytes:
-    """`ber` is NaN where no frame arrived, and an upper bound where `clean`."""
+def _draw_values(axes: Axes, curve: Curve, look: Look, phase: float, among_others: bool) -> None:
+    """Each curve's markers begin at another `phase`, so that equal curves all show."""
+    x, known = np.asarray(curve.x), np.isfinite(curve.y)
+    axes.plot(x, curve.y, color=look.colour, linewidth=1)
+    marked = known & ~np.append(known[1:], False) & ~np.append(False, known[:-1])  # lone points
+    if among_others:
+        step = max(known.sum() // _MARKERS_PER_CURVE, 1)
+        marked[np.flatnonzero(known)[int(phase * step) :: step]] = True
+    axes.plot(
+        x[marked],
+        curve.y[marked],
+        look.marker,
+        color=look.colour,
+        ms=6.5,
+        mec="w",
+        mew=0.6,
+        zorder=3,
+    )
+
+
+def _draw_rates(axes: Axes, curve: Curve, look: Look, sidesteps: float) -> None:
+    assert curve.interval is not None
+    x, clean = np.asarray(curve.x), curve.y == 0
+    inches = sidesteps * _SIDESTEP_POINTS / 72
+    aside = axes.transData + ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
+    size = 5 if len(x) <= 24 else 3.5
+    style: dict[str, Any] = {
+        "color": look.colour,
+        "marker": look.marker,
+        "markersize": size,
+        "transform": aside,
+    }
+    axes.plot(x, np.where(clean, np.nan, curve.y), linewidth=1, **style)
+    axes.plot(x[clean], curve.interval[clean, 1], linestyle="", fillstyle="none", **style)
+    bars = curve.interval[~clean].T
+    axes.vlines(x[~clean], *bars, color=look.colour, alpha=0.3, linewidth=1, transform=aside)
+
+
+def _draw_outages(
+    axes: Axes, outages: Mapping[str, Sequence[tuple[float, float]]], looks: Mapping[str, Look]
+) -> None:
+    """A named curve has a strip above the axes. Edges keep the briefest outage visible."""
+    stacked = [(name, spans) for name, spans in outages.items() if spans]
+    for row, (name, spans) in enumerate(stacked):
+        axes.update_datalim([(x, 1) for span in spans for x in span], updatey=False)
+        bars = axes.broken_barh(
+            [(start, end - start) for start, end in spans],
+            (1.01 + _STRIP * (len(stacked) - 1 - row), 0.6 * _STRIP) if name else (0, 1),
+            color=looks[name].colour if name else OUTAGE_COLOUR,
+            linewidth=1,
+            transform=axes.get_xaxis_transform(),
+            clip_on=False,
+            zorder=0,
+        )
+        bars.set_gid(f"outages-{row}")
+    if any(name for name, _ in stacked):
+        axes.set_title("outages", loc="left", fontsize="small", y=1 + _STRIP * len(stacked))
+
+
+def track_svg(route: Route) -> bytes:
     figure, axes = _axes("East (km)", "North (km)")
-    heard = np.isfinite(ber)
-    axes.plot(east_km, north_km, color="0.8", linewidth=1, zorder=1)
-    if heard.any():
-        worst_on_top = np.flatnonzero(heard)[np.argsort(ber[heard])]
-        places = east_km[worst_on_top], north_km[worst_on_top]
+    leaps = np.flatnonzero(~route.follows)
+    axes.plot(*np.insert(route.places, leaps, np.nan, axis=1), color="0.7", linewidth=1, zorder=1)
+    if (clean := route.places[:, route.ber == 0]).size:
+        axes.scatter(clean[0], clean[1], s=26, c="#8fc1e3", linewidths=0, label="no errors")
+    if len(erring := np.flatnonzero(route.ber > 0)):
+        worst_on_top = erring[np.argsort(route.ber[erring])]
+        (east, north), ber = route.places[:, worst_on_top], route.ber[worst_on_top]
         scale = LogNorm(*_TRACK_BERS, clip=True)
-        dots = axes.scatter(*places, 22, ber[worst_on_top], cmap="plasma", norm=scale, linewidths=0)
-        figure.colorbar(dots, label="BER" + ("; if no errors, 1 / bits" if clean.any() else ""))
-    if not heard.all():
-        axes.plot(east_km[~heard], north_km[~heard], "kx", markersize=4, label="no frames")
-    axes.plot(east_km[:1], north_km[:1], "ko", markersize=10, fillstyle="none", label="start")
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+        dots = axes.scatter(east, north, s=26, c=ber, cmap="YlOrRd", norm=scale, linewidths=0)
+        figure.colorbar(dots, label="BER with losses")
+    if route.outages.size:
+        axes.plot(*route.outages, "kx", markersize=6, label="outage")
+    for letter, (east, north) in route.marks.items():
+        box = {"boxstyle": "circle,pad=0.2", "facecolor": "white"}
+        axes.annotate(letter, (east, north), (-14, 12), textcoords="offset points", bbox=box)
+    axes.plot(*route.places[:, :1], "ko", markersize=10, fillstyle="none", label="start")
+    if len(ends := leaps[leaps > 0]):
+        around = route.places[:, np.concatenate([ends - 1, ends])]
+        axes.plot(*around, "ks", markersize=7, fillstyle="none", label="break")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=0.6)
+    axes.margins(0.12)
     axes.set_aspect("equal", adjustable="datalim")
     return _svg(figure)
 

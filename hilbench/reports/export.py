@@ -11,6 +11,8 @@ import msgspec
 from hilbench.core.files import disk_fault, replacing
 from hilbench.core.summary import Score
 from hilbench.core.text import spreadsheet_text
+from hilbench.reports.coverage import seconds_without
+from hilbench.reports.diagnosis import diagnosis
 from hilbench.reports.faults import findings
 from hilbench.reports.stored_run import StoredRun
 from hilbench.reports.tables import Table, column_type
@@ -47,16 +49,22 @@ def _cells(row: Iterable[Any]) -> list[Any]:
 
 def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
     about = ["run", "name", "notes", "folder", "started", "complete", *_OF_THE_RUN]
-    yield [*about, *_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis", "found"]
+    results = [*_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis", "found"]
+    yield [*about, *results, "finding_codes", "first_sample_utc", "seconds_without_position"]
     for number, run in enumerate(runs, 1):
         summary = run.summary
         shared = [number, run.name, run.notes, str(run.folder), run.about.started]
         shared += [int(summary.complete), *(getattr(summary, name) for name in _OF_THE_RUN)]
+        last = [
+            " ".join(finding.code for finding in diagnosis(summary) if finding.code),
+            format_utc(run.timeline.start_utc) if run.is_dated else None,
+            round(seconds_without(run, "latitude"), 6) if run.expects_positions else None,
+        ]
         for score in (summary, *summary.compared):
             counts = [msgspec.structs.asdict(score)[name] for name in _OF_A_RECEIVER]
             ends = score.ber_interval or (None, None)
             words = " ".join(summary.diagnosis), "; ".join(findings(summary))
-            yield [*shared, *counts, *ends, summary.frames_fcs_ok, *words]
+            yield [*shared, *counts, *ends, summary.frames_fcs_ok, *words, *last]
 
 
 def _table_rows(

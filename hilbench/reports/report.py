@@ -15,10 +15,14 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.events import topic
 from hilbench.core.files import PathLike, prepare_output, write_atomically
 from hilbench.core.text import printable
+from hilbench.plots.drive import OUTAGE_COLOUR
 from hilbench.reports.analysis import bursts
+from hilbench.reports.coverage import has_position, left_out, why_unplaced
+from hilbench.reports.diagnosis import diagnosis, span_text
 from hilbench.reports.export import CSV_FILES, write_csv
+from hilbench.reports.failures import failures, incident_spans, whereabouts
 from hilbench.reports.faults import findings
-from hilbench.reports.figures import figures
+from hilbench.reports.figures import entries_of, figures
 from hilbench.reports.stored_run import StoredRun, open_run
 from hilbench.telemetry.fix import format_utc
 from hilbench.telemetry.log import EVENTS, RUN, SUMMARY
@@ -35,6 +39,7 @@ class Report(msgspec.Struct):
     tables: list[str]
     runs: int
     incomplete: list[str]  # the folders of runs that did not reach their end
+    warnings: list[str] = []  # about times and positions
 
 
 def report(
@@ -60,16 +65,19 @@ def report(
         raise ConfigError(f"{os.fspath(out)} would replace an input. Choose another name.")
     route = read_track(track) if track else None
     runs = [open_run(path, route, started) for path in paths]
-    if route:
-        _check_overlap(runs, route)
+    with np.errstate(all="ignore"):
+        warnings = _warnings(runs, route, started)
     page = prepare_output(out, force)
     tables = [prepare_output(Path(csv, name), force) for name in CSV_FILES] if csv else []
+    for warning in warnings:
+        log.warning("%s", warning)
+    given = {"--track": track and os.fspath(track), "--started": started}
     with np.errstate(all="ignore"):
-        write_atomically(page, _render(runs).encode())
+        write_atomically(page, _render(runs, warnings, given).encode())
     if tables:
         write_csv(runs, tables[0].parent)
     incomplete = [str(run.folder) for run in runs if not run.summary.complete]
-    return Report(str(page), [*map(str, tables)], len(runs), incomplete)
+    return Report(str(page), [*map(str, tables)], len(runs), incomplete, warnings)
 
 
 def _same(one: PathLike, other: PathLike) -> bool:
@@ -81,23 +89,29 @@ def _run_folders(path: Path) -> list[Path]:
     return [found.parent for found in inside] or [path]
 
 
-def _check_overlap(runs: Sequence[StoredRun], track: Track) -> None:
-    def placed(run: StoredRun) -> bool:
-        return any(np.isfinite(t["latitude"]).any() for t in (run.interval_table, run.frame_table))
-
+def _warnings(runs: Sequence[StoredRun], track: Track | None, started: str | None) -> list[str]:
+    """About the runs' times and positions. A track that covers none of them is an error."""
+    if track and not any(map(has_position, runs)):
+        raise ConfigError(why_unplaced(runs[0], track))
+    found = [run.rollover for run in runs if run.rollover]
+    if started and len(runs) > 1:
+        found.append(
+            f"--started applies to all {len(runs)} runs: each is taken to begin at "
+            f"{format_utc(runs[0].timeline.start_utc)}. That is right for replays of one "
+            "recording. Runs of different drives need a report each."
+        )
     for run in runs:
-        if not placed(run):
-            sentence = (
-                f"The track covers {format_utc(track.utc[0])} to {format_utc(track.utc[-1])}, and "
-                f"none of {run.folder}, logged from {run.about.started}. For a replay, or a host "
-                "whose clock was wrong, pass the time of the first sample as --started."
+        if track and not has_position(run):
+            found.append(why_unplaced(run, track))
+        elif run.expects_positions and (part := left_out(run, "latitude")):
+            found.append(
+                f"The run in {run.folder} has no position for {part}. The map and BER against "
+                "speed leave that out."
             )
-            if not any(map(placed, runs)):
-                raise ConfigError(sentence)
-            log.warning("%s", sentence)
+    return list(dict.fromkeys(found))
 
 
-def _render(runs: Sequence[StoredRun]) -> str:
+def _render(runs: Sequence[StoredRun], warnings: list[str], given: dict[str, Any]) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hilbench.reports", "."),
         autoescape=True,
@@ -106,13 +120,23 @@ def _render(runs: Sequence[StoredRun]) -> str:
         lstrip_blocks=True,
     )
     templates.filters |= {"shown": _shown, "leaves": _leaves, "topic": topic}
-    templates.globals |= {"bursts": bursts, "findings": findings, "fields": msgspec.structs.asdict}
+    templates.filters |= {"span": span_text, "utc": format_utc, "fields": msgspec.structs.asdict}
+    for function in (bursts, diagnosis, failures, findings, incident_spans, whereabouts):
+        templates.globals[function.__name__] = function
     settings = [dict(_leaves(run.about.settings)) for run in runs]
     keys = dict.fromkeys(key for table in settings for key in table)
     rows = {key: [table.get(key, "") for table in settings] for key in keys}
     differing = {k: v for k, v in rows.items() if len(set(v)) > 1 and not k.startswith("run.")}
+    entries = entries_of(runs)
     page = templates.get_template("report.html").render(
-        runs=runs, figures=figures(runs), settings=rows, differing=differing, version=__version__
+        entries=entries,
+        figures=figures(entries),
+        warnings=warnings,
+        given=given,
+        settings=rows,
+        differing=differing,
+        outage_colour=OUTAGE_COLOUR,
+        version=__version__,
     )
     return printable(page)
 

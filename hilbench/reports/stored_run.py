@@ -1,21 +1,23 @@
 """A run folder, read back: whole, or as far as a crash let it get."""
 
+import logging
 from array import array
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
 
-from hilbench.config.families import family_named
 from hilbench.core import events
 from hilbench.core.documents import read_document
 from hilbench.core.errors import CaptureError, ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.summary import Summary
-from hilbench.families import BUILT_IN_FAMILIES
 from hilbench.reports import tables
+from hilbench.reports.diagnosis import FindingHistory
+from hilbench.reports.settings_table import only_listens, setting_of
 from hilbench.reports.tables import Table
+from hilbench.reports.timeline import Timeline
 from hilbench.telemetry.fix import Fix, parse_utc
 from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY, read_events
 from hilbench.telemetry.track import Track, read_track
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
     import pandas
 
 _LATEST_UTC = 9e9  # in 2255, shortly before pandas' times end
+_SAME_EPOCH_S = 0.5  # within which a GPS receiver sends the sentences of one fix
+
+log = logging.getLogger("hilbench")
 
 
 class About(msgspec.Struct):
@@ -33,20 +38,34 @@ class About(msgspec.Struct):
     started: str
     settings: dict[str, Any]
     source: str | None = None
+    first_sample_utc: float | None = None  # of a replay whose recording is dated
     radio: dict[str, Any] | None = None
     software: dict[str, Any] = {}
 
     def setting(self, section: str, key: str) -> Any:
-        table = self.settings.get(section)
-        return table.get(key) if isinstance(table, dict) else None
+        return setting_of(self.settings, section, key)
 
 
 class StoredSummary(Summary, kw_only=True):
     frames_fcs_ok: int | None = None  # of a Wi-Fi replay
 
 
+class Tail(NamedTuple):
+    """What a killed run logged after its last status."""
+
+    frames: int = 0
+    lost: int = 0
+    bit_errors: int = 0
+
+
 class StoredRun:
-    """What `load_run` returns. `summary.complete` is False if the run did not reach its end."""
+    """What `load_run` returns. `summary.complete` is False if the run did not reach its end.
+
+    Attributes:
+        tail: is in neither the summary nor the tables.
+        logged_s: the signal time that the tables cover.
+        expects_positions: whether it was given a track, or followed gpsd.
+    """
 
     def __init__(self, folder: Path, track: Track | None, started: float | None) -> None:
         self.folder = folder
@@ -56,13 +75,29 @@ class StoredRun:
         self.incidents: list[events.Event] = []  # lost frames, gaps, lock and notices
         self._frames, self._intervals = array("d"), array("d")
         self._fixes: list[Fix] = []
+        self._without_fix: list[float] = []
+        self._findings, self._ended = FindingHistory(), False
+        self._counted, self.tail = (0, 0), Tail()  # frames and incidents that the totals include
         self._began = parse_utc(self.about.started, f"The start in {folder / RUN}")
         self._totals: Summary | None = None
         self._read_log()
         self.frame_table = tables.frame_table(self._frames)
         self.summary = self._summary()
         self.interval_table = tables.interval_table(self._intervals, self.summary.compared)
-        self._place(track or (Track(self._fixes) if self._fixes else None), started)
+        times = (
+            table["time_s"].max(initial=0) for table in (self.interval_table, self.frame_table)
+        )
+        self.logged_s = float(max(times))
+        self.started_given = started is not None
+        self.expects_positions = bool(track or self._fixes or self._without_fix)
+        self.timeline = Timeline(
+            self.interval_table,
+            self._began,
+            first_sample_utc=self.about.first_sample_utc if started is None else started,
+            track=track,
+            logged=Track(self._fixes, self._without_fix) if self._fixes else None,
+        )
+        self._place()
 
     def intervals(self) -> "pandas.DataFrame":
         """A row for each sixth of a second: counts, estimates and position."""
@@ -74,16 +109,44 @@ class StoredRun:
 
     @property
     def frame_bits(self) -> int:
-        return self.summary.bits // max(self.summary.frames_received, 1)
+        scores = self.summary, *self.summary.compared
+        return max(score.bits // max(score.frames_received, 1) for score in scores)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its times of day are the signal's, and not merely those of a replay."""
+        about = self.about
+        return self.started_given or about.first_sample_utc is not None or not about.source
+
+    @property
+    def dated_by(self) -> str:
+        if self.started_given:
+            return "the time that was given"
+        if self.about.first_sample_utc is not None:
+            return "its recording's date"
+        return "the host's clock during the replay" if self.about.source else "the host's clock"
+
+    @property
+    def rollover(self) -> str:
+        """A sentence, if the track's dates had to be corrected."""
+        if not (count := self.timeline.rollovers):
+            return ""
+        times = "" if abs(count) == 1 else f"{abs(count)} times "
+        return (
+            f"The track's dates are {times}1,024 weeks {'behind' if count > 0 else 'ahead of'} "
+            "the run's, as after a GPS week rollover. That offset was taken out."
+        )
 
     def _read_log(self) -> None:
+        frames = 0
         for event in read_events(self.folder / EVENTS):
             match event:
                 case events.Frame():
                     self._frames.extend(tables.frame_row(event))
+                    frames += 1
                 case events.Status():
-                    self._intervals.extend(tables.interval_row(event))
-                    self._totals = event.totals
+                    self._take_status(event)
+                    self._counted = frames, len(self.incidents)
                 case events.Start() if event.version > events.EVENTS_VERSION:
                     raise CaptureError(
                         f"{self.folder} is from a newer hilbench. Upgrade to read it."
@@ -91,49 +154,83 @@ class StoredRun:
                 case events.Start():
                     self._began = event.utc
                 case events.Position():
-                    fix = Fix(event.utc, event.latitude, event.longitude, event.speed_kmh)
-                    self._fixes += [fix] if fix.possible else []
+                    self._take_fix(Fix(event.utc, event.latitude, event.longitude, event.speed_kmh))
                 case events.End():
-                    self._totals = event.summary
+                    self._totals, self._ended = event.summary, True
+                    self._counted = frames, len(self.incidents)
                 case events.Lost() | events.Missing() | events.Lock() | events.Notice():
                     self.incidents.append(event)
+
+    def _take_fix(self, fix: Fix) -> None:
+        if not fix.possible:
+            return
+        # gpsd may report a fix before it has heard its speed, with none or with a guess.
+        for before in self._fixes[-1:]:
+            in_place = (before.latitude, before.longitude) == (fix.latitude, fix.longitude)
+            if in_place and fix.utc - before.utc < _SAME_EPOCH_S and fix.speed_kmh is not None:
+                self._fixes[-1] = before._replace(speed_kmh=fix.speed_kmh)
+        self._fixes.append(fix)
+
+    def _take_status(self, status: events.Status) -> None:
+        self._intervals.extend(tables.interval_row(status))
+        self._totals, self._ended = status.totals, status.totals.complete
+        self._findings.add(status.totals.findings, status.time_s)
+        if status.has_fix is False:
+            self._without_fix.append(status.utc)
 
     def _summary(self) -> StoredSummary:
         if (self.folder / SUMMARY).exists():
             return read_document(self.folder / SUMMARY, "summary", StoredSummary, RUN_VERSION)
+        listens = only_listens(self.about.settings)
         if self._totals:
-            return StoredSummary(**msgspec.structs.asdict(self._totals))
-        # It ended before its first status. In version 1, a Wi-Fi replay may have none at all.
-        times, kind = self.frame_table["time_s"], str(self.about.setting("waveform", "kind"))
-        listens = kind in BUILT_IN_FAMILIES and not family_named(kind).transmits
+            summary = StoredSummary(**msgspec.structs.asdict(self._totals))
+            self._drop_what_no_status_counted()
+            if not self._ended and (gathered := self._findings.findings()):
+                summary.set_findings(gathered)
+        else:
+            summary = self._summary_of_frames(listens)
+        if listens:
+            summary.frames_fcs_ok = int(np.nansum(self.frame_table["crc_ok"]))
+        return summary
+
+    def _drop_what_no_status_counted(self) -> None:
+        """Only statuses have every receiver's counts, so all tables end at the last of them."""
+        frames, incidents = self._counted
+        errors = self.frame_table["bit_errors"][frames:]
+        self.tail = Tail(len(errors), _lost(self.incidents[incidents:]), int(np.nansum(errors)))
+        self.frame_table = {name: column[:frames] for name, column in self.frame_table.items()}
+        del self.incidents[incidents:]
+
+    def _summary_of_frames(self, listens: bool) -> StoredSummary:
+        """It ended before its first status. In version 1, a Wi-Fi replay may have none at all."""
+        table, lost = self.frame_table, _lost(self.incidents)
+        times, name = table["time_s"], ("waveform", "kind") if listens else ("receiver", "name")
         return StoredSummary(
-            receiver=kind if listens else str(self.about.setting("receiver", "name")),
+            receiver=str(self.about.setting(*name)),
             profile=str(self.about.settings.get("profile")),
             complete=False,
-            frames_expected=len(times),
+            frames_expected=len(times) + lost,
             frames_received=len(times),
+            frames_lost=lost,
+            bit_errors=int(np.nansum(table["bit_errors"])),
+            frame_errors=int(np.sum((table["bit_errors"] > 0) | (table["crc_ok"] == 0))),
             seconds=float(times[-1]) if len(times) else 0.0,
-            frames_fcs_ok=int(np.nansum(self.frame_table["crc_ok"])) if listens else None,
         )
 
-    def _place(self, track: Track | None, started: float | None) -> None:
+    def _place(self) -> None:
         """Give each interval and frame its time of day, and the position at that time."""
-        intervals = self.interval_table
-        # A status is never early, so the least late of those to come says when its signal was.
-        origins = np.minimum.accumulate((intervals["utc"] - intervals["time_s"])[::-1])[::-1]
-        ahead_of_the_clock = not len(origins) or origins[0] < self._began - tables.QUEUE_SLACK_S
-        for table in (intervals, self.frame_table):
-            times = table["time_s"]
-            if started is not None or ahead_of_the_clock:
-                table["utc"] = times + (self._began if started is None else started)
-            else:
-                following = np.searchsorted(intervals["time_s"], times).clip(max=len(origins) - 1)
-                table["utc"] = times + origins[following]
+        for table in (self.interval_table, self.frame_table):
+            table["utc"] = self.timeline.utc(table["time_s"])
             if (np.abs(table["utc"]) > _LATEST_UTC).any():
-                raise CaptureError(f"{self.folder} has impossible times. Check any --started.")
-            middles = table["utc"] - table.get("seconds", 0) / 2
-            where = track.at(middles) if track else np.full((3, len(times)), np.nan)
-            table |= dict(zip(tables.PLACE, where, strict=True))
+                raise CaptureError(
+                    f"{self.folder} has impossible times by {self.dated_by}. Check their year."
+                )
+            middles = table["time_s"] - table.get("seconds", 0) / 2
+            table |= dict(zip(tables.PLACE, self.timeline.places(middles), strict=True))
+
+
+def _lost(incidents: list[events.Event]) -> int:
+    return sum(event.frames for event in incidents if isinstance(event, events.Lost))
 
 
 def load_run(
@@ -143,10 +240,13 @@ def load_run(
 
     Args:
         track: a GPX or NMEA file, in place of any positions from gpsd.
-        started: the time of day of the first sample, in ISO 8601, where the log's own is not it:
-            for a replay, or if the host's clock was wrong.
+        started: the time of day of the first sample, in ISO 8601, where the run's own is not it:
+            for a replay of a recording without a date, or if the host's clock was wrong.
     """
-    return open_run(folder, read_track(track) if track else None, started)
+    run = open_run(folder, read_track(track) if track else None, started)
+    if run.rollover:
+        log.warning("%s", run.rollover)
+    return run
 
 
 def open_run(folder: PathLike, track: Track | None, started: str | None) -> StoredRun:

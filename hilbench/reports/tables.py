@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 
 from hilbench.core.events import Frame, Status
@@ -12,14 +13,14 @@ from hilbench.core.summary import Score
 Table = dict[str, np.ndarray]
 
 PLACE = ("latitude", "longitude", "speed_kmh")
-QUEUE_SLACK_S = 0.25  # samples may wait this long for the first event
 
 _FRAME = ("time_s", "number", "bit_errors", "evm_db", "crc_ok")
 _STATE = ("time_s", "utc", "locked", "headroom")
 _INTERVAL = (
     *("frames_received", "frames_lost", "bits", "bit_errors"),
-    *("snr_db", "evm_db", "cfo_hz", "doppler_hz", "evm_known_db"),
+    *("snr_db", "evm_db", "cfo_hz", "doppler_hz", "evm_known_db", "level_dbfs"),
 )
+_OF_A_FURTHER_RECEIVER = ("bits", "bit_errors", "frames_lost")
 _LARGEST = 2**53
 _COUNTS = ("number", "frames_", "bits", "bit_errors", "samples_lost")
 
@@ -40,22 +41,28 @@ def frame_table(rows: "array[float]") -> Table:
 
 
 def interval_row(status: Status) -> list[float]:
-    interval = status.interval
-    compared = zip(interval.compared_bits, interval.compared_bit_errors, strict=True)
-    row = [*_numbers(status, _STATE), *_numbers(interval, _INTERVAL), status.totals.samples_lost]
-    return [*row, *(count for pair in compared for count in pair)]
+    """What was lost is a running total here, which `interval_table` takes apart."""
+    totals = status.totals
+    interval = msgspec.structs.replace(status.interval, frames_lost=totals.frames_lost)
+    lost = [score.frames_lost for score in totals.compared]
+    compared = zip(interval.compared_bits, interval.compared_bit_errors, lost, strict=True)
+    row = [*_numbers(status, _STATE), *_numbers(interval, _INTERVAL), totals.samples_lost]
+    return [*row, *(count for counts in compared for count in counts)]
 
 
 def interval_table(rows: "array[float]", compared: Sequence[Score]) -> Table:
     """Further receivers have their names after their columns', as in `ber.turbo`."""
     suffixes = [f".{score.receiver}" for score in compared]
     names = [*_STATE, *_INTERVAL, "samples_lost"]
-    names += [name + suffix for suffix in suffixes for name in ("bits", "bit_errors")]
+    names += [name + suffix for suffix in suffixes for name in _OF_A_FURTHER_RECEIVER]
     table = _columns(rows, names)
     table["samples_lost"] = np.diff(table["samples_lost"], prepend=0)
     table["seconds"] = np.diff(table["time_s"], prepend=0)
     for suffix in ("", *suffixes):
         table[f"ber{suffix}"] = table[f"bit_errors{suffix}"] / table[f"bits{suffix}"]
+        # A pause passes for lost frames until it ends, and the total then falls again.
+        for_good = np.minimum.accumulate(table[f"frames_lost{suffix}"][::-1])[::-1]
+        table[f"frames_lost{suffix}"] = np.diff(for_good, prepend=0)
     return table
 
 

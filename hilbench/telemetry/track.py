@@ -47,13 +47,22 @@ class Track:
         later = np.searchsorted(self.utc, utc)
         fenced = np.concatenate([[-np.inf], self.utc, [np.inf]])
         since, until = utc - fenced[later], fenced[later + 1] - utc
-        known = (since + until <= LONGEST_GAP_S) | (np.minimum(since, until) <= _HOLD_S)
         lasted = self._lasted[later]
-        known &= np.isinf(lasted) | (since < np.minimum(lasted, _HOLD_S)) | (until == 0)
+        unbroken = np.isinf(lasted)
+        # Beside a gap a fix stands still, rather than drift towards the one across it.
+        times = np.select(
+            [
+                unbroken & (since + until <= LONGEST_GAP_S),
+                since <= np.minimum(lasted, _HOLD_S),
+                until <= _HOLD_S * unbroken,
+            ],
+            [utc, fenced[later], fenced[later + 1]],
+            np.nan,
+        )
         columns = self._latitude, self._longitude, self._speed
-        found = np.array([np.interp(utc, self.utc, column) for column in columns])
+        found = np.array([np.interp(times, self.utc, column) for column in columns])
         found[1] = (found[1] + 180) % 360 - 180
-        return np.where(known, found, np.nan)
+        return np.where(np.isnan(times), np.nan, found)
 
     def shifted(self, seconds: float) -> Self:
         """The same drive, that much later."""
@@ -65,7 +74,8 @@ class Track:
         latitude, steps = np.radians(self._latitude), np.diff(self.utc)
         east = np.diff(np.radians(self._longitude)) * np.cos((latitude[1:] + latitude[:-1]) / 2)
         metres = EARTH_RADIUS_M * np.hypot(np.diff(latitude), east)
-        way, time = (np.pad(x * (steps <= LONGEST_GAP_S), 1) for x in (metres, steps))
+        unbroken = (steps <= LONGEST_GAP_S) & np.isinf(self._lasted[1:-1])
+        way, time = (np.pad(x * unbroken, 1) for x in (metres, steps))
         with np.errstate(invalid="ignore"):
             speeds: np.ndarray = (way[1:] + way[:-1]) / (time[1:] + time[:-1]) * KMH_PER_M_S
         return speeds
@@ -85,7 +95,7 @@ def read_track(path: PathLike) -> Track:
     if not fixes:
         raise ConfigError(
             f"The track {path} has no position with a time. It needs GPX track points with a "
-            "<time>, or NMEA RMC sentences with a fix."
+            "<time>, or NMEA sentences with a fix: RMC, or GGA, GNS or GLL with ZDA."
         )
     if skipped := len(read) - len(fixes):
         log.warning(

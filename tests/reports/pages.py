@@ -3,7 +3,11 @@
 import contextlib
 import threading
 
+from playwright.sync_api import expect
+
 import hilbench
+
+expect.set_options(timeout=30_000)
 
 NAME = "=1+1 <script>alert(1)</script> \"$a$\" 'é' [red] 名"
 NOTES = "@SUM(A1) </p><img src=x onerror=alert(2)>\nsecond, line"
@@ -22,6 +26,10 @@ def publishing(port, **options):
     finally:
         stop.set()
         thread.join()
+
+
+def reading(card, name):
+    return card.locator(f"dt:text-is('{name}') + dd")
 
 
 def fits_a_phone(page):

@@ -16,15 +16,10 @@ from hilbench.core.events import Status
 from hilbench.telemetry.log import read_events
 from hilbench.telemetry.publisher import Publisher
 from tests.helpers import free_port
-from tests.reports.pages import NAME, NOTES, fits_a_phone, publishing
+from tests.reports.pages import NAME, NOTES, fits_a_phone, publishing, reading
 
-expect.set_options(timeout=30_000)
 COLOURS_IN = """canvas => new Set(new Uint32Array(
     canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer)).size"""
-
-
-def reading(card, name):
-    return card.locator(f"dt:text-is('{name}') + dd")
 
 
 def test_a_late_joiner_follows_two_runs_and_matches_their_logs(page, tmp_path):

@@ -1,16 +1,14 @@
-import base64
-import csv
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from defusedxml import ElementTree
 
 import hilbench
 from hilbench.reports.analysis import bursts, rates_by
 from tests.helpers import cli, cli_json
+from tests.reports.drives import table
 from tests.reports.pages import NAME, NOTES, fits_a_phone
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -24,11 +22,6 @@ def runs(tmp_path_factory):
     first = hilbench.run(seconds=2, out=folder / "a", **options)
     second = hilbench.run(seconds=2, out=folder / "b", channel="flat", doppler_hz=3, snr_db=10)
     return folder, first, second
-
-
-def table(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_the_page_matches_the_logs_and_users_text_stays_text(page, runs, tmp_path):
@@ -46,8 +39,7 @@ def test_the_page_matches_the_logs_and_users_text_stays_text(page, runs, tmp_pat
     for title in ("BER over time", "BER against SNR", "BER against speed", "Track of 2. b"):
         assert title in titles
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    drawing = base64.b64decode(page.get_attribute("img", "src").partition(",")[2])
-    assert f"1. {NAME[:17]}…, one-tap" in ElementTree.fromstring(drawing).itertext()
+    assert page.text_content(".legend li") == f"1. {NAME}"
     assert fits_a_phone(page)
 
 
@@ -128,7 +120,7 @@ def test_the_stored_run_folders_still_open(tmp_path):
     assert (cut.complete, cut.frames_fcs_ok) == (False, 2)
     for number, folders in enumerate([[wifi], [FORMATS / "run-1", FORMATS / "run-1-wifi"]]):
         written = hilbench.report(folders, tmp_path / f"{number}.html", csv=tmp_path / str(number))
-        assert '<td class="fcs">2</td>' in Path(written.page).read_text()
+        assert 'class="fcs">2</td>' in Path(written.page).read_text()
 
 
 def test_bad_input_is_refused(runs, tmp_path):

@@ -1,6 +1,8 @@
 """A run owes its subscribers nothing."""
 
 import contextlib
+import functools
+import json
 import subprocess
 import sys
 import threading
@@ -65,3 +67,24 @@ def test_the_example_subscriber_follows_a_run_to_its_end():
         finally:
             child.kill()
     assert lines[-1] == f"Ended with {summary.bit_errors} errors in {summary.bits} bits"
+
+
+@pytest.mark.parametrize("replayed", [False, True])
+def test_the_log_is_the_same_whether_or_not_it_is_published(tmp_path, replayed):
+    def logged(folder):
+        """Without what depends on the clock, or names the run and its outputs."""
+        varying = ("run", "seq", "utc", "headroom", "settings")
+        events = list(map(json.loads, (folder / "events.jsonl").read_text().splitlines()))
+        assert [event["seq"] for event in events] == list(range(len(events)))
+        events.sort(key=lambda event: event["type"] == "lock")  # pacing announces it sooner
+        return [{key: event[key] for key in event if key not in varying} for event in events]
+
+    start, heard = functools.partial(hilbench.run, seconds=0.4), []
+    if replayed:
+        start(record=tmp_path / "a.sigmf-meta")
+        start = functools.partial(hilbench.replay, tmp_path / "a.sigmf-meta")
+    start(out=tmp_path / "plain")
+    start(out=tmp_path / "published", publish=str(free_port()), on_event=heard.append)
+    assert any(isinstance(event, View) for event in heard)
+    assert [event.seq for event in heard] == list(range(len(heard)))
+    assert logged(tmp_path / "published") == logged(tmp_path / "plain")
