@@ -10,22 +10,23 @@ _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)
 _OSMOCOM = re.compile(r"(?<![a-z])f(\d\.\d+e\+\d\d)[-_]s(\d\.\d+e\+\d\d)(?!\d)")
 # Its decimal point is "_", and a bandwidth may follow.
 _URH = re.compile(r"-(\d+(?:_\d{1,3})?[KMG]?Hz)-(\d+(?:_\d{1,3})?[KMG]?Sps)(-[\d_]+[KMG]?Hz)?")
-_RTL_433 = re.compile(r"(?<=\d)M_(\d+(?:\.\d+)?)k(?=\.\w+$)")
+_RTL_433 = re.compile(r"(^g\d+_\d+|\d{3}|\.\d+)M_(\d+(?:\.\d+)?)k(?=\.\w+$)")
 
 # Digits that cannot be the whole part of a number that follows them.
 _DATE_OR_COUNTER = re.compile(
     r"""(?: (?<![\d.]) (?:
               \d{4}([-_])\d\d\1\d\d (?:[-_t ]\d\d[-_:]\d\d(?:[-_:]\d\d)?)?
-            | \d\d-\d\d-(?:20)?\d\d | \d{8,} | [0-2]\d[0-5]\d[0-5]\d | (?<!\d[-_ ])0\d+ )
+            | \d\d-\d\d-(?:20)?\d\d | \d{8,} | [0-2]\d[0-5]\d[0-5]\d | (?<!\d[-_ ])0\d+
+            | \d+\.\d+ | \dx\d )
           | (?<![a-z]) (?:run|take|trial|part|ch|channel|qam)\d\d? (?!.\d+g)
           | (?<![a-z]) [benx][23][01]\d  # a model of USRP
           | ^g\d{3,}  # rtl_433's count
-        ) (?=[-_ ])""",
+        ) (?=[-_ ]\d)""",
     re.VERBOSE,
 )
 _QUANTITY = re.compile(
-    r"""(?: (?<![a-z]) (?P<label>fs|sr|(?:samp(?:le)?_?)?rate|bw|bandwidth|span|offset|cfo|doppler)
-            [-_= ]? )?
+    r"""(?: (?<![a-z]) (?: (?P<of_rate>fs|samp(?:le|ling)?_?rate)
+                         | (?P<of_other>sr|rate|bw|bandwidth|span|offset|cfo|doppler) ) [-_= ]? )?
         (?P<before>\.|(?:\d+[\W_dkmg])*?) (?<!\d)
         (?P<whole>\d+) (?:(?:[.p]|pt|dot|point)(?P<fraction>\d+))? (?P<exponent>e\+?\d\d?)?
         \s? (?P<prefix>[kmg]?) (?P<unit>hz|sps) (?![a-z])""",
@@ -57,11 +58,11 @@ def read_name(path: Path) -> Clues:
     rates: dict[float | None, str] = {}
     frequencies: set[float | None] = set()
     for quantity in _QUANTITY.finditer(_DATE_OR_COUNTER.sub("#", _with_plain_units(path.name))):
-        value, label = _value(quantity), quantity["label"] or ""
-        if quantity["unit"] == "sps" or label.endswith(("fs", "sr", "rate")):
+        value = _value(quantity)
+        if quantity["unit"] == "sps" or quantity["of_rate"]:
             if value is None or value >= _LOWEST_RATE:
                 rates[value] = quantity[0]
-        elif not label:
+        elif not quantity["of_other"]:
             frequencies.add(value)
     rate = next(iter(rates)) if len(rates) == 1 else None
     frequency = frequencies.pop() if len(frequencies) == 1 else None
@@ -76,7 +77,7 @@ def _with_plain_units(name: str) -> str:
     'g001_433.92mhz_250ksps.cu8'
     """
     name = _URH.sub(lambda found: f"##{found[1]}#{found[2]}".replace("_", "."), name)
-    return _RTL_433.sub(r"MHz_\1ksps", name).lower()
+    return _RTL_433.sub(r"\1MHz_\2ksps", name).lower()
 
 
 def _value(quantity: re.Match[str]) -> float | None:

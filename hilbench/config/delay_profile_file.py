@@ -39,6 +39,7 @@ _SUMMARY = re.compile(
 # A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
 _COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_LEFT_OUT = "sums up the paths, and is left out"
 _HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
 
 log = logging.getLogger("hilbench")
@@ -71,11 +72,10 @@ def _read_table(text: str, path: str) -> dict[str, Any]:
     ]
     if not lines:
         raise ConfigError(f"It is empty. {_HEADER_HELP}")
-    lines = list(itertools.dropwhile(lambda line: not _columns(line[1]), lines))  # titles
-    if not lines:
-        raise ConfigError(f"It needs one column of delays and one of powers. {_HEADER_HELP}")
+    titles, columns = _find_header([line for _, line in lines])
+    lines = lines[titles:]
     cells = _splitter(lines[0][1])
-    headings, columns = cells(lines[0][1]), _columns(lines[0][1])
+    headings = cells(lines[0][1])
     if len(lines) > 1 and _repeats_units(cells(lines[1][1]), headings):
         del lines[1]
     if len(lines) == 1:
@@ -87,7 +87,7 @@ def _read_table(text: str, path: str) -> dict[str, Any]:
         if row == headings:  # two exports joined
             continue
         if any(map(_SUMMARY.fullmatch, row[: max(at for at, _, _ in columns) + 1])):
-            _warn(path, number, line, "sums up the paths, and is left out")
+            _warn(path, number, line, _LEFT_OUT)
             continue
         labels.append(sum(map(bool, row)) > len(columns))
         if any(row[len(headings) :]):
@@ -108,13 +108,9 @@ def _read_table(text: str, path: str) -> dict[str, Any]:
         raise ConfigError("It has a summary, but no paths. Add a line for each.")
     if all(map(_ends_in_its_sum, table.values())):
         if (labels[-2] and not labels[-1]) or any(map(_SUMMARY.fullmatch, cells(last[1]))):
-            _warn(path, *last, "sums up the paths, and is left out")
+            _warn(path, *last, _LEFT_OUT)
             return {key: values[:-1] for key, values in table.items()}
-        _warn(
-            path,
-            *last,
-            "is the sum of those above, but is read as a path. Remove it if it is a total",
-        )
+        _warn(path, *last, "is the sum of the paths above. Remove it, unless it is a path too")
     return table
 
 
@@ -139,15 +135,15 @@ def _splitter(header: str) -> Callable[[str], list[str]]:
     ]
 
 
-def _columns(header: str) -> list[tuple[int, str, float]]:
-    """The place, list and scale of the delays and the powers; nothing unless it names both."""
-    headings = _splitter(header)(header)
-    for spelling in (_letters, _plain_name):  # a plain heading comes before one that is qualified
-        names = enumerate(map(spelling, headings))
+def _find_header(lines: list[str]) -> tuple[int, list[tuple[int, str, float]]]:
+    """Its place among the lines, and the place, list and scale of the delays and the powers."""
+    # Plain headings come first, since qualified ones may be those of a summary.
+    for spelling, (row, line) in itertools.product((_letters, _plain_name), enumerate(lines)):
+        names = enumerate(map(spelling, _splitter(line)(line)))
         columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
         if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"]:
-            return columns
-    return []
+            return row, columns
+    raise ConfigError(f"It needs one column of delays and one of powers. {_HEADER_HELP}")
 
 
 def _plain_name(heading: str) -> str:
@@ -155,7 +151,7 @@ def _plain_name(heading: str) -> str:
     >>> _plain_name("Relative time (µsec)"), _plain_name("Path delays")
     ('delayus', 'delay')
     """
-    name = _letters(re.sub(r"(delay|power|gain)s(?![a-z])", r"\1", heading.lower()))
+    name = _letters(re.sub(r"(delay|time|power|gain)s(?![a-z])", r"\1", heading.lower()))
     name = _QUALIFIERS.sub("", name)
     for spelling, plain in _SYNONYMS.items():
         name = re.sub(spelling, plain, name)

@@ -214,10 +214,11 @@ def test_variables_that_state_the_rate_and_the_frequency(tmp_path, name):
     assert stated(XDelta=1 / 2.4e6, InputCenter=2.4e9, XDomain=np.int16(2)) == (2.4e6, 2.4e9)
     assert stated(XDelta=np.float32(1 / RATE), InputCenter=0.0, Fs=RATE) == (RATE, None)
     assert stated(Ch1_Clock_Hz=1e8, Ch1_CFrequency_Hz=9e8) == (1e8, 9e8)
-    assert stated(rate=0.5, fs_MHz=2.4, center_freq=9e8) == (2.4e6, 9e8)
+    assert (stated(rate=2e6), stated(rate=0.5)) == ((2e6, None), (None, None))
+    assert stated(rate=54e6, fs_MHz=2.4, center_freq=9e8) == (2.4e6, 9e8)
     assert stated(XDelta=0.0, fc=np.nan) == (None, None)
     rate, _, warning = stated(Fs=1e6, XDelta=5e-7)
-    assert (rate, "Fs gives a rate of 1e+06 Hz, but XDelta gives 2e+06" in warning) == (None, True)
+    assert (rate, "Fs gives 1e+06 Hz, but XDelta gives 2e+06" in warning) == (None, True)
     with pytest.raises(hilbench.CaptureError, match="XDomain 1, so it holds a spectrum"):
         stated(XDelta=1e3, XDomain=np.int16(1))
 

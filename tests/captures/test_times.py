@@ -10,7 +10,7 @@ import sigmf
 import hilbench
 from hilbench.captures import Recorder, RingRecorder, open_capture
 from hilbench.core.stream import Gap
-from tests.captures.saving import RATE, noise, write_pair
+from tests.captures.saving import RATE, chunk, fmt, noise, riff, saved, write_pair
 from tests.helpers import cli
 
 STAMP, UTC = "2026-05-04T09:30:00.250000Z", 1_777_887_000.25
@@ -84,6 +84,13 @@ def test_the_time_follows_the_samples_through_each_command(tmp_path):
 def test_only_a_time_beyond_doubt_is_taken(tmp_path, stamp, utc):
     path = write_pair(tmp_path / "x", SIGNAL.tobytes(), captures=[{"core:datetime": stamp}])
     assert open_capture(path).started_utc == utc
+
+
+@pytest.mark.parametrize("sequence, utc", [(0, int(UTC)), (1, None)])
+def test_a_wav_of_sdr_console(tmp_path, sequence, utc):
+    xml = f'<?xml version="1.0"?><Definition Sequence="{sequence}" UTCSeconds="{int(UTC)}"/>'
+    data = riff(fmt(), chunk(b"auxi", xml.encode("utf-16-le")), chunk(b"data", bytes(40)))
+    assert open_capture(saved(tmp_path / "x.wav", data)).started_utc == utc
 
 
 def test_segments_that_were_recorded_at_different_times(tmp_path):

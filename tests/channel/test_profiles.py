@@ -46,6 +46,7 @@ def test_stored_profiles(request, suffix):
         b"# measured\ndelay_s power_db\n0 0\n1.5e-6 -10",
         b"Excess tap delay [ns],Relative power [dB]\n0,0\n1500,-10",
         "Tap #;Relative time (µsec);Avg. path gain in dB\n1;0;0\n2;1,5;-10".encode(),
+        b"Mean delay (ns),Average power (dB)\n136,-3\ndelay_ns,power_db\n0,0\n1500,-10",
         b"delay_ns,excess delay (ns),power_db\n0,9,0\n1500,9,-10",
     ],
 )

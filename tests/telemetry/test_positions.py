@@ -137,8 +137,8 @@ def test_a_run_logs_gpsd_positions_and_outlives_a_restart_of_gpsd(tmp_path, capl
     assert requests == [b'?WATCH={"enable":true,"json":true};\n'] * 2
     assert "from GPS time" in caplog.text
     rows = hilbench.load_run(tmp_path).intervals().dropna(subset="latitude")
-    assert rows.speed_kmh.is_monotonic_increasing
-    assert 36 <= rows.speed_kmh.min() < rows.speed_kmh.max() <= 72
+    assert stop.is_set()  # by the fix after the restart
+    assert {36} <= set(rows.speed_kmh) <= {36, 72}  # nothing is made up while gpsd is away
 
 
 def test_a_missing_gpsd_stops_the_run_before_it_starts(tmp_path):

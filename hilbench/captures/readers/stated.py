@@ -12,7 +12,8 @@ from hilbench.core.units import parse_number
 # Names, by their letters and digits alone. X and Input are Keysight's and Tektronix's, and Ch1 is
 # Rohde & Schwarz's.
 _QUANTITIES = {
-    "rate": r"fs|sr|rate|ch1clock|samp(?:le|ling)?(?:rate|freq|frequency)",
+    "rate": r"fs|ch1clock|samp(?:le|ling)?(?:rate|freq|frequency)",
+    "some_rate": r"rate",  # perhaps of bits or of a code, so it only counts alone
     "period": r"xdelta|xinc(?:rement)?|sampl(?:e|ing)(?:interval|period)",
     "frequency": r"fc|inputcenter|ch1cfrequency|(?:ch1)?cent(?:er|re)freq(?:uency)?",
     "domain": r"xdomain",
@@ -21,11 +22,12 @@ _NAME = re.compile(
     "(?:" + "|".join(f"(?P<{kind}>{names})" for kind, names in _QUANTITIES.items()) + ")"
     r"(?P<unit>[kmg]?(?:hz|sps|sa?s)|[mun]?s)?"
 )
-_LINE = re.compile(r'"?([^=:;,\t"]+?)"?(?:\s*[=:;,\t]\s*|\s+)"?([-+.]?\d.*)')
+_LINE = re.compile(r'"?([^=:;,\t"]{1,60}?)"?(?:\s*[=:;,\t]\s*|\s+)"?([-+.]?\d.*)')
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?!\d{3}(?![\de]))(?=\d)", re.IGNORECASE)
 _THOUSANDS_POINT = re.compile(r";[\s\"]*\d{1,3}\.\d{3}(?![\de])", re.IGNORECASE)  # or a decimal one
+_LONGEST_LINE = 200
 _TIME_DOMAIN = 0, 2  # unknown, and time
-_LOWEST_BARE_RATE = 1e3  # below it, "rate" is that of a code, or in Mb/s
+_LOWEST_LIKELY_RATE = 1e3
 
 
 class _Value(NamedTuple):
@@ -45,14 +47,17 @@ class Stated:
     """Collects named numbers, and gives a capture those that agree."""
 
     def __init__(self) -> None:
-        self._values: dict[str, list[_Value]] = {"rate": [], "frequency": [], "domain": []}
+        self._values: dict[str, list[_Value]] = {kind: [] for kind in _QUANTITIES}
 
     def __bool__(self) -> bool:
         return any(self._values.values())
 
     def add_line(self, line: str) -> None:
         """Such as "XDelta,5e-7", "Sample rate (MHz);2,4" or "fs = 2.4 MS/s"."""
-        if (found := _LINE.fullmatch(line.strip())) and not _THOUSANDS_POINT.search(line):
+        line = line.strip("\t ,;")
+        if len(line) > _LONGEST_LINE or _THOUSANDS_POINT.search(line):
+            return
+        if found := _LINE.fullmatch(line):
             value = _DECIMAL_COMMA.sub(".", found[2].strip('",;\t '))
             self.add(found[1], re.sub(r'[",;\t]+(?=\s*[^\W\d])', " ", value))
 
@@ -69,7 +74,7 @@ class Stated:
             return
         if kind == "period" and number > 0:
             kind, number = "rate", _reciprocal(number)
-        if kind != "period" and number > (_LOWEST_BARE_RATE if parts[0] == "rate" else 0):
+        if number > (_LOWEST_LIKELY_RATE if kind == "some_rate" else 0):
             self._values[kind].append(_Value(name.strip()[:40], number))
 
     def apply(self, capture: Capture) -> None:
@@ -79,7 +84,9 @@ class Stated:
                     f"{capture.source.name} has {name} {code:g}, so it holds a spectrum or another "
                     "trace, and no samples in time. Save a recording instead."
                 )
-        capture.sample_rate_hz = self._agreed(capture, "rate")
+        capture.sample_rate_hz = self._agreed(
+            capture, "rate" if self._values["rate"] else "some_rate"
+        )
         capture.center_frequency_hz = self._agreed(capture, "frequency")
 
     def _agreed(self, capture: Capture, kind: str) -> float | None:
@@ -87,7 +94,7 @@ class Stated:
         for first, other in itertools.pairwise(values):
             if not math.isclose(first.number, other.number, rel_tol=1e-5):
                 capture.warn(
-                    f"{first.name} gives a {kind} of {first.number:g} Hz, but {other.name} gives "
+                    f"{first.name} gives {first.number:g} Hz, but {other.name} gives "
                     f"{other.number:g} Hz. Neither is used."
                 )
                 return None

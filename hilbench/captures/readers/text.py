@@ -42,23 +42,22 @@ def read(source: Source) -> Capture:
     capture = Capture("text", DATATYPES["cf64_le"], source)
     parser = _Parser(capture)
     blocks = parser.blocks()
-    first = [next(blocks)]  # refuses the wrong kind of file at once, and passes the header
+    first = next(blocks)  # refuses the wrong kind of file at once, and passes the header
     parser.stated.apply(capture)
-    if _is_an_axis(first[0][0].real):
+    if _is_an_axis(first[0].real):
         capture.warn("Its first column rises steadily, as time does, but is read as I.")
+    # A pipe cannot start again, so its reading goes on from here.
+    begun = [itertools.chain([first], blocks)] if source.size is None else []
+    if not begun:
+        blocks.close()
 
     def pieces(chunk: int, wide: bool) -> Iterator[np.ndarray]:
-        in_a_pipe = source.size is None and first
-        for block in (
-            itertools.chain([first.pop()], blocks) if in_a_pipe else _Parser(capture).blocks()
-        ):
+        for block in begun.pop() if begun else _Parser(capture).blocks():
             with np.errstate(over="ignore"):
                 samples = block.astype(np.complex128 if wide else np.complex64)
             for start in range(0, samples.size, chunk):
                 yield np.ascontiguousarray(samples[:, start : start + chunk])
 
-    if source.size is not None:
-        blocks.close()
     capture.read = pieces
     return capture
 
@@ -115,13 +114,11 @@ class _Parser:
             if not self._started:
                 self._check_header()
             self._started, self._delimiter = True, delimiter
-        elif not any(cells):
-            pass
-        elif self._started:
+        elif any(cells) and self._started:
             self._repeat_header(line, cells)
-        elif not comment and not find_columns(cells) and self._is_data(cells):
-            raise self._not_a_sample(line)
-        else:
+        elif any(cells):
+            if not comment and not find_columns(cells) and self._is_data(cells):
+                raise self._not_a_sample(line)
             self._take_title(text, comment)
         if not self._started and self._line > MAX_TITLE_LINES:
             raise self._no_samples()

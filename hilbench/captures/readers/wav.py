@@ -41,6 +41,7 @@ def read(source: Source) -> Capture:
     riff_end = 8 + struct.unpack_from("<I", head, 4)[0]
     interleaved(capture, lambda stream: _layout(capture, stream, first, riff_end, bodies))
     capture.center_frequency_hz = _frequency(bodies.get(b"auxi", b""))
+    capture.started_utc = _started(bodies.get(b"auxi", b""))
     return capture
 
 
@@ -150,3 +151,10 @@ def _frequency(auxi: bytes) -> float | None:
     with contextlib.suppress(struct.error):
         return float(struct.unpack_from("<I", auxi, 32)[0]) or None
     return None
+
+
+def _started(auxi: bytes) -> float | None:
+    """Only SDR Console says that its time is UTC. In a later file of a series, it is in doubt."""
+    text = auxi.replace(b"\0", b"")
+    found = re.search(rb' UTCSeconds="(\d{1,12})"', text)
+    return float(found[1]) if found and not re.search(rb' Sequence="[1-9]', text) else None
