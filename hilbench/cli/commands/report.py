@@ -14,7 +14,7 @@ from hilbench.cli.output import print_json
     Flag("out", "FILE", "The page. Default: report.html."),
     Flag("csv", "DIR", "Write summary.csv, intervals.csv and frames.csv here too."),
     Flag("track", "FILE", "Positions, as GPX or NMEA, to join to the runs by time."),
-    Flag("started", "TIME", "When the first sample was received, if the log's time is not it."),
+    Flag("started", "TIME", "When the first sample was received, if the run's time is not it."),
     flags.FORCE,
 )
 def command(
