@@ -71,6 +71,8 @@ class RunFolder:
         except OSError as error:
             raise disk_fault(path / SUMMARY, error) from None
         self._log = EventLog(path / EVENTS)
+        # Some network drives give an open file another identity than its name has.
+        self._has_identity = is_open_as(path / EVENTS, self._log.file.fileno())
         try:
             self._write(RUN, self._about)
         except BaseException:
@@ -105,7 +107,8 @@ class RunFolder:
         write_document(self.path / name, document)
 
     def _is_in_place(self) -> bool:
-        return is_open_as(self.path / EVENTS, self._log.file.fileno())
+        log = self.path / EVENTS
+        return is_open_as(log, self._log.file.fileno()) if self._has_identity else log.exists()
 
     def _check(self) -> None:
         """If the folder was deleted, copy the log out of its open descriptor, and stop."""

@@ -30,7 +30,7 @@ class Measured(msgspec.Struct):
     seconds: float = 0.0
     counts: dict[str, str] = {}
     # Version 1 has neither of these.
-    evm_against: EvmReference = "nearest"
+    evm_against: EvmReference | None = None
     radios: list[UsedRadio] = []
 
 
@@ -66,7 +66,7 @@ def _measured(case: CaseResult) -> Measured:
         **upper,
         seconds=case.seconds,
         counts={name: checks[name].counts for name in upper},
-        evm_against=checks["evm_db"].against or "nearest",
+        evm_against=checks["evm_db"].against,
         radios=case.radios,
     )
 
@@ -81,7 +81,7 @@ def tightened(case: Case, baseline: Baseline, tolerance: Tolerance) -> Case:
         "ber": min(then.ber * tolerance.factor, 0.5),
         "frame_loss": min(then.frame_loss * tolerance.factor, 0.99),
     }
-    if then.evm_against == "sent":
+    if (then.evm_against or ("nearest" if baseline.version == 1 else "sent")) == "sent":
         derived["evm_db"] = then.evm_db + tolerance.evm_db
     else:
         case = case._replace(nearest_evm_db=then.evm_db + tolerance.evm_db)

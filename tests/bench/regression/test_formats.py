@@ -69,3 +69,9 @@ def test_a_baseline_whose_evm_limits_nothing_is_refused(suite, evm_db):
     Path("b.json").write_text(json.dumps(DENSE_BASELINE | {"cases": damaged}))
     with pytest.raises(hilbench.CaptureError, match="damaged"):
         hilbench.regress(suite(DENSE), baseline="b.json")
+
+
+def test_a_new_baseline_that_lacks_its_measure_is_not_taken_for_an_old_one(suite):
+    Path("b.json").write_text(json.dumps(DENSE_BASELINE | {"version": 2}))
+    [case] = hilbench.regress(suite(DENSE), baseline="b.json").cases
+    assert (case.verdict, case.checks[2].against) == ("fail", "sent")

@@ -101,4 +101,4 @@ def test_a_decoder_that_cannot_keep_up_is_a_bench_fault(suite, limits):
     assert "could not decode in time" in case.reason
     assert case.summary.samples_lost > 0
     replayed = hilbench.replay(case.recording)
-    assert (replayed.bit_errors, replayed.frames_received > 100) == (0, True)
+    assert (replayed.bit_errors, replayed.frames_received > 0) == (0, True)

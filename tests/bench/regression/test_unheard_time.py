@@ -46,6 +46,7 @@ def test_a_transmitters_silence_counts_as_lost_frames(stand_in, tmp_path, kind, 
 def test_a_short_pause_costs_no_more_than_its_time(stand_in, tmp_path):
     case = judged(stand_in("pluto"), tmp_path, ("underrun", 3 * FRAME + FRAME // 3), seconds=2)
     assert 3 / 763 <= case.checks[1].measured <= 5 / 760
+    assert (case.summary.slips, case.checks[3].counts) == (1, "counted")  # the underrun explains it
 
 
 def test_a_silence_that_lasts_to_the_end_counts_too():
