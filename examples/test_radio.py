@@ -1,7 +1,7 @@
 """Radio tests of your own. Run them on the emulator, or name a bench:
 
 pytest examples/test_radio.py
-pytest examples/test_radio.py --hilbench-bench my-bench.toml
+pytest examples/test_radio.py --hilbench-bench my-bench.toml --hilbench-require-hardware
 """
 
 import pytest
