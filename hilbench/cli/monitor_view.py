@@ -36,7 +36,7 @@ def plain_line(run: Watched) -> str:
     """For a pipe or a log file."""
     parts = [_title(run), *_rates(run), *_readings(run)]
     parts += [*readings.found(run), *readings.alerts(run)]
-    parts += [_finding(run, finding) for finding in readings.diagnosed(run)]
+    parts += map(_finding, readings.diagnosed(run))
     parts += filter(None, [*readings.about(run), run.notes])
     return printable(" | ".join(parts)).replace("\n", " ")
 
@@ -45,9 +45,8 @@ def _title(run: Watched) -> str:
     return f"{readings.title(run)} ({run.endpoint}): {run.state}"
 
 
-def _finding(run: Watched, finding: Finding) -> str:
-    code = finding.code and f"[{finding.code}]"
-    return " ".join(filter(None, (code, finding.sentence, readings.when_seen(run, finding))))
+def _finding(finding: Finding) -> str:
+    return f"[{finding.code}] {finding.sentence}" if finding.code else finding.sentence
 
 
 def _folded(run: Watched) -> Text:
@@ -70,7 +69,7 @@ def _panel(run: Watched, pictures: bool) -> Panel:
     parts: list[RenderableType] = [_text(alert, "yellow") for alert in readings.alerts(run)]
     for finding in readings.diagnosed(run):
         style = "bold yellow" if finding.severity == "cause" else "dim"
-        parts.append(_text(_finding(run, finding), style))
+        parts.append(_text(_finding(finding), style))
     parts += [_text(rate, "bold") for rate in _rates(run)]
     parts.append(Columns(map(_text, _readings(run)), padding=(0, 3)))
     parts += [_text(line, "cyan") for line in readings.found(run)]

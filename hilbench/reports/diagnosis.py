@@ -16,12 +16,17 @@ def diagnosis(summary: Summary) -> list[Finding]:
     return sorted([*summary.findings, *bare], key=lambda finding: finding.severity != "cause")
 
 
-def span_text(span: Span) -> str:
+def joined(spans: Iterable[Span], gap_s: float) -> list[Span]:
+    """Spans that follow each other within `gap_s` become one.
+
+    >>> joined([(0, 1), (1.5, 2), (4, 5)], 1)
+    [(0, 2), (4, 5)]
     """
-    >>> span_text((12, 1604.25))
-    '12.0 to 1,604.2 s'
-    """
-    return f"{span[0]:,.1f} to {span[1]:,.1f} s"
+    found: list[Span] = []
+    for start, end in spans:
+        goes_on = found and start - found[-1][1] <= gap_s
+        found.append((found.pop()[0] if goes_on else start, end))
+    return found
 
 
 class FindingHistory:
@@ -36,8 +41,7 @@ class FindingHistory:
         for finding in findings:
             self._latest[finding.code] = finding
             spans = self._spans.setdefault(finding.code, [])
-            goes_on = spans and spans[-1][1] >= self._until
-            spans.append((spans.pop()[0] if goes_on else self._until, time_s))
+            spans[-1:] = joined([*spans[-1:], (self._until, time_s)], 0)
         self._until = time_s
 
     def findings(self) -> list[Finding]:

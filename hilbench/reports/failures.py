@@ -1,6 +1,7 @@
 """When, where and at what speed a link failed."""
 
 import string
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from hilbench.core import events
 from hilbench.core.intervals import ErrorTally
 from hilbench.core.summary import Finding
 from hilbench.reports.analysis import Holes, holes
-from hilbench.reports.diagnosis import Span, diagnosis
+from hilbench.reports.diagnosis import Span, diagnosis, joined
 from hilbench.reports.settings_table import only_listens
 from hilbench.reports.stored_run import StoredRun
 
 _SHORTEST_OUTAGE_S = 0.1
 _SHORTEST_SILENCE_S = 1.0  # in which no frame is known to have been lost
 _SHORTEST_RECOVERY_S = 0.25  # a few frames that get through do not end an outage
+_DIAGNOSIS_LAG_S = 1.0  # by which a finding may outlast its cause
 _MOST_OUTAGES, _MOST_SPANS = 8, 4  # that are listed; the latter for each finding
 _PLACES_PER_SPAN = 200
 
@@ -37,7 +39,7 @@ class Stretch(NamedTuple):
     frames: int  # received
     lost: int
     errors: ErrorTally
-    finding: Finding | None = None
+    findings: Sequence[Finding] = ()  # that were seen in it
     letter: str = ""  # that marks an outage on the map
 
 
@@ -64,11 +66,8 @@ def outages(run: StoredRun) -> list[Span]:
         return []
     starts, ends, lost = holes(run)
     long = ends - starts >= np.where(lost > 0, _SHORTEST_OUTAGE_S, _SHORTEST_SILENCE_S)
-    spans: list[Span] = []
-    for start, end in zip(starts[long].tolist(), ends[long].tolist(), strict=True):
-        goes_on = spans and start - spans[-1][1] < _SHORTEST_RECOVERY_S
-        spans.append((spans.pop()[0] if goes_on else start, end))
-    return spans
+    spans = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
+    return joined(spans, _SHORTEST_RECOVERY_S)
 
 
 def lettered(spans: list[Span]) -> dict[str, Span]:
@@ -77,19 +76,31 @@ def lettered(spans: list[Span]) -> dict[str, Span]:
 
 
 def failures(run: StoredRun) -> Failures:
-    """The outages, the spans in which each finding was seen, and the worst second besides."""
-    between, silent = holes(run), outages(run)
-    found, unlisted = [], max(len(silent) - _MOST_OUTAGES, 0)
-    for letter, span in lettered(silent).items():
-        stretch = _stretch(run, between, "Outage", span)._replace(letter=letter)
+    """The outages, the other spans in which each finding was seen, and the worst second."""
+    between, silent, findings = holes(run), outages(run), diagnosis(run.summary)
+    listed = lettered(silent)
+    found, unlisted = [], len(silent) - len(listed)
+    for letter, outage in listed.items():
+        seen = [finding for finding in findings if any(_within(s, outage) for s in finding.seen)]
+        stretch = _stretch(run, between, "Outage", outage)._replace(findings=seen, letter=letter)
         found.append(stretch if stretch.lost else stretch._replace(what="No frames"))
-    for finding in diagnosis(run.summary):
-        unlisted += max(len(finding.seen) - _MOST_SPANS, 0)
-        for span in _longest(finding.seen, _MOST_SPANS):
-            found.append(_stretch(run, between, finding.code, span)._replace(finding=finding))
-    if worst := _worst_second(run, between, silent):
+    explained = []
+    for finding in findings:
+        apart = [s for s in finding.seen if not any(_within(s, out) for out in listed.values())]
+        spans = joined(apart, _DIAGNOSIS_LAG_S)
+        unlisted += max(len(spans) - _MOST_SPANS, 0)
+        for span in _longest(spans, _MOST_SPANS):
+            found.append(_stretch(run, between, finding.code, span)._replace(findings=[finding]))
+            explained += [span] if finding.severity == "cause" else []
+    worst = _worst_second(run, between, silent)
+    if worst and not any(_within(worst, span) for span in explained):
         found.append(_stretch(run, between, "Worst second", worst))
     return Failures(sorted(found, key=lambda stretch: stretch.span), unlisted)
+
+
+def _within(inner: Span, outer: Span) -> bool:
+    """Roughly. The margin before is the smaller, since what leads up to an outage is news."""
+    return outer[0] - _DIAGNOSIS_LAG_S / 2 < inner[0] and inner[1] < outer[1] + _DIAGNOSIS_LAG_S
 
 
 def incident_spans(run: StoredRun, most: int) -> list[tuple[events.Event, Span]]:

@@ -16,7 +16,7 @@ from hilbench.reports.analysis import (
     stretches,
 )
 from hilbench.reports.coverage import left_out
-from hilbench.reports.diagnosis import Span
+from hilbench.reports.diagnosis import Span, joined
 from hilbench.reports.failures import lettered, outages
 from hilbench.reports.labels import short_names
 from hilbench.reports.stored_run import StoredRun
@@ -65,6 +65,11 @@ class Entry(NamedTuple):
     def look(self) -> Look:
         return _look(self.rank)
 
+    @property
+    def drawn_outages(self) -> list[Span]:
+        """A day's drive may have thousands, too close together for a figure to part them."""
+        return joined(self.outages, self.run.logged_s / _MOST_POINTS)
+
 
 class _Line(NamedTuple):
     entry: Entry
@@ -105,7 +110,9 @@ def _pictures(
         panels.setdefault((line.panel, line.rank // len(LOOKS)), []).append(line)
     for (receiver, _), drawn in panels.items():
         looks = {line.curve.name: _look(line.rank) for line in drawn}
-        spans = {line.curve.name if line.entry.label else "": line.entry.outages for line in drawn}
+        spans = {
+            line.curve.name if line.entry.label else "": line.entry.drawn_outages for line in drawn
+        }
         svg = curves_svg(
             [line.curve for line in drawn],
             looks,
@@ -207,7 +214,9 @@ def _route(entry: Entry, placed: np.ndarray) -> Route:
     groups = np.cumsum(begins) - 1
     places = kilometres(table["latitude"][placed], table["longitude"][placed])
     errors, bits = (np.bincount(groups, counts[placed]) for counts in counts_with_losses(run))
-    crosses = [along(span, 2 + int(60 * np.ptp(span) / run.logged_s)) for span in entry.outages]
+    crosses = [
+        along(span, 2 + int(60 * np.ptp(span) / run.logged_s)) for span in entry.drawn_outages
+    ]
     named = {letter: along(span, 50) for letter, span in lettered(entry.outages).items()}
     return Route(
         places=np.array([group_means(row, groups) for row in places]),

@@ -18,7 +18,7 @@ from hilbench.core.text import printable
 from hilbench.plots.drive import OUTAGE_COLOUR
 from hilbench.reports.analysis import bursts
 from hilbench.reports.coverage import has_position, left_out, why_unplaced
-from hilbench.reports.diagnosis import diagnosis, span_text
+from hilbench.reports.diagnosis import diagnosis
 from hilbench.reports.export import CSV_FILES, write_csv
 from hilbench.reports.failures import failures, incident_spans, whereabouts
 from hilbench.reports.faults import findings
@@ -120,7 +120,7 @@ def _render(runs: Sequence[StoredRun], warnings: list[str], given: dict[str, Any
         lstrip_blocks=True,
     )
     templates.filters |= {"shown": _shown, "leaves": _leaves, "topic": topic}
-    templates.filters |= {"span": span_text, "utc": format_utc, "fields": msgspec.structs.asdict}
+    templates.filters |= {"utc": format_utc, "fields": msgspec.structs.asdict}
     for function in (bursts, diagnosis, failures, findings, incident_spans, whereabouts):
         templates.globals[function.__name__] = function
     settings = [dict(_leaves(run.about.settings)) for run in runs]

@@ -22,6 +22,7 @@ SILENT, NOISY = [(2, 3.5), (8, 9)], [(4.6, 5.6)]
 FINDINGS = [
     Finding(code="low-snr", sentence="<b>Weak</b>.", seen=NOISY),
     Finding(code="tone", sentence="Removed.", severity="note"),
+    Finding(code="no-signal", sentence="Gone.", seen=[(2.2, 2.4), (2.6, 3.7)]),
 ]
 
 
@@ -64,13 +65,15 @@ def test_the_page_places_each_failure_and_admits_what_has_no_position(page, driv
     run, track, summary = drive
     written = show(page, run, tmp_path / "r.html", track=track, started=STARTED, csv=tmp_path)
     first, second = page.locator("tr.outage").all()
-    weak = page.locator("tr[data-finding=low-snr]")
+    weak = page.locator("tr[data-codes=low-snr]")
     for row, (start, end) in (first, SILENT[0]), (weak, NOISY[0]):
         assert numbers(row.locator(".when").inner_text()) == [start, end]
         assert row.locator(".utc").inner_text() == f"09:30:{start:04.1f}"
         place, speeds = (numbers(row.locator(cell).inner_text()) for cell in (".place", ".speed"))
         assert place == pytest.approx([48 + start / 1000, 11], abs=2e-5)
         assert speeds == pytest.approx([36 * start, 36 * end], abs=1)
+    rows = page.locator(".failures tbody td:first-child")
+    assert rows.all_inner_texts() == ["Outage A\nno-signal", "low-snr", "Outage B"]
     assert second.locator(".place").inner_text() == "No position"
     lost = [int(numbers(row.locator(".missing").inner_text())[0]) for row in (first, second)]
     assert sum(lost) == summary.frames_lost
@@ -78,7 +81,7 @@ def test_the_page_places_each_failure_and_admits_what_has_no_position(page, driv
     assert page.inner_text(".cause[data-code=low-snr]") == "low-snr <b>Weak</b>."
     assert page.locator(".finding.note").get_attribute("data-code") == "tone"
     row = table(tmp_path / "summary.csv")[0]
-    assert row["finding_codes"] == "low-snr tone"
+    assert row["finding_codes"] == "low-snr no-signal tone"
     assert float(row["seconds_without_position"]) == pytest.approx(3, abs=0.1)
 
     admitted = f"{lost[1]} of its {summary.frames_lost} lost frames"
@@ -176,6 +179,7 @@ def test_a_sentence_without_a_code_is_still_shown(page, copy, tmp_path, undrawn)
     (copy / "summary.json").write_text(json.dumps(summary))
     show(page, copy, tmp_path / "r.html")
     assert page.locator(".cause").all_inner_texts() == summary["diagnosis"]
+    assert numbers(page.inner_text("tr:has-text('Worst second') .when")) == [5, 6]
     assert page.locator(".utc, .place").count() == 0  # a replay's own time of day says nothing
 
 

@@ -77,7 +77,7 @@ def test_a_late_joiner_learns_which_run_it_sees_and_whose_values(page, board, ha
     expect(page.locator("h2")).to_have_text(folder)
     expect(reading(page, "Level")).to_have_text(level)
     expect(reading(page, "EVM")).to_have_text(evm)
-    expect(page.locator("figure:has(.after)")).to_have_text("After equalization by ble")
+    expect(page.locator("figure:has(.after)")).to_have_text("Equalized by ble")
     assert page.text_content(".notes") == NOTES
     assert "Speed" not in page.inner_text("dl")
     for shown in page.inner_text("article"), terminal(board), plain_line(first_run(board)):
@@ -141,7 +141,7 @@ def test_with_no_live_run_each_endpoints_last_stays_open(status):
 
 def test_findings_come_and_go_under_their_codes(page, board, happened, status):
     totals = replace(status.totals)
-    cause = Finding(code="clipping", sentence=NAME, seen=[(1, 2.5)])
+    cause = Finding(code="clipping", sentence=NAME)
     totals.set_findings([cause, Finding(code="tone", sentence="Removed.", severity="note")])
     totals.diagnosis.append("From an older release.")
     tell(board, replace(status, totals=totals))
@@ -151,7 +151,7 @@ def test_findings_come_and_go_under_their_codes(page, board, happened, status):
     tell(board, status)
     expect(page.locator(".finding")).to_have_count(0)
     tell(board, replace(happened[-1], summary=replace(totals, complete=True)))
-    expect(page.locator("[data-code=clipping]")).to_contain_text("Seen from 1.0 to 2.5 s")
+    expect(page.locator("[data-code=clipping]")).to_be_visible()
 
 
 def test_an_outage_shows_in_the_curves(page, board, status):

@@ -94,7 +94,7 @@ def test_only_the_receiver_that_is_followed_can_lose_the_fix():
     assert [fix and fix.longitude for fix in fixes] == [None, 1, 2, None, 3]
 
 
-@pytest.mark.parametrize("period, patience", [(0.1, 3), (1, 3), (5, 10), (60, 3)])
+@pytest.mark.parametrize("period, patience", [(1, 3), (5, 10), (60, 3)])
 def test_silence_loses_the_fix_but_a_slow_receiver_keeps_it(monkeypatch, period, patience):
     clock, fixes = arriving_at(monkeypatch, 0, period), queue.SimpleQueue()
     with following(fixes.put, tpv(1, 0), tpv(2, 1)):

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 from hilbench.core.events import Status
 from hilbench.core.summary import Finding, Score
-from hilbench.reports.diagnosis import diagnosis, span_text
+from hilbench.reports.diagnosis import diagnosis
 from hilbench.reports.faults import findings
 from hilbench.reports.monitor.board import Snapshot, Watched
 from hilbench.telemetry.fix import format_utc
-
-_MOST_SPANS = 3
 
 
 def title(run: Watched) -> str:
@@ -87,14 +85,6 @@ def found(run: Watched) -> list[str]:
 def diagnosed(run: Watched) -> list[Finding]:
     """Of the last second or so; after the end, of the whole run."""
     return diagnosis(run.status.totals) if run.status else []
-
-
-def when_seen(run: Watched, finding: Finding) -> str:
-    if not (run.has_ended and finding.seen):
-        return ""
-    more = len(finding.seen) - _MOST_SPANS
-    spans = ", ".join(map(span_text, finding.seen[:_MOST_SPANS]))
-    return f"Seen from {spans}{f', and {more:,} more' if more > 0 else ''}."
 
 
 def alerts(run: Watched) -> Iterator[str]:

@@ -117,10 +117,7 @@ def _card(run: Watched, with_charts: bool) -> dict[str, Any]:
         "readings": readings.readings(run),
         "found": readings.found(run),
         "alerts": alerts,
-        "findings": [
-            msgspec.structs.asdict(finding) | {"when": readings.when_seen(run, finding)}
-            for finding in findings
-        ],
+        "findings": findings,
         "warnings": alerts + [finding.sentence for finding in findings],  # for scripts
         "history": [
             point._asdict() | {"own_ber": point.own_ber, "is_outage": point.is_outage}

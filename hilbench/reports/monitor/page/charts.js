@@ -79,9 +79,9 @@ function berChart(element, receivers, hooks) {
     bands: [{ series: [1, 2], fill: `${COLOURS[0]}40` }],
     series: [
       {},
-      line("received frames, 95%", `${COLOURS[0]}60`, { width: 1 }),
+      line("received, 95%", `${COLOURS[0]}60`, { width: 1 }),
       line("", `${COLOURS[0]}60`, { width: 1, auto: false }),
-      line("each moment", DIM, { paths: () => null, points: { show: true, size: 3, fill: DIM } }),
+      line("moments", DIM, { paths: () => null, points: { show: true, size: 3, fill: DIM } }),
       line("outage", OUTAGE, { fill: OUTAGE }), // only for the legend
       ...receivers.map((name, at) => line(name, COLOURS[at % COLOURS.length])),
     ],

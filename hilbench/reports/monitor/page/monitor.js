@@ -23,8 +23,8 @@ function fill(parent, items, build) {
 
 const paragraph = (text) => element("p", text);
 
-function finding({ code, sentence, severity, when }) {
-  const made = element("p", element("code", code), `${sentence} ${when}`.trim());
+function finding({ code, sentence, severity }) {
+  const made = element("p", element("code", code), sentence);
   made.className = `finding ${severity}`;
   made.dataset.code = code;
   return made;
