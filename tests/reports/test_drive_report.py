@@ -14,7 +14,6 @@ from hilbench.core.summary import Finding
 from hilbench.reports.analysis import bursts, counts_with_losses, rates_by
 from hilbench.reports.coverage import left_out
 from hilbench.reports.failures import failures, outages
-from hilbench.telemetry.fix import parse_utc
 from hilbench.telemetry.log import read_events
 from tests.reports.drives import LINK, STARTED, drawing, record, replay, show, table, write_track
 
@@ -50,11 +49,6 @@ def undrawn(monkeypatch):
 
 def rewrite_log(folder, events):
     (folder / "events.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(events))
-
-
-def date(folder, started):
-    about = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps(about | {"first_sample_utc": parse_utc(started)}))
 
 
 def numbers(text):
@@ -161,6 +155,15 @@ def test_a_killed_runs_tables_agree(copy, tmp_path, undrawn, killed_at):
     assert said == bool(run.tail.frames)
 
 
+def test_a_summary_that_outlived_its_log_says_where_the_tables_end(copy, tmp_path, undrawn):
+    """As when the disk fills."""
+    rewrite_log(copy, [event for event in read_events(copy / "events.jsonl") if event.time_s <= 1])
+    summary = json.loads((copy / "summary.json").read_text())
+    (copy / "summary.json").write_text(json.dumps(summary | {"complete": False}))
+    hilbench.report(copy, tmp_path / "r.html")
+    assert "Its log ends at 1.00 s" in (tmp_path / "r.html").read_text()
+
+
 def test_a_killed_run_keeps_the_findings_that_had_passed(copy):
     events = [event for event in read_events(copy / "events.jsonl") if event.time_s < 7]
     for status in (event for event in events if isinstance(event, Status)):
@@ -183,11 +186,18 @@ def test_a_sentence_without_a_code_is_still_shown(page, copy, tmp_path, undrawn)
     assert page.locator(".utc, .place").count() == 0  # a replay's own time of day says nothing
 
 
-def test_a_dated_recording_joins_a_track_by_itself(drive, copy):
-    date(copy, "2026-05-04T09:30:02Z")
+def test_a_dated_recording_joins_a_track_by_itself(drive, tmp_path, undrawn):
+    recording, run = tmp_path / "a.sigmf-meta", tmp_path / "run"
+    hilbench.run(frames=20, record=recording, **LINK)
+    about = json.loads(recording.read_text())
+    about["captures"][0]["core:datetime"] = "2026-05-04T09:30:02Z"
+    recording.write_text(json.dumps(about))
+    hilbench.replay(recording, out=run)
     for started, latitude in (None, 48.002), (STARTED, 48):
-        frames = hilbench.load_run(copy, track=drive[1], started=started).frames()
+        frames = hilbench.load_run(run, track=drive[1], started=started).frames()
         assert frames.latitude[0] == pytest.approx(latitude, abs=1e-5)
+    assert not hilbench.report(run, tmp_path / "r.html", track=drive[1], csv=tmp_path).warnings
+    assert table(tmp_path / "summary.csv")[0]["first_sample_utc"] == "2026-05-04T09:30:02.000Z"
 
 
 def test_a_given_start_does_not_part_a_run_from_its_own_fixes(copy):

@@ -52,7 +52,8 @@ def test_a_real_gpsd_loses_and_regains_its_fix(page, tmp_path, trouble):
         if trouble == "dead":
             gpsd.start()
         expect(speed).to_have_text("100 km/h")
-        wait_until(lambda: monitor.snapshot().runs[0].position.latitude > 48 + 3.5 / 60_000)
+        regained_s = monitor.snapshot().runs[0].status.time_s
+        wait_until(lambda: monitor.snapshot().runs[0].status.time_s > regained_s + 0.6)
 
     fixes = [e for e in read_events(tmp_path / "run/events.jsonl") if isinstance(e, Position)]
     longest = np.diff([fix.utc for fix in fixes]).argmax()

@@ -87,6 +87,15 @@ def test_a_late_joiner_learns_which_run_it_sees_and_whose_values(page, board, ha
     assert fits_a_phone(page)
 
 
+def test_the_level_shows_without_lock():
+    board, events = Board(ENDPOINTS), []
+    hilbench.run(seconds=0.4, on_event=events.append, **LINK | {"snr_db": -10})
+    tell(board, next(event for event in events if isinstance(event, Status)))
+    shown = readings(first_run(board))
+    assert (first_run(board).state, shown["EVM"]) == ("searching", "– (w-ble)")
+    assert float(shown["Level"].removesuffix(" dBFS")) == pytest.approx(-14 + 10.4, abs=1)
+
+
 @pytest.mark.parametrize(
     "ending, state",
     [
@@ -136,7 +145,7 @@ def test_with_no_live_run_each_endpoints_last_stays_open(status):
     for ago, (run, endpoint) in enumerate([("c", "second"), ("b", "first"), ("a", "first")], 10):
         tell(board, replace(status, run=run), endpoint=endpoint, ago=ago)
     runs = board.snapshot(time.monotonic()).runs
-    assert [(run.run, run.folded) for run in runs] == [("c", False), ("b", False), ("a", True)]
+    assert [(run.run, run.folded) for run in runs] == [("b", False), ("c", False), ("a", True)]
 
 
 def test_findings_come_and_go_under_their_codes(page, board, happened, status):

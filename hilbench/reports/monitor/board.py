@@ -79,7 +79,7 @@ class Watched(msgspec.Struct, kw_only=True):
 
 
 class Snapshot(msgspec.Struct):
-    runs: list[Watched]  # the live ones by endpoint, then the others, the last heard first
+    runs: list[Watched]  # the open ones by endpoint, then the folded, the last heard first
     silent: list[str]  # endpoints from which no run has been heard
     unreadable: dict[str, int]  # messages that were not events
 
@@ -205,11 +205,12 @@ class Board:
         with self._lock:
             runs = [follower.snapshot(now) for follower in reversed(self._followers.values())]
             unreadable = dict(self._unreadable)
-        live = [run for run in runs if run.is_live]
-        live.sort(key=lambda run: self._endpoints.index(run.endpoint))
-        over = sorted((run for run in runs if not run.is_live), key=lambda run: run.age_s)
-        heard = {run.endpoint for run in live}
-        for run in over:
-            run.folded = bool(live) or run.endpoint in heard
+        any_live, heard = any(run.is_live for run in runs), set()
+        for run in sorted(runs, key=lambda run: run.age_s):
+            run.folded = not run.is_live and (any_live or run.endpoint in heard)
             heard.add(run.endpoint)
-        return Snapshot(live + over, [e for e in self._endpoints if e not in heard], unreadable)
+        runs.sort(key=self._place_on_screen)
+        return Snapshot(runs, [e for e in self._endpoints if e not in heard], unreadable)
+
+    def _place_on_screen(self, run: Watched) -> tuple[bool, float]:
+        return run.folded, run.age_s if run.folded else self._endpoints.index(run.endpoint)
