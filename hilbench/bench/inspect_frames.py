@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.bench.iq_order import INVERTED, wrong_order
 from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture
 from hilbench.captures.conditioning import MAX_DOWNSAMPLING
@@ -17,8 +18,6 @@ from hilbench.link.probe import probe
 EXCERPT_SAMPLES = 1 << 20
 MAX_SEARCHED_CHANNELS = 4
 _LEAST_COVERAGE = 0.8  # of a profile's sample rate: its outer carriers are empty
-
-INVERTED = "The spectrum is inverted, or I and Q are swapped: frames appear only when conjugated."
 
 
 class Excerpts:
@@ -69,11 +68,18 @@ def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
         searched = samples.shape[1]
         for inverted in False, True:
             frames: dict[str, int] = {}
+            warning = None
             for settings in candidates:
-                if settings.profile not in frames and (
-                    count := _count(samples.conj() if inverted else samples, capture, settings)
-                ):
+                if settings.profile in frames:
+                    continue
+                if (taken := _as_received(samples, capture, settings)) is None:
+                    continue
+                if count := probe(taken.conj() if inverted else taken, settings):
                     frames[settings.profile] = count
+                    if inverted and not warning:
+                        warning = wrong_order(taken, settings, conjugated=False)
+            if warning and warning.code != "inverted":
+                return Found(frames, searched, None, [warning.sentence])
             if frames:
                 return Found(frames, searched, inverted, [INVERTED] * inverted)
     return Found({}, searched, None, [])
@@ -111,18 +117,16 @@ def _stored(capture: Capture) -> dict[str, object] | None:
     return settings
 
 
-def _count(samples: np.ndarray, capture: Capture, settings: Settings) -> int:
-    rate = settings.radio.sample_rate
+def _as_received(samples: np.ndarray, capture: Capture, settings: Settings) -> np.ndarray | None:
+    """At the link's sample rate, with a row for each of its antennas. None if there are too few."""
+    rate, antennas = settings.radio.sample_rate, settings.waveform.rx_antennas
+    if len(samples) < antennas:
+        return None
+    samples = samples[:antennas]
     if capture.sample_rate_hz not in (None, rate):
         import soxr
 
         columns = np.ascontiguousarray(samples.T).view(np.float32)
         columns = np.ascontiguousarray(soxr.resample(columns, capture.sample_rate_hz, rate))
         samples = np.ascontiguousarray(columns.view(np.complex64).T)
-    return count_frames(samples, settings)
-
-
-def count_frames(samples: np.ndarray, settings: Settings) -> int:
-    """In (channels, n) samples at the settings' sample rate."""
-    antennas = settings.waveform.rx_antennas
-    return probe(samples[:antennas], settings) if len(samples) >= antennas else 0
+    return samples

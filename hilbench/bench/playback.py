@@ -3,22 +3,24 @@
 import logging
 from collections.abc import Callable, Iterator
 
-from hilbench.bench.inspect_frames import INVERTED, Excerpts, count_frames
+from hilbench.bench.inspect_frames import Excerpts
+from hilbench.bench.iq_order import wrong_order
 from hilbench.bench.selection import Selection
 from hilbench.captures import Capture, condition, suggest_format
 from hilbench.captures.conditioning import regroup
 from hilbench.config import Settings
 from hilbench.core.errors import ConfigError
 from hilbench.core.stream import Gap, Piece
-from hilbench.core.summary import Summary
+from hilbench.core.summary import Finding, Summary
 
 Progress = Callable[[float, float | None], None]
 
 _SMALLEST_READ = 1 << 16
 _OCCUPIED = 0.82  # of a link's sample rate, by its carriers
-_RING = (
-    "This ring recording holds only the time around trouble. The frames between count as lost, so "
-    "take error rates from the run itself."
+_RING = Finding(
+    code="ring-recording",
+    sentence="This ring recording holds only the time around trouble. The frames between count as "
+    "lost, so take error rates from the run itself.",
 )
 
 log = logging.getLogger("hilbench")
@@ -92,30 +94,30 @@ class Playback:
         return max(min(seconds, self._seconds or seconds), 0) * rate
 
     def amend(self, summary: Summary, found: bool) -> None:
-        """Add what the file has to say to the receiver's diagnosis."""
-        stretches = () if found else self._excerpts.stretches()
-        if any(count_frames(samples.conj(), self._settings) for samples in stretches):
-            remedy = "Leave out" if self._selection.conjugate else "Pass"
-            summary.diagnosis = [f"{INVERTED} {remedy} --conjugate."]  # no guess is needed
-        elif not found:
-            summary.diagnosis += self._suspicions()
-        if self._is_ring:
-            summary.diagnosis.insert(0, _RING)
-        summary.diagnosis += self._faults()
+        """Add what the file has to say to the receiver's findings."""
+        findings = summary.findings if found else self._without_frames(summary.findings)
+        summary.set_findings([*[_RING] * self._is_ring, *findings, *self._faults()])
 
-    def _suspicions(self) -> Iterator[str]:
+    def _without_frames(self, findings: list[Finding]) -> list[Finding]:
+        for samples in self._excerpts.stretches():
+            if len(samples) < self._settings.waveform.rx_antennas:
+                break
+            if cure := wrong_order(samples, self._settings, self._selection.conjugate):
+                return [cure]  # it has been tried, so no guess is needed
         stated, rate = self._source.sample_rate_hz, self._settings.radio.sample_rate
         if suggestion := suggest_format(self._source):
-            yield suggestion
-        elif stated is None:
-            yield f"The sample rate was assumed to be {rate / 1e6:g} MS/s. If not, pass --rate."
-        elif stated != rate:
-            yield (
+            return [Finding(code="wrong-format", sentence=suggestion), *findings]
+        if stated == rate:
+            return findings
+        sentence = f"The sample rate was assumed to be {rate / 1e6:g} MS/s. If not, pass --rate."
+        if stated is not None:
+            sentence = (
                 f"The recording was resampled to {rate / 1e6:g} MS/s. If the link itself ran at "
                 f"{stated / 1e6:g} MS/s, pass that as --sample-rate."
             )
+        return [*findings, Finding(code="sample-rate", sentence=sentence)]
 
-    def _faults(self) -> Iterator[str]:
+    def _faults(self) -> Iterator[Finding]:
         """What is wrong with the file, whether or not it held frames. Warnings are logged."""
         source, rate = self._source, self._settings.radio.sample_rate
         if self._checksum_ok is None:
@@ -123,8 +125,13 @@ class Playback:
         for warning in source.warnings:
             log.warning("Warning: %s", warning)
         if self._checksum_ok is False:
-            yield "The checksum does not match: the samples changed after they were written."
+            sentence = "The checksum does not match: the samples changed after they were written."
+            yield Finding(code="bad-checksum", sentence=sentence)
         if not source.complete:
-            yield "The recording is incomplete: its writer was cut short."
+            sentence = "The recording is incomplete: its writer was cut short."
+            yield Finding(code="incomplete-recording", sentence=sentence)
         if (source.sample_rate_hz or rate) < _OCCUPIED * rate:
-            yield f"The recording's sample rate is too low to cover a link at {rate / 1e6:g} MS/s."
+            sentence = (
+                f"The recording's sample rate is too low to cover a link at {rate / 1e6:g} MS/s."
+            )
+            yield Finding(code="narrow-recording", sentence=sentence)

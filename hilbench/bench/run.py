@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+from collections.abc import Iterator
 from typing import Unpack
 
 from hilbench.bench.outputs import Listener, Outputs, check_outputs
@@ -13,7 +14,7 @@ from hilbench.config.bench_file import naming_the_place
 from hilbench.config.unused import RUN, warn_of_unused
 from hilbench.core.errors import BenchFault
 from hilbench.core.files import PathLike
-from hilbench.core.summary import Summary
+from hilbench.core.summary import Finding, Summary
 from hilbench.core.units import to_db
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.loop import Link
@@ -23,7 +24,7 @@ from hilbench.link.sender import BLOCK_SAMPLES, Sender
 
 log = logging.getLogger("hilbench")
 
-_NOTABLE_CLIPPING = 1e-4
+_OF_A_TRANSMITTER = ("tx-clipping", "underrun")  # the findings that need no receiver
 _PACED_BLOCK_S = 0.005
 
 
@@ -73,6 +74,12 @@ def run_settings(
         # The radios come first, so that no file is replaced by a run that cannot start.
         air = Air(settings, frames, stop=signalled)
         stack.enter_context(air.connected())
+        if signalled.is_set():  # nothing has been measured, so nothing is replaced
+            raise KeyboardInterrupt
+        link.totals.transmitter_troubles = lambda: {
+            "underrun": air.underruns,
+            "tx-clipped": air.clipped_samples,
+        }
         stored = link_to_store(settings, from_zero, None if timed else limit)
         stored.channel = settings.as_table()["channel"]
         outputs = stack.enter_context(Outputs(link, settings, on_event, stored=stored))
@@ -154,24 +161,21 @@ def _add_transmitter(summary: Summary, air: Air, settings: Settings, frame_sampl
     if air.whole_burst_samples is not None and not (radio.cyclic or dropped_queue):
         summary.frames_sent = air.whole_burst_samples // frame_samples
     if radio.tx_only:
-        summary.diagnosis = []
-        if dropped_queue:
-            summary.diagnosis.append(
-                "The radio was reconnected, and the frames that it had queued never left. A "
-                "listener counts them as lost, through no fault of the channel."
-            )
-        elif summary.frames_sent is None and not (radio.cyclic or air.virtual):
-            summary.diagnosis.append(
-                "The transmitter was muted before its queue had emptied, so the last of the "
-                "samples sent may not have left it."
-            )
-    if air.clipped_samples > _NOTABLE_CLIPPING * max(air.sent_samples, 1):
-        summary.diagnosis.append(
-            f"Clipping: {air.clipped_samples:,} transmitted samples were beyond full scale. "
-            "Raise waveform.backoff_db."
+        own = [finding for finding in summary.findings if finding.code in _OF_A_TRANSMITTER]
+        summary.set_findings([*_unsent(summary, air, settings), *own])
+
+
+def _unsent(summary: Summary, air: Air, settings: Settings) -> Iterator[Finding]:
+    """What a transmitter without a receiver cannot vouch for."""
+    if air.report.get("reconnections"):
+        yield Finding(
+            code="unsent-frames",
+            sentence="The radio was reconnected, and the frames that it had queued never left. A "
+            "listener counts them as lost, through no fault of the channel.",
         )
-    if air.underruns:
-        summary.diagnosis.append(
-            f"The host is too slow: the transmitter ran dry {air.underruns:,} times. Lower the "
-            "sample rate, or pass --cyclic."
+    elif summary.frames_sent is None and not (settings.radio.cyclic or air.virtual):
+        yield Finding(
+            code="unsent-frames",
+            sentence="The transmitter was muted before its queue had emptied, so the last of the "
+            "samples sent may not have left it.",
         )

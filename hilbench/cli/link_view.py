@@ -75,7 +75,10 @@ def status_line(status: "Status") -> str:
         low, high = totals.ber_interval
         rate = f"{totals.ber:.1e} [{low:.1e}, {high:.1e}]" if totals.ber else f"< {high:.1e}"
         parts.append(f"BER {rate} {totals.bit_errors:,}/{totals.bits:.1e}")
-    return "  ".join(parts if snr_db is None else [*parts, f"SNR {snr_db:.1f} dB"])
+    if snr_db is not None:
+        parts.append(f"SNR {snr_db:.1f} dB")
+    causes = [finding.code for finding in totals.findings if finding.severity == "cause"]
+    return "  ".join([*parts, *causes[:1]])
 
 
 def rate_text(errors: int, trials: int, interval: tuple[float, float], what: str) -> str:
@@ -103,7 +106,13 @@ def print_summary(summary: "Summary") -> None:
         rows += [row for score in (summary, *summary.compared) for row in _score_rows(score)]
         rows += _stream_rows(summary)
     rows += [("Found", line) for line in findings(summary)]
-    rows += [("Diagnosis", sentence) for sentence in summary.diagnosis]
+    rows += [
+        (
+            "Diagnosis" if finding.severity == "cause" else "Note",
+            f"{finding.sentence} [{finding.code}]",
+        )
+        for finding in summary.findings
+    ]
     print(*(f"{label:<12}{text}" for label, text in rows), sep="\n")
 
 

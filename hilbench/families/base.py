@@ -1,7 +1,8 @@
 """What the rest of hilbench knows of a link family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -11,12 +12,14 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.parameters import Section
 from hilbench.core.stream import Piece
 from hilbench.core.summary import Fault, Summary
+from hilbench.core.suspects import Suspect
 from hilbench.dsp.cleaning import Occupancy, own_signal
 from hilbench.dsp.coding.code import Code
+from hilbench.dsp.error_budget import Budget
 from hilbench.dsp.plug_ins import CheckedEstimator
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.sync.buffer import SampleBuffer
-from hilbench.families.frames import Frames, Incident, Measured, Status, View
+from hilbench.families.frames import Excerpt, Frames, Incident, Measured, Status, Unread, View
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +127,18 @@ class StreamReceiver(ABC):
         """Those found so far. `signal` is the signal's mean power per sample, if that is known."""
         return []
 
+    def signs(self) -> Mapping[str, int]:
+        """Running counts of what `advise` needs. It is given those of the time that it judges."""
+        return {}
+
+    def excerpt(self, frames: Frames, index: int) -> Excerpt | None:
+        """One of the frames that have just been returned. None: the diagnosis must do without."""
+        return None
+
+    def unread(self) -> Unread | None:
+        """For the diagnosis of a link that finds its frames, and cannot read them."""
+        return None
+
     def spot_check(self, draw: bool) -> View | None:
         """Called a few times a second. With `draw`, return a recent frame for the monitor."""
         return None
@@ -136,8 +151,18 @@ class StreamReceiver(ABC):
 class Symptoms(NamedTuple):
     """What the link has noticed beside the counts."""
 
-    misfit: float  # as in `Measured`
-    explained: bool  # whether clipping, or a fault that was not removed, has been reported already
+    signs: Counter[str]  # see `StreamReceiver.signs`
+    misfit: float = 0.0  # as in `Measured`
+    budget: Budget | None = None  # of some frames with errors, or else of unread ones' training
+
+
+class Limits(NamedTuple):
+    """What a family can say of some errors, which the link weighs against the noise and faults."""
+
+    cause: Suspect | None = None  # the way in which the channel is beyond the frame's design
+    reads_as_noise: bool = False  # that cause spoils the SNR's estimate, and mimics other faults
+    stronger_receiver: str | None = None  # that is likely to do better here than the main one
+    runs_plug_in: bool = False  # as the main receiver or its estimator
 
 
 class ExportRequest(NamedTuple):
@@ -222,9 +247,19 @@ class Family(ABC):
     def decoder(self, params: Any, options: ReceiverOptions) -> Decoder:
         raise ConfigError(f"The family {self.name} must find its frames itself. Add --sync.")
 
-    def advise(self, receiver: Any, summary: Summary, symptoms: Symptoms) -> list[str]:
-        """Why the link fails and what to try, in plain sentences. None for a healthy link."""
+    def advise(
+        self, receiver: Any, summary: Summary, symptoms: Symptoms
+    ) -> Sequence[Suspect | str]:
+        """What only this family can say, such as why no frames come. Nothing for a healthy link.
+
+        The summary is of the last second, or of the whole run if it is `complete`. A plain
+        sentence becomes a finding with the code "advice".
+        """
         return []
+
+    def limits(self, receiver: Any, summary: Summary, symptoms: Symptoms) -> Limits:
+        """Asked when the last second, which the summary describes, had many errors."""
+        return Limits()
 
     def read_files(self, stated: Mapping[str, Any]) -> Mapping[str, Any]:
         """Settings that stand for the files that the `stated` ones name."""

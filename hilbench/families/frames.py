@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from hilbench.core.summary import Fault
+from hilbench.dsp.channel_fit import Model
 
 
 class Equalized(Protocol):
@@ -99,6 +100,24 @@ class Measured(NamedTuple):
     doppler: float | None = None  # the largest shift, in turns per sample
     misfit: float | None = None  # the share of the pilots' power that no expected channel explains
     faults: tuple[Fault, ...] = ()  # that show within the frames
+
+
+class Excerpt(NamedTuple):
+    """A copy of one frame's samples, or of its start, as its receiver saw them."""
+
+    samples: np.ndarray  # complex64 (antennas, n), from the frame's first on
+    late: float  # the part of a sample by which it really began later
+    offset: float  # of the carrier, in turns per sample
+    dcs: np.ndarray  # (antennas,)
+    model: Model  # the band, and where the receiver believes paths may lie
+
+
+class Unread(NamedTuple):
+    """The training of the latest frames that were found but could not be read."""
+
+    excerpts: list[Excerpt]
+    sent: np.ndarray  # complex64 (1, n): what each should hold
+    noise: float  # its share of the power, by a measure that needs no matching frame layout
 
 
 class View(NamedTuple):

@@ -2,6 +2,7 @@
 
 import functools
 from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hilbench.core.summary import Fault, Summary
 from hilbench.dsp.cleaning import Cleaner, Findings, Occupancy
 from hilbench.dsp.sync import SampleBuffer
 from hilbench.families.base import Family, NotFinite, ReceiverOptions, StreamReceiver
-from hilbench.families.frames import Frames, Incident, Measured, Status, View
+from hilbench.families.frames import Excerpt, Frames, Incident, Measured, Status, Unread, View
 
 
 def new_cleaner(parts: LinkParts, reader: SampleBuffer | None = None) -> Cleaner:
@@ -84,6 +85,15 @@ class CleanedReceiver(StreamReceiver):
         findings, options = self._findings[0][1], self._options
         own = findings.faults(signal, options.sample_rate, removed=options.cleaning)
         return own + self._inner.faults(signal)
+
+    def signs(self) -> Mapping[str, int]:
+        return self._inner.signs()
+
+    def excerpt(self, frames: Frames, index: int) -> Excerpt | None:
+        return self._inner.excerpt(frames, index)
+
+    def unread(self) -> Unread | None:
+        return self._inner.unread()
 
     def spot_check(self, draw: bool) -> View | None:
         self._drop_old_findings()

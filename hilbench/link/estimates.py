@@ -49,13 +49,13 @@ class Estimates:
 
     def whole(self) -> Averages:
         """Of the run so far."""
-        return self._interpret(self._means.whole() if self._means else None)
+        return self.interpret(self._means.whole() if self._means else None)
 
-    def take_recent(self) -> Averages:
-        """Of the frames since the previous call."""
-        return self._interpret(self._means.take_recent() if self._means else None)
+    def take_recent(self) -> Means | None:
+        """Of the frames since the previous call, for `interpret`."""
+        return self._means.take_recent() if self._means else None
 
-    def _interpret(self, typical: Means | None) -> Averages:
+    def interpret(self, typical: Means | None) -> Averages:
         if typical is None:
             return Averages()
         means, frames = typical

@@ -1,47 +1,69 @@
-"""One plain sentence for each fault that a receiver has found: what it is, and what was done."""
+"""What to say of each fault that a receiver has found: what it is, and what was or can be done."""
 
 from hilbench.core.summary import Fault, Summary
+from hilbench.core.suspects import Remedy, Suspect
 
 _AT_THE_CARRIER_HZ = 300.0
 _ALWAYS = 0.95  # of the time
-_TURN_ON = "Leave receiver.cleaning on to remove"
+_CLEANED = ("tone", "neighbour", "impulses", "iq-imbalance", "tx-leakage")
+_MOVE = Remedy("move --frequency")
 
 
-def describe(fault: Fault, summary: Summary) -> str:
+def suspect_of(fault: Fault, summary: Summary, harmful: bool) -> Suspect:
+    """A cause if it is `harmful`, and else a note.
+
+    Its first remedy may be to turn cleaning on, which is left out later if it is on already.
+    """
+    found, done, remedy = _words(fault, summary)
+    remedies = [remedy] if remedy and (harmful or not fault.removed) else []
+    if fault.removed:
+        found += f" {done}, but not all of it." if harmful else f" {done}."
+    elif fault.kind in _CLEANED:
+        remedies.insert(0, Remedy("leave receiver.cleaning on", {"receiver.cleaning": True}))
+    what = found.replace(",.", ".")
+    return Suspect(fault.kind, what, tuple(remedies), "cause" if harmful else "note")
+
+
+def is_burst(fault: Fault) -> bool:
+    return fault.kind == "interference" and fault.frequency_hz is None
+
+
+def _words(fault: Fault, summary: Summary) -> tuple[str, str, Remedy | None]:
+    """What was found, what it means that it was removed, and what the user can do."""
     level, where, when = _level(fault), _where(fault), _when(fault)
+    calibrate = Remedy("calibrate the transmitter's DC offset")
     match fault.kind:
         case "tone" if _at_the_carrier(fault, summary):
             found = f"A tone{where}{level}{when} lies on the carrier: the transmitter's leakage."
-            done = "It was removed.", f"{_TURN_ON} it."
+            return found, "It was removed", calibrate
         case "tone":
             found = f"An interfering tone{where}{level}{when} was found."
-            done = "It was removed.", f"{_TURN_ON} it, move --frequency, or shield the bench."
+            return found, "It was removed", Remedy("shield the bench from it")
         case "neighbour":
             found = f"A neighbouring signal{where}{level}{when} lies beside the band."
-            done = "It was filtered out.", f"{_TURN_ON} it, or move --frequency."
+            return found, "It was filtered out", _MOVE
         case "impulses":
             hit = f"one sample in {1 / fault.share:,.0f}" if fault.share else "some samples"
-            found = f"Impulses{level} hit {hit}."
-            done = "They were repaired.", f"{_TURN_ON} them, or look for sparks and switchers."
+            look = Remedy("look for sparks and switching supplies")
+            return f"Impulses{level} hit {hit}.", "Their harm was repaired", look
         case "iq-imbalance":
             found = f"The receiver's IQ imbalance makes a mirror image{level}."
-            done = "It was corrected.", f"{_TURN_ON} it."
+            return found, "It was corrected", Remedy("calibrate the receiver's I and Q paths")
         case "tx-leakage":
             found = f"The transmitter's oscillator leaks{where}{level}."
-            done = "The leakage was removed.", "Calibrate the transmitter's DC offset."
+            return found, "The leakage was removed", calibrate
         case "interference" if fault.frequency_hz is not None:
             found = f"Another signal{level}{when} lies inside the band, roughly{where}."
-            remedy = "Its carriers were trusted less. Move --frequency, or add --code 1/2."
-            done = "It was removed.", remedy
+            return found, "It was removed", _MOVE
         case "interference":
-            found = f"Bursts of interference{level}{when} hit the signal."
-            remedy = "What they hit was trusted less. Move --frequency, or add --code 1/2."
-            done = "They were removed.", remedy
+            return f"Bursts of interference{level}{when} hit the signal.", "It was removed", _MOVE
         case "echo":
             late = "" if fault.delay_us is None else f" {fault.delay_us:.1f} µs"
-            found = f"An echo{level} arrives{late} after the strongest path."
-            done = "It was put to use.", "It could only be allowed for."
-    return f"{found.replace(',.', '.')} {done[0] if fault.removed else done[1]}"
+            found = (
+                f"An echo{level} arrives{late} after the strongest path, a longer delay than the "
+                "profile expects."
+            )
+            return found, "It was put to use", None
 
 
 def _at_the_carrier(fault: Fault, summary: Summary) -> bool:

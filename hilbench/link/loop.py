@@ -35,6 +35,7 @@ class Link:
     Args:
         from_zero, limit: see `ReceiverOptions`.
         scored: False when the payload is unknown.
+        diagnosed: False leaves the findings empty.
         on_frames: called with the frames of each receiver, and their bit errors.
 
     Attributes:
@@ -50,6 +51,7 @@ class Link:
         from_zero: bool = False,
         limit: int | None = None,
         scored: bool = True,
+        diagnosed: bool = True,
         on_frames: Sequence[FrameListener] = (),
     ) -> None:
         parts = link_parts(settings)
@@ -60,7 +62,8 @@ class Link:
         self.payload_bytes = transmitter.payload_bytes if transmitter else None
         self.sinks, self.on_frames = list(sinks), list(on_frames)
         self.position = 0
-        self.totals = Totals(parts, receiver, list(options.receivers), transmitter, scored)
+        names = list(options.receivers)
+        self.totals = Totals(parts, receiver, names, transmitter, scored, diagnosed)
         self._reporter = Reporter(self.sinks, settings.radio.sample_rate)
         self.statuses = Statuses(settings, self._reporter, self.totals, receiver)
         self._input = InputConditioner(

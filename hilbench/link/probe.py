@@ -11,6 +11,7 @@ from hilbench.config import Settings, change
 from hilbench.config.families import default_receiver
 from hilbench.config.link import link_parts
 from hilbench.core.stream import Gap
+from hilbench.core.summary import Summary
 from hilbench.dsp import coding
 from hilbench.dsp.cleaning.rehearsal import rehearse
 from hilbench.dsp.coding.code import CODES
@@ -29,14 +30,21 @@ _FRAMES, _MOST_FRAMES = 4, 128  # at a time, and before the gap
 
 def probe(samples: np.ndarray, settings: Settings) -> int:
     """How many frames of this link the (antennas, n) samples hold."""
+    return probe_summary(samples, settings, scored=False).frames_found
+
+
+def probe_summary(
+    samples: np.ndarray, settings: Settings, scored: bool = True, diagnosed: bool = False
+) -> Summary:
+    """Of the (antennas, n) samples, with built-in parts in place of any plug-in receiver."""
     parts = link_parts(settings)
     options, changes = parts.receiver_options(), {}
     if options.own_estimator or any(spec.is_plug_in for spec in options.receivers.values()):
         receiver = default_receiver(parts.family)
         changes = {"receiver": receiver, "compare": (), "estimator": options.estimator}
-    link = Link(change(settings, changes), scored=False)
+    link = Link(change(settings, changes), scored=scored, diagnosed=diagnosed)
     link.process(np.atleast_2d(samples))
-    return link.finish().frames_found
+    return link.finish()
 
 
 def warm_up(settings: Settings) -> None:

@@ -11,6 +11,7 @@ from hilbench.core.summary import Score
 from hilbench.core.units import to_db
 from hilbench.families.base import Transmitter
 from hilbench.families.frames import Count, Frames
+from hilbench.link.diagnosis import Counts
 from hilbench.link.payload import Payload
 
 
@@ -74,6 +75,7 @@ class Scorer:
         self._raw, self._bad_frames = ErrorTally(self._coded_bits or 1), ErrorTally(1)
         self.frames = self.lost = 0
         self.evm = EvmSums()
+        self.channel_errors: np.ndarray | None = None  # of the latest frames, before any decoding
 
     def add(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
@@ -81,22 +83,36 @@ class Scorer:
         self.lost += int(frames.lost_before.sum())
         known_evm = np.full(len(frames), np.nan)
         errors, bad = None, None if frames.crc_ok is None else ~frames.crc_ok
+        self.channel_errors = None
         if self._transmitter is not None and self._payload is not None:
             sent = self._payload.frames(frames.numbers)
             flipped = sent ^ frames.payloads
             errors = _set_bits(flipped)
             self.tally.add(errors)
+            self.channel_errors = errors
             bad = errors > 0 if bad is None else bad | (errors > 0)
             if not self._coded_bits:  # scrambling leaves each error in its place
                 known_evm = _known_evm(frames, flipped, errors)
             elif frames.channel_bits is not None:
                 flipped = self._transmitter.channel_bits(frames.numbers, sent) ^ frames.channel_bits
                 self._raw.add(raw_errors := _set_bits(flipped))
+                self.channel_errors = raw_errors
                 known_evm = _known_evm(frames, flipped, raw_errors)
         self.evm = self.evm.plus(frames.evm, known_evm)
         if bad is not None:
             self._bad_frames.add(bad)
         return errors
+
+    def counts(self, count: Count) -> Counts:
+        """The running totals that the diagnosis needs, which are quicker to get than a score."""
+        channel = self._raw if self._raw.bits else self.tally
+        return Counts(
+            frames=self.frames,
+            lost=self.lost + count.overdue,
+            bits=channel.bits,
+            errors=channel.errors,
+            wrong_frames=self._bad_frames.errors,
+        )
 
     def score(self, count: Count) -> Score:
         """Frames that are overdue, after the last one received, count as lost too."""

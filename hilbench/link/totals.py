@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable, Mapping
 
 import msgspec
 import numpy as np
@@ -12,13 +13,15 @@ from hilbench.core.events import Interval
 from hilbench.core.stream import Gap
 from hilbench.core.summary import Fault, Finding, Summary
 from hilbench.core.units import to_db
-from hilbench.families.base import StreamReceiver, Symptoms, Transmitter
+from hilbench.families.base import StreamReceiver, Transmitter
 from hilbench.families.frames import Count, Frames
-from hilbench.link.diagnosis import Evidence, diagnose
+from hilbench.link.clock import CarrierTrend, ClockMeter
+from hilbench.link.diagnosis import GAP, Diagnostician, Tick, Ticker
 from hilbench.link.estimates import Estimates
 from hilbench.link.scorer import EvmSums, Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
+from hilbench.link.typical import Means
 
 
 def _storable(fault: Fault) -> Fault:
@@ -37,11 +40,14 @@ class Totals:
     Args:
         names: of the receivers that run side by side.
         scored: False when the payload is unknown.
+        diagnosed: False spares the work, where nobody reads the findings.
 
     Attributes:
         retuning_hz: how far the radio moves at the next "retune" gap, for whoever retunes to set.
         frames_due: how many were sent from frame 0 on, for whoever knows that all have had time
             to arrive.
+        transmitter_troubles: gives running counts of "underrun" and "tx-clipped", for whoever
+            runs a transmitter to set.
     """
 
     def __init__(
@@ -51,19 +57,29 @@ class Totals:
         names: list[str],
         transmitter: Transmitter | None,
         scored: bool,
+        diagnosed: bool,
     ) -> None:
         self._parts, self._receiver, self._rate = parts, receiver, parts.settings.radio.sample_rate
-        payload = Sender(parts.settings, transmitter).payload if transmitter and scored else None
+        sender = Sender(parts.settings, transmitter) if transmitter and scored else None
+        payload = sender.payload if sender else None
         self._scorers = [Scorer(name, transmitter, payload) for name in names]
         self.monitor = SignalMonitor()
         self.incidents: Counter[str] = Counter()
         self.retuning_hz: float | None = None
         self.frames_due = 0
+        self.transmitter_troubles: Callable[[], Mapping[str, int]] = dict
         self._retuned_hz = 0.0
         self._gaps = GapList()
         self._gap_causes: Counter[str] = Counter()
         self._estimates = Estimates(receiver, self._rate)
-        self._drift: float | None = None
+        self._recent: Means | None = None  # of the frames before the latest status
+        self._clock, self._carrier = ClockMeter(receiver.frame_samples), CarrierTrend()
+        self._ticker = Ticker(len(names))
+        self._diagnostician = (
+            Diagnostician(parts, receiver, names, self._estimates, self._clock, sender)
+            if diagnosed
+            else None
+        )
         self._previous, self._previous_evm = self.summary(), EvmSums()
 
     @property
@@ -83,15 +99,20 @@ class Totals:
 
     def add_frames(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
+        scorer = self._scorers[frames.receiver]
+        errors = scorer.add(frames)
         if frames.receiver == 0 and len(frames):
             self._estimates.add(frames, self._retuned_hz)
-            self._drift = None if frames.drifts is None else float(frames.drifts[-1])
-        return self._scorers[frames.receiver].add(frames)
+            self._clock.add(frames)
+            self._carrier.add(frames)
+            if self._diagnostician and scorer.channel_errors is not None:
+                self._diagnostician.specimens.add(frames, scorer.channel_errors)
+        return errors
 
     def add_gap(self, position: int, gap: Gap) -> None:
         """Once the frames before it have been added."""
         self._gaps.add(position - self._gaps.lost, gap)
-        self._gap_causes[gap.cause] += 1
+        self._gap_causes[GAP + gap.cause] += 1
         if gap.cause == "retune":  # a recording does not say how far: by the offset, nearly
             self._retuned_hz += self.retuning_hz or self._receiver.status.offset * self._rate
 
@@ -99,7 +120,7 @@ class Totals:
         """As far as the receiver's results have come."""
         status, averages = self._receiver.status, self._estimates.whole()
         main, *others = map(Scorer.score, self._scorers, self.counts)
-        power, frame_samples = averages.power or self.monitor.power, self._receiver.frame_samples
+        power = averages.power or self.monitor.power
         faults = *self._receiver.faults(averages.signal), *averages.faults
         return Summary(
             **msgspec.structs.asdict(main),
@@ -115,46 +136,46 @@ class Totals:
             uncounted_gaps=self.incidents["uncounted"],
             snr_db=averages.snr_db,
             cfo_hz=averages.cfo_hz,
-            sco_ppm=frame_samples and self._drift and self._drift / frame_samples * 1e6,
+            sco_ppm=self._clock.ppm,
             doppler_hz=averages.doppler_hz,
             level_dbfs=to_db(power) if power else None,
             faults=[*map(_storable, faults)],
             compared=others,
         )
 
-    def diagnosis(self, summary: Summary) -> list[str]:
-        def advise(explained: bool) -> list[str]:
-            averages = self._estimates.whole()
-            symptoms = Symptoms(misfit=averages.misfit or 0, explained=explained)
-            # An SNR that is too high to measure must not be taken for a low one.
-            bounded = msgspec.structs.replace(summary, snr_db=averages.snr_bound_db)
-            return self._parts.family.advise(self._receiver, bounded, symptoms)
-
-        evidence = Evidence(
-            monitor=self.monitor,
-            gap_causes=self._gap_causes,
-            sample_rate=self._rate,
-            frame_samples=self._receiver.frame_samples,
-        )
-        return diagnose(summary, evidence, advise)
-
     def review(self) -> list[Finding]:
-        """What the last seconds show. Call it at every status."""
-        return [Finding(code="other", sentence=said) for said in self.diagnosis(self.summary())]
+        """What the last second shows. Call it at every status."""
+        tick = self._tick()
+        return self._diagnostician.review(tick) if self._diagnostician else []
 
     def conclude(self) -> Summary:
         """The final summary, once the receiver has finished."""
         self.monitor.begin()
-        summary = self.summary()
+        summary, tick = self.summary(), self._tick()
         summary.complete, summary.gaps = True, self._gaps.listed
-        summary.set_findings(self.review())
+        findings = self._diagnostician.conclude(tick, summary) if self._diagnostician else []
         if self._gaps.count > len(summary.gaps):
-            summary.diagnosis.append(f"Only the first {len(summary.gaps):,} gaps are listed.")
+            sentence = f"Only the first {len(summary.gaps):,} gaps are listed."
+            findings.append(Finding(code="list-cut", sentence=sentence, severity="note"))
+        summary.set_findings(findings)
         return self._receiver.conclude(summary)
+
+    def _tick(self) -> Tick:
+        self._recent = self._estimates.take_recent()
+        return self._ticker.tick(
+            now_s=self._receiver.status.position / self._rate,
+            counts=list(map(Scorer.counts, self._scorers, self.counts)),
+            events={**self.incidents, **self._gap_causes, **self.transmitter_troubles()},
+            signs=self._receiver.signs(),
+            carrier_steps=self._carrier.steps,
+            spot=self.monitor.take_spot(),
+            means=self._recent,
+        )
 
     def interval(self, now: Summary) -> Interval:
         """What has been added since the previous call."""
-        then, recent, main = self._previous, self._estimates.take_recent(), self._scorers[0]
+        then, main = self._previous, self._scorers[0]
+        recent = self._estimates.interpret(self._recent)
         evm = main.evm.since(self._previous_evm)
         pairs = list(zip(now.compared, then.compared, strict=True))
         interval = Interval(

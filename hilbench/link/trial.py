@@ -12,6 +12,7 @@ from hilbench.config import Settings
 from hilbench.config.link import link_parts, receiver_names
 from hilbench.config.scenario import scenario_of
 from hilbench.core.errors import ConfigError
+from hilbench.core.summary import Summary
 from hilbench.families.base import TruePaths
 from hilbench.families.frames import Frames
 from hilbench.link.cleaning import new_cleaner
@@ -51,11 +52,8 @@ def run_trial(
         errors[received.receiver].append(wrong)
 
     if sync:
-        link = Link(settings, from_zero=True, limit=frames, on_frames=[keep])
-        for block in sender.stream(frames):
-            link.process(emulator.process(block))
-        link.process(emulator.flush())
-        link.finish()
+        link = Link(settings, from_zero=True, limit=frames, diagnosed=False, on_frames=[keep])
+        _run(link, sender, emulator, frames)
     else:
         scorer = Scorer("", sender.transmitter, sender.payload)
         for received in _with_true_timing(settings, sender, emulator, frames, true_channel):
@@ -71,6 +69,19 @@ def run_trial(
         )
         for wrong in map(np.concatenate, errors)
     ]
+
+
+def diagnosed_run(settings: Settings, frames: int) -> Summary:
+    """The same with synchronization, for the main receiver's findings."""
+    link = Link(settings, from_zero=True, limit=frames)
+    return _run(link, Sender(settings), ChannelEmulator(scenario_of(settings)), frames)
+
+
+def _run(link: Link, sender: Sender, emulator: ChannelEmulator, frames: int) -> Summary:
+    for block in sender.stream(frames):
+        link.process(emulator.process(block))
+    link.process(emulator.flush())
+    return link.finish()
 
 
 def _with_true_timing(

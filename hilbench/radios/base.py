@@ -106,6 +106,9 @@ class Radio(ABC):
     # Set on the class. False for a radio that only software hears: it needs no frequency.
     radiates: ClassVar[bool] = True
     ignores: ClassVar[frozenset[str]] = frozenset()  # `[radio]` keys that earn a warning if stated
+    if_stalled: ClassVar[str] = (
+        "Check its cable and power, or that the program at the other end runs."
+    )
 
     @abstractmethod
     def __init__(self, address: str, setup: RadioSetup) -> None:

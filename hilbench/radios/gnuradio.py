@@ -1,6 +1,7 @@
 """A radio made of ZeroMQ sockets, which exchanges samples with GNU Radio's ZMQ blocks."""
 
 import errno
+import struct
 import time
 from typing import Any
 
@@ -15,7 +16,7 @@ from hilbench.radios.base import RF_KEYS, Backlog, Chain, Device, Radio, RadioSe
 
 EXAMPLE = "zmq:tcp://127.0.0.1:5555,socket=push,tags=on"
 OPTIONS = {
-    "socket": ["push", "pub", "pull", "sub"],
+    "socket": ["push", "pub", "rep", "pull", "sub", "req"],
     "tags": ["on", "off", "true", "false", "1", "0"],
     "bind": ["on", "off", "true", "false", "1", "0"],
 }
@@ -23,8 +24,20 @@ MAX_MESSAGE_BYTES = 1 << 28
 QUEUED_MESSAGES = 1000
 PADDING = 16384  # zeros that push a burst's end through a flowgraph's filters
 LINGER_MS = 1000
+POLL_MS = 50  # between attempts to ask a REP sink, which may connect at any time
 # A transmitter that fell behind catches up by at most this, so as not to flood the other end.
 CATCH_UP_S = 0.25
+# The sending and the receiving socket of each of GNU Radio's pairs. A DEALER stands in for REQ,
+# since it can have several requests on their way.
+PAIRS = {
+    ("push", "pull"): (zmq.PUSH, zmq.PULL),
+    ("pub", "sub"): (zmq.XPUB, zmq.SUB),
+    ("rep", "req"): (zmq.REP, zmq.DEALER),
+}
+REQUEST = struct.Struct("<I")  # how many items a REP sink may send in its reply
+REQUESTED_ITEMS = 1 << 16
+REQUESTS_AHEAD = 4
+ASK_AGAIN_S = 1.0  # a flowgraph that restarts has forgotten the requests
 
 
 class ZmqRadio(Radio):
@@ -33,6 +46,10 @@ class ZmqRadio(Radio):
     device = Device("zmq", "ZeroMQ", has_rf=False)
     radiates = False
     ignores = RF_KEYS
+    if_stalled = (
+        "Check that the flowgraph runs, and that socket= suits its ZMQ block: push for a PULL "
+        "source, pub for a SUB source, rep for a REQ source, and the same for sinks."
+    )
 
     def __init__(self, address: str, setup: RadioSetup) -> None:
         endpoint, _, rest = address.partition(",")
@@ -46,7 +63,7 @@ class ZmqRadio(Radio):
             options[key] = choose(key, value, OPTIONS[key])
         switches = {key: value in ("on", "true", "1") for key, value in options.items()}
         self._tags, self._bind = switches.get("tags"), switches.get("bind")
-        self._broadcast = options["socket"] in ("pub", "sub") if "socket" in options else None
+        self._pair = next((PAIRS[names] for names in PAIRS if options.get("socket") in names), None)
         self._context: zmq.Context[Any] = zmq.Context()
         self._sender: zmq.Socket[bytes] | None = None
         self._sockets: list[zmq.Socket[bytes]] = []
@@ -57,18 +74,22 @@ class ZmqRadio(Radio):
         self._send_at = 0.0
         self._due: int | None = None  # the next item offset
         self._key: bytes | None = None  # the first subscriber's Filter Key
+        self._asker: zmq.Socket[bytes] | None = None
+        self._unanswered, self._asked_at = 0, 0.0
+        self._wanted = 0  # items, by a REQ source that waits for its reply
         self._silenced = self._ended = False
 
     def configure(self, wanted: Tuning) -> Tuning:
         binds = self._bind is not False if wanted.tx else not self._bind
         if wanted.tx:
-            self._sender = self._attach(zmq.XPUB if self._broadcast else zmq.PUSH, binds)
+            self._sender = self._attach(self._pair[0] if self._pair else zmq.PUSH, binds)
         if wanted.rx:
-            # Told nothing, connect as both: only the socket that suits the sink shakes hands.
-            either = [zmq.PULL, zmq.SUB] if binds and not wanted.tx else [zmq.PULL]
-            kinds = {None: either, False: [zmq.PULL], True: [zmq.SUB]}[self._broadcast]
-            for kind in kinds:
-                self._inputs.register(self._attach(kind, not binds), zmq.POLLIN)
+            # Told nothing, connect as each: only the socket that suits the sink shakes hands.
+            each = [pair[1] for pair in PAIRS.values()] if binds and not wanted.tx else [zmq.PULL]
+            for kind in [self._pair[1]] if self._pair else each:
+                self._inputs.register(socket := self._attach(kind, not binds), zmq.POLLIN)
+                if kind == zmq.DEALER:
+                    self._asker = socket
         rx, tx = (
             chain and Chain(chain.sample_rate, chain.frequency, channels=chain.channels)
             for chain in (wanted.rx, wanted.tx)
@@ -82,9 +103,14 @@ class ZmqRadio(Radio):
     def read(self, out: np.ndarray, timeout_s: float) -> Read:
         deadline = time.monotonic() + timeout_s
         while not self._backlog:
-            ready = self._inputs.poll(max(0, round(1000 * (deadline - time.monotonic()))))
-            if not ready:
-                raise TimeoutError
+            self._ask()
+            left_ms = max(0, round(1000 * (deadline - time.monotonic())))
+            if not (ready := self._inputs.poll(min(left_ms, POLL_MS))):
+                if left_ms <= POLL_MS:
+                    raise TimeoutError
+                continue
+            if ready[0][0] is self._asker:
+                self._unanswered = max(self._unanswered - 1, 0)
             self._unpack(ready[0][0].recv_multipart()[-1])  # a PUB sink's key comes first
         return self._backlog.take(out)
 
@@ -92,7 +118,7 @@ class ZmqRadio(Radio):
         assert self._sender and self._tuning.tx
         if self._silenced or not self._has_listener(self._sender, round(1000 * timeout_s)):
             return 0
-        block = samples[:, : self._tuning.buffer_samples]
+        block = samples[:, : self._wanted or self._tuning.buffer_samples]
         self._send_at = max(self._send_at, time.monotonic() - CATCH_UP_S * bool(self._sent))
         time.sleep(max(0.0, self._send_at - time.monotonic()))
         prefix = gnuradio_tags.header(self._sent) if self._tags else b""
@@ -104,6 +130,7 @@ class ZmqRadio(Radio):
             self._sender.send_multipart(parts, zmq.NOBLOCK)
         except zmq.Again:
             return 0
+        self._wanted = 0
         self._sent += block.shape[1]
         self._send_at += block.shape[1] / self._tuning.tx.sample_rate
         return int(block.shape[1])
@@ -131,7 +158,7 @@ class ZmqRadio(Radio):
         socket.sndhwm = socket.rcvhwm = QUEUED_MESSAGES
         if kind == zmq.SUB:
             socket.subscribe(b"")
-        if kind == zmq.PUSH:
+        if kind in (zmq.PUSH, zmq.DEALER):
             socket.immediate = 1  # queue nothing for a peer that is not there
         try:
             socket.bind(self._endpoint) if bind else socket.connect(self._endpoint)
@@ -144,9 +171,26 @@ class ZmqRadio(Radio):
             ) from None
         return socket
 
+    def _ask(self) -> None:
+        """A REP sink sends only when it is asked."""
+        if self._unanswered and time.monotonic() - self._asked_at > ASK_AGAIN_S:
+            self._unanswered -= 1
+        while self._asker and self._unanswered < REQUESTS_AHEAD:
+            try:
+                self._asker.send_multipart([b"", REQUEST.pack(REQUESTED_ITEMS)], zmq.NOBLOCK)
+            except zmq.Again:  # no such sink is connected
+                return
+            self._unanswered, self._asked_at = self._unanswered + 1, time.monotonic()
+
     def _has_listener(self, sender: zmq.Socket[bytes], timeout_ms: int) -> bool:
-        if not self._broadcast:
+        if sender.type == zmq.PUSH:
             return bool(sender.poll(timeout_ms, zmq.POLLOUT))
+        if sender.type == zmq.REP:
+            if not self._wanted and sender.poll(timeout_ms, zmq.POLLIN):
+                request, most = sender.recv(), self._tuning.buffer_samples
+                asked = REQUEST.unpack_from(request)[0] if len(request) >= REQUEST.size else most
+                self._wanted = min(max(asked, 1), most)
+            return self._wanted > 0
         # What is published before the first subscription would vanish.
         if self._key is None and sender.poll(timeout_ms, zmq.POLLIN):
             self._key = sender.recv()[1:]  # after the byte that says "subscribe"

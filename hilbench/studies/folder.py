@@ -148,6 +148,8 @@ def points_csv(points: list[Point]) -> bytes:
         for key, value in point.as_dict().items():
             if key == "ber_interval":
                 row["ber_low"], row["ber_high"] = value or (None, None)
+            elif key == "findings":
+                row[key] = _cell([finding.code for finding in point.findings])
             else:
                 row[key] = _cell(value)
         rows.append(row)

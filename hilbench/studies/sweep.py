@@ -8,6 +8,7 @@ from typing import Any
 from hilbench.config.unused import warn
 from hilbench.core.files import PathLike
 from hilbench.studies.campaign import Campaign
+from hilbench.studies.diagnosis import diagnosed
 from hilbench.studies.folder import SweepFolder
 from hilbench.studies.plan import Plan, plan_sweep
 from hilbench.studies.tally import Point
@@ -72,9 +73,11 @@ def sweep(
     tasks = Campaign(plan.cases, folder.resumed if folder else None).batches_left
     with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
         result = carry_out(plan, pool, on_progress, folder)
+    cases = [case for case in plan.cases for _ in case.setup.receivers]
+    points = list(map(diagnosed, result.points, cases))
     if folder:
-        folder.write_results(result.points)
-    return SweepResult(result.axes, result.points, warnings)
+        folder.write_results(points)
+    return SweepResult(result.axes, points, warnings)
 
 
 def carry_out(

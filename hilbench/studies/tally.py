@@ -1,12 +1,13 @@
 """Running counts of a case, in memory that does not grow, and the points that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from hilbench.core.intervals import ber_interval
+from hilbench.core.summary import Finding
 from hilbench.families.models import Score
 from hilbench.studies.plan import Case
 
@@ -26,11 +27,18 @@ class Point:
     ber_interval: tuple[float, float] | None  # 95%
     error_events: int  # independent channel draws with errors or losses
     details: dict[str, Any]  # what only some profiles measure
+    findings: list[Finding] = field(default_factory=list)  # the cause of many errors
+
+    @property
+    def diagnosis(self) -> list[str]:
+        return [finding.sentence for finding in self.findings]
 
     def as_dict(self) -> dict[str, Any]:
         """The flat form that JSON and CSV hold."""
-        own = {key: value for key, value in vars(self).items() if key not in ("values", "details")}
-        return {"receiver": self.receiver} | self.values | own | self.details
+        nested = "values", "details", "findings"
+        own = {key: value for key, value in vars(self).items() if key not in nested}
+        said = {"findings": msgspec.to_builtins(self.findings), "diagnosis": self.diagnosis}
+        return {"receiver": self.receiver} | self.values | own | self.details | said
 
 
 class Tally(msgspec.Struct):

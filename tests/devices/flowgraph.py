@@ -10,6 +10,12 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, gr, zeromq
 
+BLOCKS = {
+    "push": (zeromq.pull_source, zeromq.push_sink),
+    "pub": (zeromq.sub_source, zeromq.pub_sink),
+    "rep": (zeromq.req_source, zeromq.rep_sink),
+}
+
 
 def tags_of_every_kind():
     dictionary = pmt.dict_add(pmt.make_dict(), pmt.intern("rate"), pmt.from_double(1.92e6))
@@ -34,19 +40,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", help="the endpoint that hilbench's transmitter binds")
     parser.add_argument("sink", help="the endpoint that hilbench's receiver connects to")
-    parser.add_argument("--socket", choices=("push", "pub"), default="push")
+    parser.add_argument("--socket", choices=BLOCKS, default="push")
     parser.add_argument("--tags", action="store_true")
     parser.add_argument("--noise", type=float, default=0.005, help="RMS; the signal's is 0.2")
     parser.add_argument("--offset", type=float, default=0.0, help="in cycles per sample")
     parser.add_argument("--echo", type=float, default=0.3, help="a path two samples later")
     options = parser.parse_args()
 
-    push = options.socket == "push"
+    make_source, make_sink = BLOCKS[options.socket]
     common = {"itemsize": gr.sizeof_gr_complex, "vlen": 1, "pass_tags": options.tags}
-    source = (zeromq.pull_source if push else zeromq.sub_source)(address=options.source, **common)
-    sink = (zeromq.push_sink if push else zeromq.pub_sink)(
-        address=options.sink, hwm=100_000, **common
-    )
+    source = make_source(address=options.source, **common)
+    sink = make_sink(address=options.sink, hwm=100_000, **common)
     channel = channels.channel_model(options.noise, options.offset, taps=[1, 0, 1j * options.echo])
     tagger = blocks.vector_source_c(np.zeros(50_000), True, 1, tags_of_every_kind())
     adder = blocks.add_cc()

@@ -7,7 +7,7 @@ import pytest
 import hilbench
 from hilbench.core.stream import Gap
 from hilbench.core.summary import Fault
-from hilbench.link.fault_sentences import describe
+from hilbench.link.fault_sentences import suspect_of
 from tests.helpers import complex_normal
 from tests.link.streams import CABLE, FRAME, receive, says, signal
 
@@ -108,9 +108,9 @@ def test_a_tone_that_hides_the_signal_is_named_with_cleaning_off():
 @pytest.mark.parametrize("kind", typing.get_args(typing.get_type_hints(Fault)["kind"]))
 def test_every_kind_of_fault_has_a_sentence_whatever_is_known_of_it(kind, removed):
     summary = receive()
-    bare = describe(Fault(kind=kind, removed=removed), summary)
+    bare = suspect_of(Fault(kind=kind, removed=removed), summary, harmful=False).sentence
     known = {"level_db": -7.2, "frequency_hz": 12e3, "delay_us": 4.0, "share": 0.25}
-    full = describe(Fault(kind=kind, removed=removed, **known), summary)
+    full = suspect_of(Fault(kind=kind, removed=removed, **known), summary, harmful=False).sentence
     assert "7 dB below the signal" in full
     assert not re.search(r"None|,[.,]|  | ,", bare + full)
 

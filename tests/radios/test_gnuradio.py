@@ -10,6 +10,7 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hilbench
 from hilbench.config import resolve
 from hilbench.config.scenario import radio_setup
 from hilbench.core.errors import BenchFault
@@ -20,7 +21,9 @@ from tests.devices.launch import SYSTEM_PYTHON, Flowgraph, free_endpoint, loopba
 from tests.radios.pattern import PERIOD, endless, error_db, gaps, samples, skip_silence, take
 
 
-@pytest.mark.parametrize("socket, tags", [("push", False), ("push", True), ("pub", True)])
+@pytest.mark.parametrize(
+    "socket, tags", [("push", False), ("push", True), ("pub", True), ("rep", False), ("rep", True)]
+)
 def test_samples_pass_through_a_real_flowgraph(socket, tags):
     flags = ["--socket", socket, "--noise", "0", "--echo", "0", *["--tags"] * tags]
     with loopback_only(), Flowgraph(*flags) as graph:
@@ -34,6 +37,15 @@ def test_samples_pass_through_a_real_flowgraph(socket, tags):
             heard = take(pieces, 3 * PERIOD)
     assert not gaps(heard)
     assert error_db(samples(heard)) < -40
+
+
+def test_a_source_of_another_socket_type_is_named():
+    endpoint = free_endpoint()
+    with zmq.Context() as context, context.socket(zmq.REQ) as source:
+        source.linger = 0
+        source.connect(endpoint)
+        with pytest.raises(BenchFault, match="socket= suits .* rep for a REQ source"):
+            hilbench.run(radio=f"zmq:{endpoint}", tx_only=True, set={"stall_seconds": 0.3})
 
 
 @pytest.fixture

@@ -74,7 +74,10 @@ def _print_table(result: "SweepResult") -> None:
         for name in ("frames_lost", "ber_with_losses")
         if any(point.details.get("frames_lost") for point in result.points)
     ]
-    rows = [["receiver", *axes, "BER", "95% interval", "errors", "bits", "events", *details]]
+    found = ["finding"] * any(point.findings for point in result.points)
+    rows = [
+        ["receiver", *axes, "BER", "95% interval", "errors", "bits", "events", *details, *found]
+    ]
     for point in result.points:
         rows.append(
             [
@@ -84,8 +87,13 @@ def _print_table(result: "SweepResult") -> None:
                 " to ".join(f"{end:.1e}" for end in point.ber_interval or ()) or "-",
                 *(f"{count:,}" for count in (point.bit_errors, point.bits, point.error_events)),
                 *(shown(point.details.get(name, "-")) for name in details),
+                *(point.findings[0].code if point.findings else "-" for _ in found),
             ]
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    # Each kind of finding once, in the words of the last point that has it.
+    said = {f.code: f.sentence for point in result.points for f in point.findings}
+    for code, sentence in said.items():
+        print(f"{code}: {sentence}")

@@ -30,6 +30,7 @@ class Acquisition:
         self._places, self._turns = np.zeros(64, np.intp), np.zeros(64)
         self.reach = 2 * layout.preamble_samples  # samples needed beyond a stretch
         self.beyond_range: list[float] = []  # the latest offsets that were refused
+        self.refused = 0  # all of them
 
     def first_hit(self, buffer: SampleBuffer, first: int, stop: int) -> Hit | None:
         """The first preamble that starts between about `first` and `stop`."""
@@ -45,6 +46,7 @@ class Acquisition:
             if abs(hit.offset) * self._layout.carriers <= self._search_carriers + 0.5:
                 return hit
             self.beyond_range = [*self.beyond_range[-31:], hit.offset]
+            self.refused += 1
         return None
 
     def _confirm(self, buffer: SampleBuffer, place: int, turns: float) -> Hit | None:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from hilbench.core.summary import Summary
+from hilbench.core.suspects import Suspect
 from hilbench.dsp.cleaning import Occupancy, own_signal
 from hilbench.dsp.coding.code import Code
 from hilbench.dsp.receivers import ReceiverSpec
-from hilbench.families.base import Family, ReceiverOptions, Symptoms, typical_samples
+from hilbench.families.base import Family, Limits, ReceiverOptions, Symptoms, typical_samples
 from hilbench.families.framed.advice import Advice
 from hilbench.families.framed.decoder import FrameDecoder
 from hilbench.families.framed.demodulator import Demodulator
@@ -74,8 +75,15 @@ class FramedFamily(Family):
     def receiver(self, params: Any, options: ReceiverOptions) -> FrameReceiver:
         return FrameReceiver(self.name, self.decoder(params, options), options)
 
-    def advise(self, receiver: FrameReceiver, summary: Summary, symptoms: Symptoms) -> list[str]:
-        return self.advice(receiver, summary, symptoms).sentences()
+    def advise(
+        self, receiver: FrameReceiver, summary: Summary, symptoms: Symptoms
+    ) -> Sequence[Suspect | str]:
+        if summary.frames_received:
+            return []
+        return list(self.advice(receiver, summary, symptoms).no_frames())
+
+    def limits(self, receiver: FrameReceiver, summary: Summary, symptoms: Symptoms) -> Limits:
+        return self.advice(receiver, summary, symptoms).limits(self.receivers)
 
 
 @functools.lru_cache(maxsize=32)

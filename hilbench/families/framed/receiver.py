@@ -1,13 +1,14 @@
 """The streaming receiver of every framed family: synchronize, demodulate, number and decode."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Fault
+from hilbench.dsp.preamble import preamble
 from hilbench.dsp.survey import DelayProfile
 from hilbench.dsp.sync import Candidates, Synchronizer
 from hilbench.dsp.sync.surveyor import extent
@@ -15,13 +16,24 @@ from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.framed.decoder import FrameDecoder, Located
 from hilbench.families.framed.demodulator import Demodulated, Marks
 from hilbench.families.framed.echoes import echo_faults
+from hilbench.families.framed.excerpts import cut_excerpt
 from hilbench.families.framed.header import HeaderCode, format_byte
 from hilbench.families.framed.narrow_signals import NarrowSignals
 from hilbench.families.framed.sequencer import Sequencer
 from hilbench.families.framed.workers import Workers
-from hilbench.families.frames import Count, Frames, Incident, Measured, Status, View
+from hilbench.families.frames import (
+    Count,
+    Excerpt,
+    Frames,
+    Incident,
+    Measured,
+    Status,
+    Unread,
+    View,
+)
 
 _HIGHEST_SNR = 1e15  # single precision cannot tell more
+_UNREAD_KEPT = 16
 
 
 class _Job(NamedTuple):
@@ -49,7 +61,6 @@ class Findings(NamedTuple):
     own_format: int
     other_format: int | None  # the commonest among valid headers of another link
     refused_offsets: list[float]  # turns per sample, of preambles beyond the search range
-    preambles: int
     paths: DelayProfile | None  # None while they lie within the design
     profile: DelayProfile | None  # those of them that are in use
     overruns_prefix: bool  # the paths do. They then read as noise, which no gain would lower
@@ -88,6 +99,7 @@ class FrameReceiver(StreamReceiver):
         self._narrow = NarrowSignals(self._layout, options.sample_rate)
         self._pending: deque[_Step] = deque()
         self._incidents: list[Incident] = []
+        self._unread: deque[Excerpt] = deque(maxlen=_UNREAD_KEPT)
         self._position = 0  # samples so far, lost ones included
         self._collect(self._step(None))
 
@@ -143,6 +155,22 @@ class FrameReceiver(StreamReceiver):
             return []
         return echo_faults(self._paths, self._profile, self._layout, self.options.sample_rate)
 
+    def signs(self) -> Mapping[str, int]:
+        return {
+            "preamble": self._main_sequencer.preambles,
+            "other-format": self._main_sequencer.other_formats.total(),
+            "refused-offset": self._sync.acquisition.refused,
+        }
+
+    def excerpt(self, frames: Frames, index: int) -> Excerpt | None:
+        return cut_excerpt(frames.details, index, self._layout, self._layout.frame_samples)
+
+    def unread(self) -> Unread | None:
+        if not self._unread:
+            return None
+        sent, noise = preamble(self._layout)[None], self._sync.tracker.noise_share
+        return Unread(list(self._unread), sent, noise)
+
     def spot_check(self, draw: bool) -> View | None:
         if not draw or (newest := self._sync.newest) is None:
             return None
@@ -157,7 +185,6 @@ class FrameReceiver(StreamReceiver):
             own_format=self._format,
             other_format=others.most_common(1)[0][0] if others else None,
             refused_offsets=self._sync.acquisition.beyond_range,
-            preambles=self._main_sequencer.preambles,
             paths=self._paths,
             overruns_prefix=self._overruns_prefix,
             profile=self._profile,
@@ -240,6 +267,7 @@ class FrameReceiver(StreamReceiver):
                 for sequencer, decided in zip(self._sequencers, demodulated.decisions, strict=True)
             ]
             frames = self._decoder.decode(step.job.located, demodulated, sequenced)
+            self._keep_unread(step.job, sequenced[self._decoder.slots[0]].chosen)
         for sample, locked in step.lock_changes:
             self._incidents.append(Incident(max(sample, 0), "locked" if locked else "unlocked"))
         self._incidents += self._main_sequencer.incidents
@@ -248,6 +276,14 @@ class FrameReceiver(StreamReceiver):
         self._paths, self._profile = step.paths, step.profile
         self.status = step.status._replace(counts=self._counts(step.due_before))
         return frames
+
+    def _keep_unread(self, job: _Job, accepted: np.ndarray) -> None:
+        if len(accepted) == len(job.found.seen):
+            return
+        layout = self._layout
+        for index in np.setdiff1d(np.flatnonzero(job.found.seen), accepted)[-_UNREAD_KEPT:]:
+            if excerpt := cut_excerpt(job.located, index, layout, layout.preamble_samples):
+                self._unread.append(excerpt)
 
     def _counts(self, due_before: float) -> tuple[Count, ...]:
         sequencers = (self._sequencers[slot] for slot in self._decoder.slots)

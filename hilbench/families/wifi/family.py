@@ -1,9 +1,11 @@
 """The family `wifi`."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from hilbench.core.summary import Summary
+from hilbench.core.suspects import Remedy, Suspect
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.families.base import Family, ReceiverOptions, Symptoms
 from hilbench.families.wifi.receiver import MAX_LISTED, WifiReceiver
@@ -26,22 +28,29 @@ class WifiFamily(Family):
         # Frames that are sent again and again make lines, of up to a carrier's power.
         return Occupancy(edge=(int(CARRIERS[-1]) + 0.5) / FFT, own_line=1.5 / FFT)
 
-    def advise(self, receiver: WifiReceiver, summary: Summary, symptoms: Symptoms) -> list[str]:
-        return list(_advice(receiver))
+    def advise(
+        self, receiver: WifiReceiver, summary: Summary, symptoms: Symptoms
+    ) -> Sequence[Suspect | str]:
+        return list(_advice(symptoms.signs, whole_run=summary.complete))
 
 
-def _advice(receiver: WifiReceiver) -> Iterator[str]:
-    outcomes, total = receiver.outcomes, receiver.outcomes.total()
-    if not total:
-        yield (
-            "No 802.11a/g frames were found. Check the sample type and rate, and that the channel "
-            "is centred to within 700 kHz. 802.11b frames are not received."
+def _advice(outcomes: Counter[str], whole_run: bool) -> Iterator[Suspect]:
+    if not (total := outcomes.total()):
+        remedies = (
+            Remedy("check the sample type and rate, and that the channel is centred"),
+            Remedy("for a channel of 10 or 5 MHz, pass that as --sample-rate"),
         )
+        what = "No 802.11a/g frames were found. 802.11b frames are not received."
+        yield Suspect("no-signal", what, remedies)
     if count := outcomes["bad-fcs"]:
-        yield f"{count:,} of {total:,} frames have a bad FCS: they were weak, clipped or collided."
+        what = f"{count:,} of {total:,} frames have a bad FCS: they were weak, clipped or collided."
+        yield Suspect("bad-fcs", what)
     if count := outcomes["cut-short"]:
-        yield f"{count:,} of {total:,} frames were cut short by a gap or by the end of the stream."
+        what = f"{count:,} of {total:,} frames were cut short by a gap or by the end of the stream."
+        yield Suspect("cut-short", what)
     if count := outcomes["802.11n"] + outcomes["802.11ac"]:
-        yield f"{count:,} of {total:,} frames are 802.11n or 802.11ac, which is not decoded."
-    if total > MAX_LISTED:
-        yield f"Only the first {MAX_LISTED:,} frames are listed. --pcap keeps them all."
+        what = f"{count:,} of {total:,} frames are 802.11n or 802.11ac, which is not decoded."
+        yield Suspect("not-decoded", what, severity="note")
+    if whole_run and total > MAX_LISTED:
+        what = f"Only the first {MAX_LISTED:,} frames are listed. --pcap keeps them all."
+        yield Suspect("list-cut", what, severity="note")

@@ -56,6 +56,9 @@ class WifiReceiver(StreamReceiver):
             prefix=PREFIX,
         )
 
+    def signs(self) -> Counter[str]:
+        return self.outcomes
+
     def conclude(self, summary: Summary) -> WifiSummary:
         good = self.outcomes["ok"]
         summary.evm_db = to_db(self._error_sum / good) if good else None

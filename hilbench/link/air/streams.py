@@ -99,8 +99,8 @@ class Streams:
             # While this whole process was suspended, the radio was not at fault.
             step, last = min(time.monotonic() - last, 10 * TICK_S), time.monotonic()
             busy = self._reader.is_alive() or self._writer.is_alive()
-            self._watch(self._reader, step, f"{self._rig.rx_uri} has delivered")
-            self._watch(self._writer, step, f"{self._rig.tx_uri} has accepted")
+            self._watch(self._reader, step, self._rig.receiver, f"{self._rig.rx_uri} has delivered")
+            self._watch(self._writer, step, self._rig.sender, f"{self._rig.tx_uri} has accepted")
             if not busy:
                 return
         if self._rig.receiver is None:
@@ -128,7 +128,7 @@ class Streams:
                 worker.join(max(0.0, deadline - time.monotonic()))
         return not (self._reader.is_alive() or self._writer.is_alive())
 
-    def _watch(self, worker: Worker, step_s: float, what: str) -> None:
+    def _watch(self, worker: Worker, step_s: float, radio: Radio | None, what: str) -> None:
         if worker.error:
             raise worker.error
         if (waited := worker.waited_s) is None or not worker.is_alive():
@@ -136,9 +136,8 @@ class Streams:
         worker.waited_s = waited + step_s
         if waited > (limit := self._settings.radio.stall_seconds):
             raise BenchFault(
-                f"The radio stalled: {what} no samples for {limit:g} s. Check its cable and "
-                "power, or that the program at the other end runs. Set radio.reconnect = true "
-                "to ride out such faults."
+                f"The radio stalled: {what} no samples for {limit:g} s. "
+                f"{(radio or Radio).if_stalled} Set radio.reconnect = true to ride out such faults."
             )
 
     def _read(self) -> None:

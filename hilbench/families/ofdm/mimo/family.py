@@ -1,13 +1,14 @@
 """The family `mimo`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hilbench.core.errors import ConfigError
+from hilbench.core.suspects import Remedy, Suspect
 from hilbench.dsp.equalizers.block_band import check_constellation
 from hilbench.dsp.receivers import ReceiverSpec, receivers_named
 from hilbench.families.base import ReceiverOptions
-from hilbench.families.framed.advice import Advice
+from hilbench.families.framed.advice import FASTER, Advice
 from hilbench.families.framed.family import FAST_EVA, FramedFamily
 from hilbench.families.ofdm.family import (
     BAND_RECEIVERS,
@@ -22,22 +23,35 @@ from hilbench.families.ofdm.mimo.waveform import MimoWaveform
 
 _TWO_BY_TWO = {"tx_antennas": 2, "rx_antennas": 2}
 _SHARED_PILOTS_DOPPLER = 0.36  # over the number of transmit antennas: the links are about to alias
+_COUPLED = 0.75  # the correlation between two antennas
 
 
 class MimoAdvice(Advice):
-    def own_limits(self) -> Iterator[str]:
+    def own_limit(self) -> Suspect | None:
         senders, receivers = self.params.tx_antennas, self.params.rx_antennas
+        budget = self.symptoms.budget
         if senders > 1 and self.doppler > _SHARED_PILOTS_DOPPLER / senders:
-            yield (
+            return Suspect(
+                "doppler",
                 f"The Doppler, {self.doppler:.2f} carrier spacings, is too high for {senders} "
-                "antennas to share the pilots. Lower tx_antennas, or raise the sample rate."
+                "antennas to share the pilots.",
+                (self._fewer_streams(senders - 1), FASTER),
             )
-        elif senders > receivers:
-            yield (
-                f"There are more streams ({senders}) than receive antennas ({receivers}). Lower "
-                "tx_antennas, or on a fading channel try --receiver bit-turbo and more "
-                "--iterations."
+        if senders > receivers:
+            what = f"There are more streams ({senders}) than receive antennas ({receivers})."
+            return Suspect("too-many-streams", what, (self._fewer_streams(receivers),))
+        if senders > 1 and budget and budget.coupling > _COUPLED:
+            return Suspect(
+                "correlated-antennas",
+                f"The antennas' paths are too alike to part {senders} streams: their correlation "
+                f"is {budget.coupling:.2f}.",
+                (Remedy("move the antennas apart"), self._fewer_streams(senders - 1)),
             )
+        return None
+
+    @staticmethod
+    def _fewer_streams(senders: int) -> Remedy:
+        return Remedy(f"pass --set tx_antennas={senders}", {"waveform.tx_antennas": senders})
 
 
 class MimoFamily(FramedFamily):

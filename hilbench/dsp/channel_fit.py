@@ -1,0 +1,173 @@
+"""Fits a linear, time-varying channel between a known frame and the samples that it became.
+
+Within each segment of a frame the model is
+
+    received[n] = Σ_m Σ_q weights[m, q] · polynomial_q[n] · (sent ∗ mode_m)[n],
+
+where the modes span every response that paths at the given delays can have inside the band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from hilbench.dsp.maths.bases import legendre_basis
+
+_FAINTEST_MODE = 1e-5  # of the strongest
+_TAPER = 0.06  # of the band's edge: the share over which the band filter falls
+_SETTLING = 24  # samples, that the band filter needs at each end of a frame
+_RIDGE = 1e-6
+_MOST_UNKNOWNS = 0.45  # of a segment's independent samples: the rest are left to show the errors
+
+
+class KnownFrame(NamedTuple):
+    """A frame as it was sent and as it came, with the same length."""
+
+    sent: np.ndarray  # complex64 (transmit antennas, samples)
+    received: np.ndarray  # complex64 (receive antennas, samples)
+    late: float  # samples by which the middle of the paths follows `sent`
+    offset: float  # of the carrier, in turns per sample
+
+
+class Model(NamedTuple):
+    """What the fit allows for."""
+
+    edge: float  # of the band, in turns per sample
+    delays: np.ndarray  # samples: every place where a path may lie, at most half a sample apart
+    doppler: float  # the largest shift, in turns per sample
+    segment: int  # samples that are fitted together, about
+
+
+class ChannelFitter:
+    """For frames of `length` samples from `senders` antennas. All it returns is inside the band.
+
+    Attributes:
+        segments, segment: how many are fitted in a frame, and the samples of each.
+        unknowns: weights in one segment.
+        free: the share of white errors that the fit leaves in its residual.
+        work: multiplications for one frame, roughly.
+    """
+
+    def __init__(self, model: Model, length: int, senders: int) -> None:
+        self._size = fft.next_fast_len(length)
+        self._turns = turns = fft.fftfreq(self._size)
+        inside = np.clip((model.edge - abs(turns)) / (_TAPER * model.edge), 0, 1)
+        self._band = np.sin(np.pi / 2 * inside).astype(np.float32) ** 2
+        self.band_share = float(np.mean(self._band**2))
+        self._modes = self._delay_modes(model)
+
+        usable = length - 2 * (margin := math.ceil(abs(model.delays).max()) + _SETTLING)
+        columns = senders * len(self._modes) + 1
+        wanted = max(model.segment, 4 * columns / _MOST_UNKNOWNS / self.band_share)
+        self.segments = max(round(usable / wanted), 1)
+        self.segment = max(usable // self.segments, 1)
+        self._kept = slice(margin, margin + self.segments * self.segment)
+        independent = self.band_share * self.segment
+        needed = math.ceil(math.pi * model.doppler * self.segment + 3)
+        degrees = max(min(needed, int(_MOST_UNKNOWNS * independent / columns)), 1)
+        self._polynomials = legendre_basis(self.segment, degrees).astype(np.float32)
+        self.unknowns = columns * degrees
+        self.free = 1 - self.unknowns / independent
+        self.work = usable * self.unknowns**2
+
+    def _delay_modes(self, model: Model) -> np.ndarray:
+        """(modes, frequencies), orthonormal inside the band."""
+        apart = model.delays[:, None] - model.delays
+        strengths, mixes = np.linalg.eigh(np.sinc(2 * model.edge * apart))
+        kept = strengths > _FAINTEST_MODE * strengths[-1]
+        angles = -2 * np.pi * np.outer(model.delays, self._turns)
+        mixes = (mixes[:, kept] / np.sqrt(strengths[kept])).T
+        return np.asarray((mixes @ np.cos(angles) + 1j * (mixes @ np.sin(angles))), np.complex64)
+
+    def cut(self, samples: np.ndarray) -> np.ndarray:
+        """(..., length) to (segments, segment, ...)."""
+        shape = *samples.shape[:-1], self.segments, self.segment
+        return np.moveaxis(samples[..., self._kept].reshape(shape), (-2, -1), (0, 1))
+
+    def in_band(self, samples: np.ndarray) -> np.ndarray:
+        """(antennas, length) to (segments, segment, antennas)."""
+        return self.cut(fft.ifft(fft.fft(samples, self._size) * self._band))
+
+    def through_modes(self, sent: np.ndarray, late: float) -> np.ndarray:
+        """(senders, length), `late` samples later, to (segments, segment, inputs)."""
+        shape = self._band * np.exp(-2j * np.pi * late * self._turns).astype(np.complex64)
+        spectra = (fft.fft(sent, self._size) * shape)[:, None] * self._modes
+        inputs = fft.ifft(spectra.reshape(-1, self._size), overwrite_x=True)
+        # The last input is the transmitter's leakage, which fades as its signal does.
+        return self.cut(np.vstack([inputs, np.full(self._size, inputs[0].std(), np.complex64)]))
+
+    def fit(self, inputs: np.ndarray, received: np.ndarray) -> "Fit":
+        """`inputs` are from `through_modes`, and `received` from `in_band`."""
+        return Fit(self._polynomials, inputs, received)
+
+
+class Fit:
+    """One frame's. Arrays are (segments, segment, receive antennas).
+
+    Attributes:
+        predicted: what the fitted channel makes of the frame.
+    """
+
+    def __init__(self, polynomials: np.ndarray, inputs: np.ndarray, received: np.ndarray) -> None:
+        self._polynomials, self._leakage_power = polynomials, abs(inputs[0, 0, -1]) ** 2
+        columns = polynomials[:, :, None] * np.ascontiguousarray(inputs)[:, :, None]
+        self._columns = columns.reshape(*inputs.shape[:2], -1)
+        self._adjoint = self._columns.conj().swapaxes(1, 2)
+        self._gram = self._adjoint @ self._columns
+        diagonals = np.einsum("sii->si", self._gram)
+        diagonals += _RIDGE * diagonals.real.mean() + 1e-30
+        self.predicted = self._columns @ self._solve(received)
+        # The frame hardly excites some responses, whose weights would be mostly noise.
+        errors = np.mean(abs(received - self.predicted) ** 2, axis=(1, 2))
+        doubt = (
+            2
+            * errors
+            / (np.mean(abs(received) ** 2) + 1e-30)
+            * self._gram.shape[1]
+            / inputs.shape[1]
+        )
+        ridge = (doubt * diagonals.real.mean())[:, None, None] * np.eye(self._gram.shape[1])
+        self._weights = np.linalg.solve(
+            self._gram + ridge.astype(np.float32), self._adjoint @ received
+        )
+
+    def _solve(self, targets: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self._gram, self._adjoint @ targets)
+
+    def _by_degree(self) -> np.ndarray:
+        """The weights, as (segments, degrees, inputs, receive antennas)."""
+        segments, _, antennas = self._weights.shape
+        return self._weights.reshape(segments, self._polynomials.shape[1], -1, antennas)
+
+    def apply(self, inputs: np.ndarray) -> np.ndarray:
+        """What the same channel makes of another signal, given by `through_modes`."""
+        each_degree = inputs[:, None] @ self._by_degree()
+        return np.asarray(np.einsum("sqnr,nq->snr", each_degree, self._polynomials))
+
+    def unexplained(self, signals: np.ndarray) -> np.ndarray:
+        """What is left of (segments, segment, any) after any channel has been fitted to each."""
+        return np.asarray(signals - self._columns @ self._solve(signals))
+
+    def gains(self) -> np.ndarray:
+        """Of each sender's modes, averaged over a segment: (segments, inputs, receive antennas)."""
+        return self._by_degree()[:, 0, :-1]
+
+    def leakage(self) -> np.ndarray:
+        """The power in each segment that the transmitter's leakage explains."""
+        weights = self._by_degree()[:, :, -1]
+        return np.asarray(np.sum(abs(weights) ** 2, axis=1).mean(axis=1) * self._leakage_power)
+
+    def shifts(self) -> tuple[float, float]:
+        """The paths' mean Doppler shift and their root-mean-square one, in turns per sample."""
+        by_degree = self._by_degree()
+        weights = by_degree.reshape(*by_degree.shape[:2], -1)
+        # The ends of a segment are where a polynomial is least sure.
+        length = len(self._polynomials)
+        places = np.linspace(length / 4, length * 3 / 4, 5).astype(int)
+        gains = self._polynomials[places] @ weights
+        slopes = (self._polynomials[places + 1] - self._polynomials[places]) @ weights
+        power = np.vdot(gains, gains).real + 1e-30
+        mean, square = np.vdot(gains, slopes).imag / power, np.vdot(slopes, slopes).real / power
+        return float(mean / (2 * np.pi)), math.sqrt(square) / (2 * np.pi)

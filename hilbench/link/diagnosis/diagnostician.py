@@ -1,0 +1,250 @@
+"""Reviews the last second of a link twice a second, and sums the reviews up at its end."""
+
+import functools
+import math
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+
+from msgspec.structs import replace
+
+from hilbench.config.link import LinkParts
+from hilbench.core.summary import Fault, Finding, Summary
+from hilbench.core.suspects import Suspect
+from hilbench.core.units import to_db
+from hilbench.families.base import StreamReceiver, Symptoms
+from hilbench.link.clock import ClockMeter
+from hilbench.link.diagnosis import absence, errors, marks, stream
+from hilbench.link.diagnosis.evidence import Counts, Stretch, Tick
+from hilbench.link.diagnosis.faults import FaultWatch, notes_on
+from hilbench.link.diagnosis.history import History, Span
+from hilbench.link.diagnosis.ranking import findings_of
+from hilbench.link.diagnosis.specimens import Specimen, Specimens, budget_of
+from hilbench.link.estimates import Estimates
+from hilbench.link.sender import Sender
+from hilbench.link.signal_monitor import spot_check
+
+_WINDOW_S, _WINDOW_FRAMES = 0.99, 20  # a review looks back over the longer of these
+_TICKS_PER_REVIEW = 3
+_UNREAD = (
+    "no-signal",
+    "only-dc",
+    "only-tone",
+    "only-narrow",
+    "unreadable-frames",
+)  # which name no fault
+
+
+class Diagnostician:
+    """It knows the payload, as the scorer does. Nothing that it finds reaches the receiver.
+
+    Args:
+        names: of the receivers, the main one first.
+        sender: makes the frames again. None if the payload is unknown.
+    """
+
+    def __init__(
+        self,
+        parts: LinkParts,
+        receiver: StreamReceiver,
+        names: Sequence[str],
+        estimates: Estimates,
+        clock: ClockMeter,
+        sender: Sender | None,
+    ) -> None:
+        self._parts, self._settings, self._receiver = parts, parts.settings, receiver
+        self._names, self._estimates, self._clock = names, estimates, clock
+        self._rate = parts.settings.radio.sample_rate
+        self._window_s = max(_WINDOW_S, _WINDOW_FRAMES * (receiver.frame_samples or 0) / self._rate)
+        self.specimens = Specimens(receiver, self._rate, sender)
+        self._window: deque[tuple[Tick, list[Specimen]]] = deque()
+        self._faults, self._history = FaultWatch(), History()
+        self._events: Counter[str] = Counter()
+        self._signs: Counter[str] = Counter()
+        self._ticks = self._frames = 0
+        self._findings: list[Finding] = []
+
+    def review(self, tick: Tick) -> list[Finding]:
+        """What the last second shows, now that this tick has passed."""
+        self._add(tick)
+        if self._ticks % _TICKS_PER_REVIEW == 0:
+            recent = self._look_back(remember=tick.end_s >= self._window_s)
+            self._findings = findings_of(recent, self._settings, None)
+        return self._findings
+
+    def conclude(self, tick: Tick, summary: Summary) -> list[Finding]:
+        """What the whole run has shown, given its last tick."""
+        self._add(tick)
+        self._look_back(remember=True)
+        history = self._history
+        history.settle(math.inf)
+        counts = Counts(summary.frames_received, summary.frames_lost)
+        causes = history.causes()
+        if not summary.frames_received:
+            ticks = Stretch([tick for tick, _ in self._window])
+            causes = [(suspect, 1.0) for suspect in self._absence(ticks, summary, self._signs)]
+        elif not summary.frames_lost:  # then a silence was a pause, or came before the first frame
+            causes = [(cause, harm) for cause, harm in causes if cause.code not in _UNREAD]
+        said = self._said(causes, counts, self._events, summary, self._signs)
+        timed = [(suspect, history.seen(suspect.code)) for suspect in said]
+        return findings_of(timed, self._settings, summary.seconds)
+
+    def _add(self, tick: Tick) -> None:
+        window = self._window
+        window.append((tick, self.specimens.take()))
+        while len(window) > 1 and window[1][0].start_s <= tick.end_s - self._window_s:
+            window.popleft()
+        self._ticks += 1
+        self._frames += tick.counts.frames
+        if tick.signs:
+            self._signs.update(tick.signs)
+        if tick.events:
+            self._events.update(tick.events)
+            for event in tick.events:
+                self._history.mark(stream.code_of(event), _span(tick))
+        if tick.counts.lost > 0:
+            self._history.mark("frames-lost", _span(tick))
+
+    def _look_back(self, remember: bool) -> list[tuple[Suspect, list[Span]]]:
+        window = Stretch([tick for tick, _ in self._window])
+        span = window.ticks[0].start_s, window.ticks[-1].end_s
+        summary, counts = self._summary_of(window), window.counts
+        summary.faults, since_s = self._faults.present(summary.faults, span[1])
+        for fault in summary.faults:
+            self._history.mark(fault.kind, (since_s, span[1]))
+
+        causes: list[tuple[Suspect, float]] = []
+        if counts.frames and (blamed := self._cause_of_errors(window, summary)):
+            cause, worst = blamed
+            harms = [(_span(t), t.counts.bit_harm + t.counts.loss_harm) for t in worst.ticks]
+            causes.append((cause, worst.counts.bit_harm + worst.counts.loss_harm))
+            if remember:
+                self._history.blame(cause, harms)
+        elif silent := self._silent_ticks(window):
+            found = self._absence(Stretch(silent), summary, Stretch(silent).signs)
+            causes += [(suspect, counts.loss_harm) for suspect in found]
+            if remember and self._frames:
+                self._history.blame(found[0], ((_span(t), t.counts.loss_harm) for t in silent))
+        self._history.settle(span[0])
+        said = self._said(causes, counts, window.events, summary, window.signs)
+        return [(suspect, [span]) for suspect in said]
+
+    def _silent_ticks(self, window: Stretch) -> list[Tick]:
+        """Those without frames, unless a gap or the transmitter's rhythm accounts for them."""
+        if not self._frames:
+            return list(window.ticks)
+        return [
+            tick
+            for tick in window.ticks
+            if tick.counts.lost > 0 and not (tick.counts.frames or tick.events) and tick.spot
+        ]
+
+    def _said(
+        self,
+        causes: Sequence[tuple[Suspect, float]],
+        counts: Counts,
+        events: Counter[str],
+        summary: Summary,
+        signs: Counter[str],
+    ) -> Iterator[Suspect]:
+        """All that there is to say, the likeliest cause first."""
+        clipped = stream.tx_clipping(events, summary.seconds * self._rate)
+        if clipped and any(cause.code in ("clipping", "compression") for cause, _ in causes):
+            yield clipped
+            clipped = None
+        interruptions = list(stream.interruptions(events))
+        # A gap is certain, while a bad signal can make the receiver see slips that are none.
+        certain = [suspect for suspect in interruptions if suspect.code != "slips"]
+        worse = sum(harm for _, harm in causes) > counts.loss_harm or not certain
+        named = [cause for cause, _ in causes]
+        yield from [*named, *interruptions] if worse else [*certain, *named]
+        yield from stream.losses(counts, events, explained=bool(named or interruptions))
+        if clipped:
+            yield clipped.as_note()
+        if summary.frames_received:
+            yield from self._advice(summary, Symptoms(signs=signs))
+            spots = [tick.spot for tick, _ in self._window if tick.spot]
+            if harmless := marks.clipping(spots, summary.level_dbfs):
+                yield harmless.as_note()
+            if (ppm := self._clock.unfollowed_ppm) is not None:
+                yield errors.clock_offset(ppm).as_note()
+        yield from notes_on(summary)
+
+    def _cause_of_errors(self, window: Stretch, summary: Summary) -> tuple[Suspect, Stretch] | None:
+        """With the ticks that it explains."""
+        if not errors.is_troubled(window.counts, summary, self._settings):
+            self.specimens.forget()
+            return None
+        worst = window.worst()
+        summary = replace(self._summary_of(worst), faults=summary.faults)
+        misfit = self._estimates.interpret(worst.means).misfit or 0.0
+        symptoms = Symptoms(misfit=misfit, signs=worst.signs)
+        limits = functools.partial(self._parts.family.limits, self._receiver, summary)
+        if wrong := errors.wrong_payload(worst.counts, summary, limits(symptoms)):
+            return wrong, worst
+        starts = {tick.start_s for tick in worst.ticks}
+        examination = self.specimens.examine(
+            [s for tick, drawn in self._window if tick.start_s in starts for s in drawn],
+            now_s=window.ticks[-1].end_s,
+            symptoms=(worst.counts.ber, 10 ** (-(summary.snr_db or 0) / 10)),
+        )
+        case = errors.Case(
+            settings=self._settings,
+            stretch=worst,
+            summary=summary,
+            examination=examination,
+            clock=self._clock,
+            limits=limits(symptoms._replace(budget=examination.budget)),
+        )
+        cause = errors.cause_of_errors(case)
+        return (cause, worst) if cause else None
+
+    def _absence(self, stretch: Stretch, summary: Summary, signs: Counter[str]) -> list[Suspect]:
+        """Why these ticks hold no frame. Never empty."""
+        frame_samples = self._receiver.frame_samples or 0
+        if summary.complete and summary.samples < frame_samples:
+            return [absence.too_short(summary.samples, frame_samples)]
+        # With no signal found, there is none to give the faults' levels against.
+        summary = replace(summary, frames_received=0)
+        budget = cause = None
+        if signs["preamble"] and (unread := self._receiver.unread()):
+            budget = budget_of(unread.excerpts, [unread.sent] * len(unread.excerpts), 0.0)
+            if budget and absence.is_another_layout(budget, unread.noise):
+                budget = None
+            if budget:
+                spots = [*stretch.spots, *(spot_check(each.samples[0]) for each in unread.excerpts)]
+                cause = absence.unreadable_through(budget, self._settings, summary, spots)
+        symptoms = Symptoms(signs=signs, budget=None if cause else budget)
+        advice = list(self._advice(summary, symptoms))
+        if cause and all(suspect.code in _UNREAD for suspect in advice):
+            return [cause]
+        return advice or absence.no_signal(summary, stretch.spots, self._rate)
+
+    def _advice(self, summary: Summary, symptoms: Symptoms) -> Iterable[Suspect]:
+        return (
+            Suspect("advice", said) if isinstance(said, str) else said
+            for said in self._parts.family.advise(self._receiver, summary, symptoms)
+        )
+
+    def _summary_of(self, stretch: Stretch) -> Summary:
+        """Its counts and estimates. The error rate is that before any decoding."""
+        counts, averages = stretch.counts, self._estimates.interpret(stretch.means)
+        faults: list[Fault] = [*self._receiver.faults(averages.signal), *averages.faults]
+        return Summary(
+            receiver=self._names[0],
+            complete=False,
+            profile=self._settings.profile,
+            seconds=sum(tick.end_s - tick.start_s for tick in stretch.ticks),
+            frames_received=counts.frames,
+            frames_lost=max(counts.lost, 0),
+            ber=counts.ber if counts.bits else None,
+            snr_db=averages.snr_bound_db,  # one that is too high to measure is not a low one
+            cfo_hz=averages.cfo_hz,
+            doppler_hz=averages.doppler_hz,
+            level_dbfs=to_db(averages.power) if averages.power else None,
+            faults=faults,
+            compared=[Summary(receiver=name) for name in self._names[1:]],
+        )
+
+
+def _span(tick: Tick) -> Span:
+    return tick.start_s, tick.end_s
