@@ -109,7 +109,7 @@ def with_flags(*flags: Flag) -> Callable[[Command], Command]:
         def wrapper(**arguments: Any) -> None:
             typed = {flag.name: arguments.pop(flag.name) for flag in flags}
             if typed.get("set"):
-                typed["set"] = dict(map(_split_assignment, typed["set"]))
+                typed["set"] = dict(map(split_assignment, typed["set"]))
             options = {name: value for name, value in typed.items() if value not in (None, False)}
             command(options=options, **arguments)
 
@@ -133,7 +133,7 @@ def _parameter(flag: Flag) -> inspect.Parameter:
     )
 
 
-def _split_assignment(text: str) -> tuple[str, str]:
+def split_assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise ConfigError(f"--set takes key=value, such as --set cyclic_prefix=40, not {text!r}.")

@@ -1,12 +1,16 @@
 """Two jobs never write one output at the same time, with --force or without."""
 
+import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
 
 import hilbench
 from hilbench.bench import run as run_module
+from hilbench.link.air.rig import Rig
+from tests.bench.regression.suites import files_in
 from tests.radios.runs import at_frame
 
 
@@ -67,6 +71,21 @@ def test_a_run_that_ended_while_this_one_was_starting_is_not_overwritten(monkeyp
     with pytest.raises(hilbench.ConfigError, match="exists already"):
         run(out="o", name="slower")
     assert hilbench.load_run("o").name == "quicker"
+
+
+@pytest.mark.parametrize("realtime", [False, True])
+def test_a_signal_while_the_radio_opens_replaces_nothing(monkeypatch, realtime):
+    def signalled(rig, earlier):
+        os.kill(os.getpid(), signal.SIGTERM)
+        open_radios(rig, earlier)
+
+    outputs = {"out": "o", "record": "o/a.sigmf-meta", "force": True, "realtime": realtime}
+    run(**outputs)
+    before, open_radios = files_in("o"), Rig._open
+    monkeypatch.setattr(Rig, "_open", signalled)
+    with pytest.raises(KeyboardInterrupt):
+        run(**outputs)
+    assert files_in("o") == before
 
 
 def test_a_device_may_be_shared():

@@ -1,18 +1,53 @@
 """`hilbench regress`"""
 
+import argparse
+import contextlib
 import sys
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
 from hilbench.cli.output import print_json
+from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.text import printable
 
 if TYPE_CHECKING:
     from hilbench.bench.regression.results import CaseResult
+
+
+class Parser(TyperCommand):
+    """A mistyped flag must not leave the last job's verdicts in place either."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        typed = list(args)  # parsing uses them up
+        try:
+            rest = super().parse_args(ctx, args)
+            for assignment in ctx.params["set"] or ():
+                flags.split_assignment(assignment)
+        except typer.Exit:  # --help
+            raise
+        except Exception as error:
+            _write_usage_error(typed, getattr(error, "format_message", error.__str__)())
+            raise
+        return rest
+
+
+def _write_usage_error(typed: list[str], message: str) -> None:
+    from hilbench.bench.regression.verdict_files import VerdictFiles
+
+    lenient = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    lenient.add_argument("--junit", nargs="?")
+    lenient.add_argument("--out", nargs="?")
+    lenient.add_argument("--force", action="store_true")
+    with contextlib.suppress(argparse.ArgumentError, HilbenchError):
+        named = lenient.parse_known_args(typed)[0]
+        if named.force:
+            with VerdictFiles("regress", named.junit, named.out, force=True).held():
+                raise ConfigError(message)
 
 
 @flags.with_flags(

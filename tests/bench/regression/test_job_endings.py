@@ -7,10 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import hilbench
 from hilbench.bench.radio_lock import radios_locked
 from hilbench.bench.regression import case as case_module
+from hilbench.cli.app import build_app
 from hilbench.config import resolve
 from hilbench.core.claims import claimed_folder
 from tests.bench.regression.suites import (
@@ -69,6 +71,19 @@ def test_an_early_error_replaces_the_last_verdicts(suite, last_night, text, opti
     stored = results()
     assert (stored["verdict"], stored["error"], stored["cases"]) == ("error", str(raised.value), [])
     assert files_in("o/001-a") == last_night
+
+
+@pytest.mark.parametrize(
+    "flags, complaint",
+    [(["--radoi", "x"], "--radoi"), (["--set", "q"], "key=value"), (["--wait"], "--wait")],
+)
+def test_a_mistyped_flag_replaces_the_last_verdicts(last_night, flags, complaint):
+    typed = ["regress", "suite.toml", "--junit=j.xml", "--out", "o", "--force"]
+    assert CliRunner().invoke(build_app(), [*typed, "--help"]).exit_code == 0
+    assert tags() == ["pass"] * 2
+    assert CliRunner().invoke(build_app(), typed + flags).exit_code != 0
+    [(tag, message)] = outcomes()
+    assert (tag, complaint in message, results()["verdict"]) == ("error", True, "error")
 
 
 def test_an_error_in_one_output_shows_in_the_other(last_night):
