@@ -22,6 +22,7 @@ _EXPORTS = {
     "Emulator": "library.emulator",
     "Estimator": "dsp.stages",
     "Family": "families.base",
+    "Finding": "core.summary",
     "FrameParameters": "families.framed.parameters",
     "Frames": "families.frames",
     "Gap": "core.stream",
@@ -89,6 +90,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.core.errors import HilbenchError as HilbenchError
     from hilbench.core.registry import register as register
     from hilbench.core.stream import Gap as Gap
+    from hilbench.core.summary import Finding as Finding
     from hilbench.core.summary import Summary as Summary
     from hilbench.dsp.coding.code import Code as Code
     from hilbench.dsp.equalizers.banded import banded_mmse as banded_mmse

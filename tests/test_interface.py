@@ -19,7 +19,7 @@ from hilbench.studies.published import STUDIES
 
 PINNED = Path(__file__).parent / "formats/interface.json"
 # Members that serve hilbench's own code. The docs do not offer them, so they may change.
-_FAMILY = "decoder exports models read_files reads refusals transmits usual_receivers advise"
+_FAMILY = "decoder exports models read_files reads refusals transmits usual_receivers advise limits"
 INTERNAL = {
     "ConfigError": "typed",
     "Scenario": "plug_in",
@@ -32,7 +32,7 @@ INTERNAL = {
     "Receiver": "__init__ no_frames",
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in overlap reads whole_matrix",
-    "StreamReceiver": "catch_up conclude faults measure no_frames "
+    "StreamReceiver": "catch_up conclude excerpt faults measure no_frames signs unread "
     "raises_not_finite sample_buffer spot_check take_incidents",
 }
 

@@ -1,5 +1,6 @@
 """What the parts of the diagnosis put forward, before it is ranked and worded as findings."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +13,7 @@ class Remedy(NamedTuple):
     words: str  # an order in lower case, without a full stop: "add --code 1/2"
     change: Mapping[str, Any] = {}  # the settings that carry it out, where settings can
     gain: int = 0  # RAISE_GAIN or LOWER_GAIN, so that no two findings pull against each other
+    most_doppler: float = math.inf  # in its carrier spacings, that the changed link bears
 
 
 class Suspect(NamedTuple):

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from hilbench.core.summary import Fault
 from hilbench.core.units import to_db
@@ -75,11 +76,25 @@ class Estimates:
             faults=measured.faults,
         )
 
+    def faults(self, averages: Averages) -> list[Fault]:
+        """The receiver's own so far, and those that show within the frames of these averages."""
+        return [*map(_storable, (*self._receiver.faults(averages.signal), *averages.faults))]
+
     def _least_doppler(self, snr: float | None, frames: int) -> float:
         """That can be told from noise, in turns per sample: about a turn a frame at 0 dB."""
         if not (snr and snr < _NOISY_SNR and self._receiver.frame_samples):
             return 0.0
         return math.sqrt((1 + _SETTLING_FRAMES / frames) / snr) / self._receiver.frame_samples
+
+
+def _storable(fault: Fault) -> Fault:
+    """With Python's own numbers, and None for any that is not finite."""
+    numbers = {
+        name: float(value) if math.isfinite(value) else None
+        for name in ("level_db", "frequency_hz", "delay_us", "share")
+        if (value := getattr(fault, name)) is not None
+    }
+    return replace(fault, removed=bool(fault.removed), **numbers)
 
 
 def _within(value: float | None, low: float, high: float = 1e300) -> float | None:

@@ -1,6 +1,5 @@
 """Everything that is counted in a run, and the summaries made from it."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 
@@ -11,7 +10,7 @@ from hilbench.captures.gaps import GapList
 from hilbench.config.link import LinkParts
 from hilbench.core.events import Interval
 from hilbench.core.stream import Gap
-from hilbench.core.summary import Fault, Finding, Summary
+from hilbench.core.summary import Finding, Summary
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Transmitter
 from hilbench.families.frames import Count, Frames
@@ -22,16 +21,6 @@ from hilbench.link.scorer import EvmSums, Scorer
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SignalMonitor
 from hilbench.link.typical import Means
-
-
-def _storable(fault: Fault) -> Fault:
-    """With Python's own numbers, and None for any that is not finite."""
-    numbers = {
-        name: float(value) if math.isfinite(value) else None
-        for name in ("level_db", "frequency_hz", "delay_us", "share")
-        if (value := getattr(fault, name)) is not None
-    }
-    return msgspec.structs.replace(fault, removed=bool(fault.removed), **numbers)
 
 
 class Totals:
@@ -121,7 +110,6 @@ class Totals:
         status, averages = self._receiver.status, self._estimates.whole()
         main, *others = map(Scorer.score, self._scorers, self.counts)
         power = averages.power or self.monitor.power
-        faults = *self._receiver.faults(averages.signal), *averages.faults
         return Summary(
             **msgspec.structs.asdict(main),
             complete=False,
@@ -139,7 +127,7 @@ class Totals:
             sco_ppm=self._clock.ppm,
             doppler_hz=averages.doppler_hz,
             level_dbfs=to_db(power) if power else None,
-            faults=[*map(_storable, faults)],
+            faults=self._estimates.faults(averages),
             compared=others,
         )
 

@@ -44,7 +44,7 @@ def test_a_source_of_another_socket_type_is_named():
     with zmq.Context() as context, context.socket(zmq.REQ) as source:
         source.linger = 0
         source.connect(endpoint)
-        with pytest.raises(BenchFault, match="socket= suits .* rep for a REQ source"):
+        with pytest.raises(BenchFault, match=r"socket= suits .* rep for a REQ source"):
             hilbench.run(radio=f"zmq:{endpoint}", tx_only=True, set={"stall_seconds": 0.3})
 
 

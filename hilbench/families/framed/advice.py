@@ -137,18 +137,26 @@ class Advice:
         if pilot_confusion(profile, self._grid) < _CONFUSION:
             return None
         beyond = "the pilot design: the pilots cannot tell the paths apart"
-        return self._delay_spread(extent(paths), beyond, may_move=True)
+        return self._delay_spread(extent(paths), beyond)
 
-    def _delay_spread(self, spread: float, beyond: str, may_move: bool = False) -> Suspect:
+    def _delay_spread(self, spread: float, beyond: str) -> Suspect:
         spread_us, params = spread / self._rate * 1e6, self.params
-        change: dict[str, str | float] = {"design_delay_us": round(1.2 * spread_us, 1)}
-        one_each = params.tx_antennas * params.rx_antennas == 1
-        if may_move and one_each and getattr(params, "layout", None) == "fixed":
-            change = {"layout": "adaptive"} | change
-        flags = " ".join(f"--set {key}={value}" for key, value in change.items())
-        keys = {f"waveform.{key}": value for key, value in change.items()}
+        designs: list[dict[str, str | float]] = [{"design_delay_us": round(1.2 * spread_us, 1)}]
+        # Pilots that move need fewer carriers for the same delays, and so bear more Doppler.
+        could_move = getattr(params, "layout", None) == "fixed" and self._options.cleaning
+        could_move &= params.tx_antennas * params.rx_antennas == 1
+        if could_move and not any(spec.feedback for spec in self._options.receivers.values()):
+            designs.insert(0, {"layout": "adaptive"} | designs[0])
+        remedies = [self._at_both_ends(design) for design in designs]
         what = f"The delay spread, about {spread_us:.1f} µs, is beyond {beyond}."
-        return Suspect("delay-spread", what, (Remedy(f"pass {flags} at both ends", keys),))
+        return Suspect(
+            "delay-spread", what, (*remedies, Remedy("aim the antennas away from the echoes"))
+        )
+
+    def _at_both_ends(self, design: dict[str, str | float]) -> Remedy:
+        flags = " ".join(f"--set {key}={value}" for key, value in design.items())
+        change = {f"waveform.{key}": value for key, value in design.items()}
+        return Remedy(f"pass {flags} at both ends", change, most_doppler=self.most_doppler)
 
 
 class StaticBlockAdvice(Advice):

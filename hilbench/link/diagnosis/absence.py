@@ -50,8 +50,14 @@ def unreadable_through(
     return marks.narrow_filter(budget, rate)
 
 
-def no_signal(summary: Summary, spots: Sequence[SpotCheck], rate: float) -> list[Suspect]:
-    """When not even a preamble was seen. A fault that may hide it comes first."""
+def no_signal(
+    summary: Summary, spots: Sequence[SpotCheck], rate: float, was_there: bool
+) -> list[Suspect]:
+    """When not even a preamble was seen. A fault that may hide it comes first.
+
+    Args:
+        was_there: whether frames came earlier, so that the settings must be right.
+    """
     power = sum(spot.power for spot in spots)
     tones = [fault for fault in summary.faults if fault.kind == "tone"]
     if not spots:
@@ -92,6 +98,8 @@ def no_signal(summary: Summary, spots: Sequence[SpotCheck], rate: float) -> list
         "check the transmitter, the cable, --frequency and the gains, then that --profile and the "
         "sample rate match the transmitter's"
     )
+    if was_there:
+        remedy = Remedy("check the transmitter, and the path or cable from it")
     return [Suspect("no-signal", what, (remedy,)), *([clipped.as_note()] if clipped else [])]
 
 

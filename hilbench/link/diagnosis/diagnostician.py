@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from msgspec.structs import replace
 
 from hilbench.config.link import LinkParts
-from hilbench.core.summary import Fault, Finding, Summary
+from hilbench.core.summary import Finding, Summary
 from hilbench.core.suspects import Suspect
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms
@@ -61,6 +61,7 @@ class Diagnostician:
         self._events: Counter[str] = Counter()
         self._signs: Counter[str] = Counter()
         self._ticks = self._frames = 0
+        self._doppler_hz: float | None = None
         self._findings: list[Finding] = []
 
     def review(self, tick: Tick) -> list[Finding]:
@@ -68,7 +69,7 @@ class Diagnostician:
         self._add(tick)
         if self._ticks % _TICKS_PER_REVIEW == 0:
             recent = self._look_back(remember=tick.end_s >= self._window_s)
-            self._findings = findings_of(recent, self._settings, None)
+            self._findings = findings_of(recent, self._settings, self._doppler_hz, None)
         return self._findings
 
     def conclude(self, tick: Tick, summary: Summary) -> list[Finding]:
@@ -86,7 +87,7 @@ class Diagnostician:
             causes = [(cause, harm) for cause, harm in causes if cause.code not in _UNREAD]
         said = self._said(causes, counts, self._events, summary, self._signs)
         timed = [(suspect, history.seen(suspect.code)) for suspect in said]
-        return findings_of(timed, self._settings, summary.seconds)
+        return findings_of(timed, self._settings, summary.doppler_hz, summary.seconds)
 
     def _add(self, tick: Tick) -> None:
         window = self._window
@@ -108,6 +109,7 @@ class Diagnostician:
         window = Stretch([tick for tick, _ in self._window])
         span = window.ticks[0].start_s, window.ticks[-1].end_s
         summary, counts = self._summary_of(window), window.counts
+        self._doppler_hz = summary.doppler_hz
         summary.faults, since_s = self._faults.present(summary.faults, span[1])
         for fault in summary.faults:
             self._history.mark(fault.kind, (since_s, span[1]))
@@ -115,28 +117,32 @@ class Diagnostician:
         causes: list[tuple[Suspect, float]] = []
         if counts.frames and (blamed := self._cause_of_errors(window, summary)):
             cause, worst = blamed
-            harms = [(_span(t), t.counts.bit_harm + t.counts.loss_harm) for t in worst.ticks]
-            causes.append((cause, worst.counts.bit_harm + worst.counts.loss_harm))
+            causes.append((cause, worst.counts.harm_of_errors))
             if remember:
-                self._history.blame(cause, harms)
-        elif silent := self._silent_ticks(window):
-            found = self._absence(Stretch(silent), summary, Stretch(silent).signs)
-            causes += [(suspect, counts.loss_harm) for suspect in found]
+                self._history.blame(
+                    cause, [(_span(t), t.counts.harm_of_errors) for t in worst.ticks]
+                )
+        if (silent := self._silent_ticks(window)).ticks:
+            found = self._absence(silent, summary, silent.signs)
+            # A fault that spoils some frames may well hide the others.
+            if causes and found[0].code in _UNREAD and causes[0][1] > silent.counts.loss_harm / 10:
+                found = [causes.pop()[0]]
+            causes += [(suspect, silent.counts.loss_harm) for suspect in found]
+            causes.sort(key=lambda cause: -cause[1])
             if remember and self._frames:
-                self._history.blame(found[0], ((_span(t), t.counts.loss_harm) for t in silent))
+                self._history.blame(
+                    found[0], [(_span(t), t.counts.loss_harm) for t in silent.ticks]
+                )
         self._history.settle(span[0])
         said = self._said(causes, counts, window.events, summary, window.signs)
         return [(suspect, [span]) for suspect in said]
 
-    def _silent_ticks(self, window: Stretch) -> list[Tick]:
+    def _silent_ticks(self, window: Stretch) -> Stretch:
         """Those without frames, unless a gap or the transmitter's rhythm accounts for them."""
         if not self._frames:
-            return list(window.ticks)
-        return [
-            tick
-            for tick in window.ticks
-            if tick.counts.lost > 0 and not (tick.counts.frames or tick.events) and tick.spot
-        ]
+            return window
+        ticks = window.ticks if window.counts.lost > 0 else ()
+        return Stretch([t for t in ticks if t.spot and not (t.counts.frames or t.events)])
 
     def _said(
         self,
@@ -189,6 +195,7 @@ class Diagnostician:
         )
         case = errors.Case(
             settings=self._settings,
+            window=window,
             stretch=worst,
             summary=summary,
             examination=examination,
@@ -205,6 +212,8 @@ class Diagnostician:
             return [absence.too_short(summary.samples, frame_samples)]
         # With no signal found, there is none to give the faults' levels against.
         summary = replace(summary, frames_received=0)
+        if signs["preamble"] < stretch.counts.lost / 4 and self._frames:
+            signs = Counter()  # of the frames at an outage's ends
         budget = cause = None
         if signs["preamble"] and (unread := self._receiver.unread()):
             budget = budget_of(unread.excerpts, [unread.sent] * len(unread.excerpts), 0.0)
@@ -215,9 +224,11 @@ class Diagnostician:
                 cause = absence.unreadable_through(budget, self._settings, summary, spots)
         symptoms = Symptoms(signs=signs, budget=None if cause else budget)
         advice = list(self._advice(summary, symptoms))
-        if cause and all(suspect.code in _UNREAD for suspect in advice):
+        # Echoes beyond the prefix read as noise, but a filter's ringing reads as echoes.
+        outweighed = (*_UNREAD, "delay-spread") if cause and cause.code != "low-snr" else _UNREAD
+        if cause and all(suspect.code in outweighed for suspect in advice):
             return [cause]
-        return advice or absence.no_signal(summary, stretch.spots, self._rate)
+        return advice or absence.no_signal(summary, stretch.spots, self._rate, self._frames > 0)
 
     def _advice(self, summary: Summary, symptoms: Symptoms) -> Iterable[Suspect]:
         return (
@@ -228,7 +239,6 @@ class Diagnostician:
     def _summary_of(self, stretch: Stretch) -> Summary:
         """Its counts and estimates. The error rate is that before any decoding."""
         counts, averages = stretch.counts, self._estimates.interpret(stretch.means)
-        faults: list[Fault] = [*self._receiver.faults(averages.signal), *averages.faults]
         return Summary(
             receiver=self._names[0],
             complete=False,
@@ -241,7 +251,7 @@ class Diagnostician:
             cfo_hz=averages.cfo_hz,
             doppler_hz=averages.doppler_hz,
             level_dbfs=to_db(averages.power) if averages.power else None,
-            faults=faults,
+            faults=self._estimates.faults(averages),
             compared=[Summary(receiver=name) for name in self._names[1:]],
         )
 

@@ -41,6 +41,7 @@ _BEYOND_NOISE = 2.0  # times the errors that the noise would give
 _LEFT_OVER = {"impulses": 20.0, "tone": 3e7, "neighbour": 3e7, "tx-leakage": 3e3}
 _LEFT_OVER_WITH_A_MARK = _LEFT_OVER | {"tone": 1e3, "neighbour": 1e5}  # of interference
 _OF_A_POOR_FIT = None, "bursts", "echo"  # marks
+_FILTER_INSIDE = 0.97  # of the band. An echo's notches can take the very edges too
 _PLUG_IN = " A plug-in decodes them, so compare it with the built-in receiver first."
 
 
@@ -48,7 +49,8 @@ class Case(NamedTuple):
     """All that is known of some errors."""
 
     settings: Settings
-    stretch: Stretch
+    window: Stretch  # the last second
+    stretch: Stretch  # its ticks that hold the errors
     summary: Summary  # with that stretch's counts, estimates and faults
     examination: Examination
     clock: ClockMeter
@@ -99,7 +101,7 @@ def _suspects(case: Case) -> Iterator[Suspect | None]:
     beyond_noise = ber > _BEYOND_NOISE * by_noise or (budget is not None and budget.is_too_fast)
     mark = marks.strongest_mark(budget, harmful_noise)
     errors = marks.all_errors(budget) if budget else noise
-    cut = _cut_frames_explain(case.stretch)
+    edge = settings.waveform.edge_carrier / settings.waveform.carriers
 
     # The converter.
     yield _clipping(case, mark, noise)
@@ -107,33 +109,34 @@ def _suspects(case: Case) -> Iterator[Suspect | None]:
 
     # Faults that the fit cannot follow, and whose marks would therefore mislead.
     if beyond_noise or mark:
-        yield marks.narrow_filter(budget, rate)
-        if mark in _OF_A_POOR_FIT and (unfollowed := case.clock.unfollowed_ppm) is not None:
-            yield clock_offset(unfollowed)
+        yield marks.narrow_filter(budget, rate, _FILTER_INSIDE * edge)
+        yield _large_clock_offset(case) if mark in _OF_A_POOR_FIT else None
     if case.limits.reads_as_noise:
         yield case.limits.cause
+    if mark in (None, *marks.OF_A_CUT_FRAME) and _cut_frames_explain(case.window):
+        return
     interferes = mark in ("impulses", "bursts", "narrow")
     yield _removed_fault(summary, errors, _LEFT_OVER_WITH_A_MARK if interferes else _LEFT_OVER)
     if beyond_noise and mark in _OF_A_POOR_FIT:
         yield _carrier_drift(case, budget)
 
     yield _remaining_fault(summary, errors)
-    if mark and budget and not (cut and mark in marks.OF_A_CUT_FRAME):
+    if mark and budget:
         yield marks.marked(mark, budget, summary, rate)
     yield _remaining_fault(summary, noise)
 
     # The samples are as good as their noise allows, so the channel is too much for the receiver.
     if beyond_noise:
-        yield _large_clock_offset(case)
         yield _phase_noise_as_doppler(case)
         yield marks.leakage(budget, summary, noise)
         yield case.limits.cause
-    if not cut:
-        yield _notches(case, noise)
-        if (ber > _LOW_SNR_BER or is_flat) and ber <= 2 * _BEYOND_NOISE * by_noise:
-            yield low_snr(settings, -decibels(noise), ber)
-        if ber > POOR_BER:
-            yield _weak_receiver(case)
+        if not any(fault.kind == "echo" for fault in summary.faults):
+            yield marks.narrow_filter(budget, rate)
+    yield _notches(case, noise)
+    if (ber > _LOW_SNR_BER or is_flat) and ber <= 2 * _BEYOND_NOISE * by_noise:
+        yield low_snr(settings, -decibels(noise), ber)
+    if ber > POOR_BER:
+        yield _weak_receiver(case)
 
 
 def _noise(case: Case) -> float:
@@ -158,13 +161,17 @@ def _clipping(case: Case, mark: str | None, noise: float) -> Suspect | None:
         return found
     rival = max(getattr(budget, mark) if mark else 0.0, noise)
     heavy = marks.clipped_share(case.stretch.spots, level) > max(rival, 20 * marks.CLIPPED)
-    return found if heavy or budget.compression > 0.3 * rival else None
+    # On a fading channel only the peaks clip, which looks like bursts.
+    least = 0.05 if mark in ("bursts", "gain_steps") else 0.3
+    return found if heavy or budget.compression > least * rival else None
 
 
-def _cut_frames_explain(stretch: Stretch) -> bool:
-    """Whether the frames in which samples went missing hold the errors."""
-    cuts = sum(count for event, count in stretch.events.items() if event != "tx-clipped")
-    return cuts * 0.5 > stretch.counts.bit_harm / 2
+def _cut_frames_explain(window: Stretch) -> bool:
+    """Whether a few frames hold the errors, and as many can have lost some of their samples."""
+    counts = window.counts
+    cuts = sum(count for event, count in window.events.items() if event != "tx-clipped")
+    cuts += 2 * (counts.lost > 0)  # at the ends of an outage
+    return cuts > counts.bit_harm and counts.wrong_frames <= max(counts.frames / 2, cuts)
 
 
 def _removed_fault(summary: Summary, errors: float, least: Mapping[str, float]) -> Suspect | None:
@@ -211,7 +218,8 @@ def _large_clock_offset(case: Case) -> Suspect | None:
     ppm = case.clock.ppm or 0.0
     shift_hz = abs(ppm) * 1e-6 * case.settings.radio.sample_rate / 2
     is_the_doppler = _reads_as_doppler(case) and shift_hz > (case.summary.doppler_hz or 0)
-    return clock_offset(ppm) if abs(ppm) > _LARGE_PPM or is_the_doppler else None
+    is_large = abs(ppm) > _LARGE_PPM or case.clock.unfollowed_ppm is not None
+    return clock_offset(ppm) if is_large or is_the_doppler else None
 
 
 def _phase_noise_as_doppler(case: Case) -> Suspect | None:
@@ -263,7 +271,7 @@ def explained_by_noise(settings: Settings, ber: float) -> list[Finding] | None:
         return None
     if (suspect := low_snr(settings, channel.snr_db, ber)) is None:
         return []
-    return findings_of([(suspect, ())], settings, None)
+    return findings_of([(suspect, ())], settings, None, None)
 
 
 def _more_margin(settings: Settings, ber: float) -> tuple[Remedy, ...]:

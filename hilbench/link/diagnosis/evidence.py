@@ -40,6 +40,11 @@ class Counts(NamedTuple):
         """The same, if half of each lost frame's bits are wrong."""
         return max(self.lost, 0) / 2
 
+    @property
+    def harm_of_errors(self) -> float:
+        """With the losses that the same cause may account for: not those of a whole outage."""
+        return self.bit_harm + min(self.loss_harm, 3 * self.bit_harm)
+
 
 class Tick(NamedTuple):
     start_s: float  # signal time

@@ -83,7 +83,7 @@ def marked(mark: str, budget: Budget, summary: Summary, rate: float) -> Suspect:
                 "delay-spread",
                 f"The delay spread is beyond what the receiver can follow: an echo, {below}, lies "
                 f"{abs(budget.echo_delay) / rate * 1e6:.0f} µs from the other paths.",
-                (Remedy("lower the sample rate"), Remedy("turn the antennas away from it")),
+                (Remedy("aim the antennas away from it"),),
             )
         case "impulses":
             unnamed = Fault(kind="impulses", removed=False)
@@ -151,10 +151,13 @@ def leakage(budget: Budget | None, summary: Summary, noise: float) -> Suspect | 
     return suspect_of(fault, summary, harmful=True)
 
 
-def narrow_filter(budget: Budget | None, rate: float) -> Suspect | None:
-    """A filter is linear, so it cannot be the cause where the fit has left much."""
+def narrow_filter(budget: Budget | None, rate: float, within: float = 1.0) -> Suspect | None:
+    """One whose passband is no wider than ± `within` turns per sample."""
     if budget is None or budget.passband is None:
         return None
+    if budget.passband[1] - budget.passband[0] > 2 * within:
+        return None
+    # A filter is linear, so it cannot be the cause where the fit has left much.
     if max(budget.image, budget.fast, budget.narrow, budget.compression) > _LEFT_BY_A_FILTER:
         return None
     low, high = (edge * rate / 1e3 for edge in budget.passband)

@@ -1,7 +1,7 @@
 """Turns suspects into findings that agree with each other, and with what is already set."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from hilbench.config import Settings, change
@@ -29,7 +29,10 @@ _EFFECTS = {
 
 
 def findings_of(
-    suspects: Iterable[tuple[Suspect, Sequence[Span]]], settings: Settings, run_s: float | None
+    suspects: Iterable[tuple[Suspect, Sequence[Span]]],
+    settings: Settings,
+    doppler_hz: float | None,
+    run_s: float | None,
 ) -> list[Finding]:
     """Causes before notes, and otherwise in the order given.
 
@@ -38,16 +41,16 @@ def findings_of(
         run_s: the length of the run that they describe. None for a status.
     """
     findings: list[Finding] = []
-    pulls: list[tuple[int, Sequence[Span]]] = []  # on the gains, so far
+    directions: set[int] = set()  # in which the gains have been told to move
     for suspect, seen in sorted(suspects, key=lambda pair: pair[0].severity == "note"):
         if any(_hides(earlier, suspect, seen) for earlier in findings):
             continue
-        remedies = tuple(
-            remedy
-            for remedy in suspect.remedies
-            if not any(gain == -remedy.gain for gain, _ in pulls) and _is_open(remedy, settings)
-        )
-        pulls += [(remedy.gain, seen) for remedy in remedies if remedy.gain]
+        remedies: tuple[Remedy, ...] = ()
+        for remedy in suspect.remedies:
+            is_new = not any(remedy.change.keys() & kept.change.keys() for kept in remedies)
+            if is_new and -remedy.gain not in directions and _is_open(remedy, settings, doppler_hz):
+                remedies += (remedy,)
+        directions |= {remedy.gain for remedy in remedies if remedy.gain}
         finding = Finding(
             code=suspect.code,
             sentence=suspect._replace(remedies=remedies).sentence + _times(seen, run_s),
@@ -72,25 +75,31 @@ def _hides(earlier: Finding, suspect: Suspect, seen: Sequence[Span]) -> bool:
     return together and suspect.code in _EFFECTS.get(earlier.code, ())
 
 
-def _is_open(remedy: Remedy, settings: Settings) -> bool:
-    """Whether it has not been taken already, and gives a link that can be built."""
-    return not remedy.change or _can_change(settings, tuple(remedy.change.items()))
+def _is_open(remedy: Remedy, settings: Settings, doppler_hz: float | None) -> bool:
+    """Whether it has not been taken already, and gives a link that can be built and will work."""
+    if not remedy.change:
+        return True
+    changed = _changed(settings, tuple(remedy.change.items()))
+    if changed is None:
+        return False
+    narrower = changed.spacing_hz < settings.spacing_hz
+    return not (narrower and (doppler_hz or 0) > remedy.most_doppler * changed.spacing_hz)
 
 
 @functools.lru_cache(maxsize=64)
-def _can_change(settings: Settings, changes: tuple[tuple[str, Any], ...]) -> bool:
-    wanted: Mapping[str, Any] = dict(changes)
+def _changed(settings: Settings, changes: tuple[tuple[str, Any], ...]) -> Settings | None:
+    wanted = dict(changes)
     if all(settings.value(key) == value for key, value in wanted.items()):
-        return False
-    if "profile" in wanted:
-        return True
+        return None
+    if "profile" in wanted:  # which brings settings of its own
+        return settings
     try:
-        parts = link_parts(change(settings, wanted))
+        parts = link_parts(changed := change(settings, wanted))
         parts.transmitter()
         parts.receiver_options()
     except HilbenchError:
-        return False
-    return True
+        return None
+    return changed
 
 
 def _times(seen: Sequence[Span], run_s: float | None) -> str:

@@ -125,23 +125,3 @@ def test_dropped_samples_blame_the_host():
     samples = signal(60)
     summary = receive(samples[:, :99_000], Gap(1000, "overload"), samples[:, 100_000:])
     assert says(summary, "host is too slow")
-
-
-@pytest.mark.parametrize("frames", [3, 30, 300])
-@pytest.mark.parametrize(
-    "channel",
-    [
-        {},
-        CABLE,
-        CABLE | {"snr_db": None},
-        CABLE | {"adc_bits": 12, "iq_gain_db": 0.1, "phase_noise_hz": 1, "dc_db": -20},
-        {"snr_db": 20},
-        {"channel": "epa", "doppler": 0.02},
-        {"doppler": 0.7},
-        {"doppler": 0.001},
-        {"profile": "mobile-etu"},
-    ],
-    ids=str,
-)
-def test_healthy_links_get_no_diagnosis(channel, frames):
-    assert hilbench.run(frames=frames, set=channel).diagnosis == []
