@@ -27,8 +27,8 @@ class Suspect(NamedTuple):
     @property
     def sentence(self) -> str:
         """
-        >>> Suspect("hot", "It is hot.", (Remedy("wait"), Remedy("open a window"))).sentence
-        'It is hot. Wait, or open a window.'
+        >>> Suspect("tone", "A tone.", (Remedy("wait"), Remedy("shield the bench"))).sentence
+        'A tone. Wait, or shield the bench.'
         """
         if not self.remedies:
             return self.what

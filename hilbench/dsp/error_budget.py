@@ -22,6 +22,9 @@ from hilbench.dsp.channel_fit import ChannelFitter, KnownFrame, Model
 from hilbench.dsp.channel_shape import coupling, fading, passband
 from hilbench.dsp.missed_paths import by_delay, far_echo, fast_paths
 
+# The fields of a `Budget` that add up, with its floor, to all the errors.
+MARKS = "compression", "image", "phase_noise", "gain_steps", "impulses", "bursts", "narrow", "echo"
+
 _MOST_WORK = 6e8  # multiplications, which bounds how long a live receiver is kept waiting
 _KNEES = (0.6, 1.5)  # of the soft limiters that stand for any amplifier, over the mean amplitude
 _SLOW = 12  # samples over which a common phase or gain holds still
@@ -53,6 +56,10 @@ class Budget(NamedTuple):
     fading: float  # the variance of the channel's power over time and frequency; 1 for Rayleigh's
     passband: tuple[float, float] | None  # turns per sample, if the band's edges are cut off
     coupling: float  # the largest correlation between the paths of two antennas at one end
+
+    @property
+    def all_errors(self) -> float:
+        return float(self.floor + sum(getattr(self, mark) for mark in MARKS))
 
     @property
     def is_too_fast(self) -> bool:

@@ -17,7 +17,7 @@ def suspect_of(fault: Fault, summary: Summary, harmful: bool) -> Suspect:
     found, done, remedy = _words(fault, summary)
     remedies = [remedy] if remedy and (harmful or not fault.removed) else []
     if fault.removed:
-        found += f" {done}, but not all of it." if harmful else f" {done}."
+        found += f" {done}, but some harm remains." if harmful else f" {done}."
     elif fault.kind in _CLEANED:
         remedies.insert(0, Remedy("leave receiver.cleaning on", {"receiver.cleaning": True}))
     what = found.replace(",.", ".")
@@ -45,7 +45,7 @@ def _words(fault: Fault, summary: Summary) -> tuple[str, str, Remedy | None]:
         case "impulses":
             hit = f"one sample in {1 / fault.share:,.0f}" if fault.share else "some samples"
             look = Remedy("look for sparks and switching supplies")
-            return f"Impulses{level} hit {hit}.", "Their harm was repaired", look
+            return f"Impulses{level} hit {hit}.", "They were repaired", look
         case "iq-imbalance":
             found = f"The receiver's IQ imbalance makes a mirror image{level}."
             return found, "It was corrected", Remedy("calibrate the receiver's I and Q paths")
@@ -72,12 +72,14 @@ def _at_the_carrier(fault: Fault, summary: Summary) -> bool:
     return abs(fault.frequency_hz - summary.cfo_hz) < _AT_THE_CARRIER_HZ
 
 
+def against_the_signal(level_db: float) -> str:
+    if not (decibels := round(level_db)):
+        return "as strong as the signal"
+    return f"{abs(decibels)} dB {'above' if decibels > 0 else 'below'} the signal"
+
+
 def _level(fault: Fault) -> str:
-    if fault.level_db is None:
-        return ""
-    if not (decibels := round(fault.level_db)):
-        return ", as strong as the signal,"
-    return f", {abs(decibels)} dB {'above' if decibels > 0 else 'below'} the signal,"
+    return "" if fault.level_db is None else f", {against_the_signal(fault.level_db)},"
 
 
 def _where(fault: Fault) -> str:

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from hilbench.dsp.channel_fit import KnownFrame, Model
-from hilbench.dsp.error_budget import error_budget
+from hilbench.dsp.error_budget import MARKS, error_budget
 from tests.helpers import complex_normal
 
 LENGTH, EDGE, NOISE = 5000, 0.4, 1e-3
 TIME = np.arange(LENGTH)
 MODEL = Model(edge=EDGE, delays=np.arange(-6, 6.1, 0.5), doppler=3e-4, segment=576)
-MARKS = "compression", "image", "phase_noise", "gain_steps", "impulses", "bursts", "narrow", "echo"
 
 
 def in_band(samples):

@@ -9,15 +9,16 @@ from hilbench.core.summary import Summary
 from hilbench.core.suspects import Remedy, Suspect
 from hilbench.dsp.error_budget import Budget
 from hilbench.link.diagnosis import marks
-from hilbench.link.diagnosis.errors import low_snr
 from hilbench.link.diagnosis.evidence import decibels
+from hilbench.link.diagnosis.noise import low_snr
 from hilbench.link.fault_sentences import suspect_of
-from hilbench.link.signal_monitor import KEPT, SpotCheck
+from hilbench.link.signal_monitor import KEPT, SpotCheck, clipped_share
+
+SYMPTOMS = "no-signal", "only-dc", "only-tone", "only-narrow", "unreadable-frames"  # name no fault
 
 _HEAVY_CLIPPING = 0.2  # of the values: less does not hide a preamble
 _UNREADABLE = 0.15  # of the signal's power: weaker errors leave a header readable
 _ONLY_DC = 0.99
-_MISMATCH = 10.0
 _SHOWN_BY_TRAINING = "compression", "image", "phase_noise", "narrow"  # it is too short for others
 _MOSTLY = 0.8  # of the samples
 _NARROW = 0.7  # of the power, in an eighth of the band
@@ -29,9 +30,11 @@ def too_short(samples: int, frame_samples: int) -> Suspect:
     return Suspect("too-short", what, (Remedy("record or run for longer"),))
 
 
-def is_another_layout(budget: Budget, noise: float) -> bool:
-    """Whether the training fits far worse than its own repeats say that it should."""
-    return marks.all_errors(budget) > max(_UNREADABLE / 4, _MISMATCH * noise)
+def outweighs(cause: Suspect, advice: Sequence[Suspect]) -> bool:
+    """Whether a fault in the preambles is a better answer than the family's own."""
+    # Echoes beyond the prefix read as noise, but a filter's ringing reads as echoes.
+    weaker = SYMPTOMS if cause.code == "low-snr" else (*SYMPTOMS, "delay-spread")
+    return all(suspect.code in weaker for suspect in advice)
 
 
 def unreadable_through(
@@ -39,10 +42,10 @@ def unreadable_through(
 ) -> Suspect | None:
     """The fault that the preambles of frames which could not be read show, if it is enough."""
     rate, mark = settings.radio.sample_rate, marks.strongest_mark(budget, budget.floor)
-    if marks.clipped_share(spots, None) > _HEAVY_CLIPPING:
+    if clipped_share(spots, None) > _HEAVY_CLIPPING:
         return marks.clipping(spots, None)
-    if coarse := marks.quantization(spots, marks.all_errors(budget)):
-        return coarse if marks.all_errors(budget) > _UNREADABLE else None
+    if coarse := marks.quantization(spots, budget.all_errors):
+        return coarse if budget.all_errors > _UNREADABLE else None
     if mark and mark in _SHOWN_BY_TRAINING and getattr(budget, mark) > _UNREADABLE / 4:
         return marks.marked(mark, budget, summary, rate)
     if budget.floor > _UNREADABLE and not budget.is_too_fast:
@@ -82,7 +85,7 @@ def no_signal(
     clipped = marks.clipping(spots, None)
     if hiding := _hidden_by_a_fault(summary):
         return [hiding, Suspect("no-signal", f"{what} That fault may hide it.")]
-    if clipped and marks.clipped_share(spots, None) > _HEAVY_CLIPPING:
+    if clipped and clipped_share(spots, None) > _HEAVY_CLIPPING:
         return [clipped, Suspect("no-signal", f"{what} The clipping may hide it.")]
     zeros = np.mean([np.mean(spot.some == 0) for spot in spots])
     if zeros > _MOSTLY and (coarse := marks.quantization(spots, errors=1.0)):

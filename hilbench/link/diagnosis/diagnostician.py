@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -13,25 +13,18 @@ from hilbench.core.suspects import Suspect
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver, Symptoms
 from hilbench.link.clock import ClockMeter
-from hilbench.link.diagnosis import absence, errors, marks, stream
+from hilbench.link.diagnosis import absence, errors, marks, noise, oscillators, stream
+from hilbench.link.diagnosis.case import Case
 from hilbench.link.diagnosis.evidence import Counts, Stretch, Tick
 from hilbench.link.diagnosis.faults import FaultWatch, notes_on
-from hilbench.link.diagnosis.history import History, Span
+from hilbench.link.diagnosis.history import Blame, History, Span
 from hilbench.link.diagnosis.ranking import findings_of
-from hilbench.link.diagnosis.specimens import Specimen, Specimens, budget_of
+from hilbench.link.diagnosis.specimens import Specimen, Specimens
 from hilbench.link.estimates import Estimates
 from hilbench.link.sender import Sender
-from hilbench.link.signal_monitor import spot_check
 
 _WINDOW_S, _WINDOW_FRAMES = 0.99, 20  # a review looks back over the longer of these
 _TICKS_PER_REVIEW = 3
-_UNREAD = (
-    "no-signal",
-    "only-dc",
-    "only-tone",
-    "only-narrow",
-    "unreadable-frames",
-)  # which name no fault
 
 
 class Diagnostician:
@@ -62,6 +55,7 @@ class Diagnostician:
         self._signs: Counter[str] = Counter()
         self._ticks = self._frames = 0
         self._doppler_hz: float | None = None
+        self._clipping: Suspect | None = None  # the latest, harmful or not
         self._findings: list[Finding] = []
 
     def review(self, tick: Tick) -> list[Finding]:
@@ -84,8 +78,8 @@ class Diagnostician:
             ticks = Stretch([tick for tick, _ in self._window])
             causes = [(suspect, 1.0) for suspect in self._absence(ticks, summary, self._signs)]
         elif not summary.frames_lost:  # then a silence was a pause, or came before the first frame
-            causes = [(cause, harm) for cause, harm in causes if cause.code not in _UNREAD]
-        said = self._said(causes, counts, self._events, summary, self._signs)
+            causes = [(cause, harm) for cause, harm in causes if cause.code not in absence.SYMPTOMS]
+        said = self._said(causes, counts, self._events, summary, self._signs, self._clipping)
         timed = [(suspect, history.seen(suspect.code)) for suspect in said]
         return findings_of(timed, self._settings, summary.doppler_hz, summary.seconds)
 
@@ -108,34 +102,36 @@ class Diagnostician:
     def _look_back(self, remember: bool) -> list[tuple[Suspect, list[Span]]]:
         window = Stretch([tick for tick, _ in self._window])
         span = window.ticks[0].start_s, window.ticks[-1].end_s
-        summary, counts = self._summary_of(window), window.counts
+        summary = self._summary_of(window)
         self._doppler_hz = summary.doppler_hz
         summary.faults, since_s = self._faults.present(summary.faults, span[1])
         for fault in summary.faults:
             self._history.mark(fault.kind, (since_s, span[1]))
 
-        causes: list[tuple[Suspect, float]] = []
-        if counts.frames and (blamed := self._cause_of_errors(window, summary)):
-            cause, worst = blamed
-            causes.append((cause, worst.counts.harm_of_errors))
-            if remember:
-                self._history.blame(
-                    cause, [(_span(t), t.counts.harm_of_errors) for t in worst.ticks]
-                )
+        blames = self._blames(window, summary)
+        for blame in blames if remember and self._frames else ():
+            self._history.blame(blame)
+        self._history.settle(span[0])
+        if clipping := marks.clipping(window.spots, summary.level_dbfs):
+            self._clipping = clipping
+        causes = [(blame.cause, blame.harm) for blame in blames]
+        said = self._said(causes, window.counts, window.events, summary, window.signs, clipping)
+        return [(suspect, [span]) for suspect in said]
+
+    def _blames(self, window: Stretch, summary: Summary) -> list[Blame]:
+        """For the window's errors and for its silences, the most harmful first."""
+        blames = []
+        if of_errors := self._blame_errors(window, summary):
+            blames.append(of_errors)
         if (silent := self._silent_ticks(window)).ticks:
             found = self._absence(silent, summary, silent.signs)
+            harms = {_span(tick): tick.counts.loss_harm for tick in silent.ticks}
             # A fault that spoils some frames may well hide the others.
-            if causes and found[0].code in _UNREAD and causes[0][1] > silent.counts.loss_harm / 10:
-                found = [causes.pop()[0]]
-            causes += [(suspect, silent.counts.loss_harm) for suspect in found]
-            causes.sort(key=lambda cause: -cause[1])
-            if remember and self._frames:
-                self._history.blame(
-                    found[0], [(_span(t), t.counts.loss_harm) for t in silent.ticks]
-                )
-        self._history.settle(span[0])
-        said = self._said(causes, counts, window.events, summary, window.signs)
-        return [(suspect, [span]) for suspect in said]
+            hides = of_errors and of_errors.harm > silent.counts.loss_harm / 10
+            if of_errors and hides and found[0].code in absence.SYMPTOMS:
+                return [Blame(of_errors.cause, {**of_errors.harms, **harms})]
+            blames += [Blame(found[0], harms), *(Blame(further, {}) for further in found[1:])]
+        return sorted(blames, key=lambda blame: -blame.harm)
 
     def _silent_ticks(self, window: Stretch) -> Stretch:
         """Those without frames, unless a gap or the transmitter's rhythm accounts for them."""
@@ -151,6 +147,7 @@ class Diagnostician:
         events: Counter[str],
         summary: Summary,
         signs: Counter[str],
+        clipping: Suspect | None,
     ) -> Iterator[Suspect]:
         """All that there is to say, the likeliest cause first."""
         clipped = stream.tx_clipping(events, summary.seconds * self._rate)
@@ -168,42 +165,41 @@ class Diagnostician:
             yield clipped.as_note()
         if summary.frames_received:
             yield from self._advice(summary, Symptoms(signs=signs))
-            spots = [tick.spot for tick, _ in self._window if tick.spot]
-            if harmless := marks.clipping(spots, summary.level_dbfs):
-                yield harmless.as_note()
+            if clipping:  # as a cause it has been said already
+                yield clipping.as_note()
             if (ppm := self._clock.unfollowed_ppm) is not None:
-                yield errors.clock_offset(ppm).as_note()
+                yield oscillators.clock_offset(ppm).as_note()
         yield from notes_on(summary)
 
-    def _cause_of_errors(self, window: Stretch, summary: Summary) -> tuple[Suspect, Stretch] | None:
-        """With the ticks that it explains."""
-        if not errors.is_troubled(window.counts, summary, self._settings):
+    def _blame_errors(self, window: Stretch, summary: Summary) -> Blame | None:
+        if not noise.is_troubled(window.counts, summary, self._settings):
             self.specimens.forget()
             return None
         worst = window.worst()
+        harms = {_span(tick): tick.counts.harm_of_errors for tick in worst.ticks}
         summary = replace(self._summary_of(worst), faults=summary.faults)
         misfit = self._estimates.interpret(worst.means).misfit or 0.0
         symptoms = Symptoms(misfit=misfit, signs=worst.signs)
         limits = functools.partial(self._parts.family.limits, self._receiver, summary)
         if wrong := errors.wrong_payload(worst.counts, summary, limits(symptoms)):
-            return wrong, worst
+            return Blame(wrong, harms)
         starts = {tick.start_s for tick in worst.ticks}
         examination = self.specimens.examine(
             [s for tick, drawn in self._window if tick.start_s in starts for s in drawn],
             now_s=window.ticks[-1].end_s,
             symptoms=(worst.counts.ber, 10 ** (-(summary.snr_db or 0) / 10)),
         )
-        case = errors.Case(
+        case = Case(
             settings=self._settings,
             window=window,
-            stretch=worst,
+            worst=worst,
             summary=summary,
             examination=examination,
             clock=self._clock,
             limits=limits(symptoms._replace(budget=examination.budget)),
         )
         cause = errors.cause_of_errors(case)
-        return (cause, worst) if cause else None
+        return Blame(cause, harms) if cause else None
 
     def _absence(self, stretch: Stretch, summary: Summary, signs: Counter[str]) -> list[Suspect]:
         """Why these ticks hold no frame. Never empty."""
@@ -215,26 +211,21 @@ class Diagnostician:
         if signs["preamble"] < stretch.counts.lost / 4 and self._frames:
             signs = Counter()  # of the frames at an outage's ends
         budget = cause = None
-        if signs["preamble"] and (unread := self._receiver.unread()):
-            budget = budget_of(unread.excerpts, [unread.sent] * len(unread.excerpts), 0.0)
-            if budget and absence.is_another_layout(budget, unread.noise):
-                budget = None
+        if signs["preamble"]:
+            # The last look must be a fresh one, since a short run has no other.
+            now_s = math.inf if summary.complete else stretch.ticks[-1].end_s
+            budget, spots, _ = self.specimens.examine_unread(now_s)
             if budget:
-                spots = [*stretch.spots, *(spot_check(each.samples[0]) for each in unread.excerpts)]
+                spots = [*stretch.spots, *spots]
                 cause = absence.unreadable_through(budget, self._settings, summary, spots)
-        symptoms = Symptoms(signs=signs, budget=None if cause else budget)
-        advice = list(self._advice(summary, symptoms))
-        # Echoes beyond the prefix read as noise, but a filter's ringing reads as echoes.
-        outweighed = (*_UNREAD, "delay-spread") if cause and cause.code != "low-snr" else _UNREAD
-        if cause and all(suspect.code in outweighed for suspect in advice):
+        advice = self._advice(summary, Symptoms(signs=signs, budget=None if cause else budget))
+        if cause and absence.outweighs(cause, advice):
             return [cause]
         return advice or absence.no_signal(summary, stretch.spots, self._rate, self._frames > 0)
 
-    def _advice(self, summary: Summary, symptoms: Symptoms) -> Iterable[Suspect]:
-        return (
-            Suspect("advice", said) if isinstance(said, str) else said
-            for said in self._parts.family.advise(self._receiver, summary, symptoms)
-        )
+    def _advice(self, summary: Summary, symptoms: Symptoms) -> list[Suspect]:
+        advice = self._parts.family.advise(self._receiver, summary, symptoms)
+        return [Suspect("advice", said) if isinstance(said, str) else said for said in advice]
 
     def _summary_of(self, stretch: Stretch) -> Summary:
         """Its counts and estimates. The error rate is that before any decoding."""

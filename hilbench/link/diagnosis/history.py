@@ -1,13 +1,25 @@
 """When each finding was seen, in memory that does not grow with the run."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from hilbench.core.suspects import Suspect
 
 Span = tuple[float, float]  # from and to, in signal time
 
 _MOST_SPANS = 100  # of one code. Beyond that, the closest two are joined
+
+
+class Blame(NamedTuple):
+    """One review's verdict on some ticks."""
+
+    cause: Suspect
+    harms: Mapping[Span, float]  # the wrong bits in each tick, as a number of whole frames
+
+    @property
+    def harm(self) -> float:
+        return sum(self.harms.values())
 
 
 class History:
@@ -34,14 +46,12 @@ class History:
     def seen(self, code: str) -> list[Span]:
         return list(self._spans.get(code, ()))
 
-    def blame(self, cause: Suspect, harms: Iterable[tuple[Span, float]]) -> None:
-        """One review's cause, with the harm in each tick that it explains."""
-        harms = list(harms)
-        total = sum(harm for _, harm in harms)
+    def blame(self, blame: Blame) -> None:
+        cause, total = blame.cause, blame.harm
         # The review that saw the most of a fault has the best figures for its sentence.
         if total >= self._clearest.get(cause.code, (0.0, cause))[0]:
             self._clearest[cause.code] = total, cause
-        for span, harm in harms:
+        for span, harm in blame.harms.items():
             votes = self._votes.setdefault(span, {})
             votes[cause.code] = votes.get(cause.code, 0.0) + total
             self._tick_harm[span] = harm

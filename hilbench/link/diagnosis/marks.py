@@ -4,29 +4,25 @@ from collections.abc import Sequence
 
 from hilbench.core.summary import Fault, Summary
 from hilbench.core.suspects import LOWER_GAIN, RAISE_GAIN, Remedy, Suspect
-from hilbench.dsp.error_budget import Budget
+from hilbench.dsp.error_budget import MARKS, Budget
 from hilbench.link.diagnosis.evidence import decibels
-from hilbench.link.fault_sentences import is_burst, suspect_of
+from hilbench.link.fault_sentences import against_the_signal, is_burst, suspect_of
 from hilbench.link.signal_monitor import SpotCheck, clipped_share, step_of
 
-CLIPPED = 1e-3  # of the values
+_CLIPPED = 1e-3  # of the values
 _STANDS_OUT = 0.6  # of the noise, whose estimate every fault raises too
 _FAINTEST = 0.12  # of the floor: weaker marks come by chance
 _LEFT_BY_A_FILTER = 0.04  # of the signal: a steep one rings for longer than the fit allows
 _HARMFUL_LEAKAGE = 0.01  # of the signal's power
 _GOOD_LEVEL_DBFS = -12.0
-_NEAR_HZ = 0.03  # of the sample rate: a budget places a narrow signal no better
-
-_MARKS = "compression", "image", "phase_noise", "gain_steps", "impulses", "bursts", "narrow", "echo"
-# A frame that lost some samples shows these too.
-OF_A_CUT_FRAME = "phase_noise", "gain_steps", "impulses", "bursts", "echo"
+_NEAR = 0.03  # of the sample rate: a budget places a narrow signal no better
 
 
 def strongest_mark(budget: Budget | None, noise: float) -> str | None:
     """The name of a field of the budget. None unless it outweighs this much `noise`."""
     if budget is None:
         return None
-    powers = {mark: getattr(budget, mark) for mark in _MARKS}
+    powers = {mark: getattr(budget, mark) for mark in MARKS}
     # Some are measured low, and what is missed of them shows as the floor, or as bursts.
     powers["echo"] *= 2
     powers["phase_noise"] *= 2
@@ -41,20 +37,16 @@ def strongest_mark(budget: Budget | None, noise: float) -> str | None:
     return mark if powers[mark] + (budget.floor - noise) / 2 > _STANDS_OUT * noise else None
 
 
-def all_errors(budget: Budget) -> float:
-    return float(budget.floor + sum(getattr(budget, mark) for mark in _MARKS))
-
-
 def marked(mark: str, budget: Budget, summary: Summary, rate: float) -> Suspect:
     """In the words of the receiver's own fault, where it has found the same."""
-    below = f"{-decibels(getattr(budget, mark)):.0f} dB below the signal"
+    level = against_the_signal(decibels(getattr(budget, mark)))
     if own := _own_fault(mark, budget, summary.faults, rate):
         return suspect_of(own, summary, harmful=True)
     match mark:
         case "compression":
             return Suspect(
                 "compression",
-                f"Compression: an amplifier is overdriven, and its distortion is {below}.",
+                f"Compression: an amplifier is overdriven, and its distortion is {level}.",
                 (
                     Remedy("lower --tx-gain-db", gain=LOWER_GAIN),
                     Remedy("raise waveform.backoff_db"),
@@ -63,7 +55,7 @@ def marked(mark: str, budget: Budget, summary: Summary, rate: float) -> Suspect:
         case "phase_noise":
             return Suspect(
                 "phase-noise",
-                f"Phase noise, {below}, turns the carrier faster than it is followed.",
+                f"Phase noise, {level}, turns the carrier faster than it is followed.",
                 (Remedy("use a cleaner oscillator or reference"), Remedy("lower --frequency")),
             )
         case "gain_steps":
@@ -75,13 +67,13 @@ def marked(mark: str, budget: Budget, summary: Summary, rate: float) -> Suspect:
         case "image":
             return Suspect(
                 "iq-imbalance",
-                f"IQ imbalance, or a skew between I and Q, leaves a mirror image {below}.",
+                f"IQ imbalance, or a skew between I and Q, leaves a mirror image {level}.",
                 (Remedy("calibrate the radios' I and Q paths"),),
             )
         case "echo":
             return Suspect(
                 "delay-spread",
-                f"The delay spread is beyond what the receiver can follow: an echo, {below}, lies "
+                f"The delay spread is beyond what the receiver can follow: an echo, {level}, lies "
                 f"{abs(budget.echo_delay) / rate * 1e6:.0f} µs from the other paths.",
                 (Remedy("aim the antennas away from it"),),
             )
@@ -100,7 +92,7 @@ def _own_fault(mark: str, budget: Budget, faults: Sequence[Fault], rate: float) 
     def matches(fault: Fault) -> bool:
         if mark == "narrow":
             apart = abs((fault.frequency_hz or 0) / rate - budget.narrow_at)
-            return fault.frequency_hz is not None and (apart < _NEAR_HZ or fault.kind == "tone")
+            return fault.frequency_hz is not None and (apart < _NEAR or fault.kind == "tone")
         if mark == "bursts":
             return is_burst(fault)
         return (mark, fault.kind) in (("image", "iq-imbalance"), ("impulses", "impulses"))
@@ -110,7 +102,7 @@ def _own_fault(mark: str, budget: Budget, faults: Sequence[Fault], rate: float) 
 
 def clipping(spots: Sequence[SpotCheck], level_dbfs: float | None) -> Suspect | None:
     """`level_dbfs` is that of the frames, if there are any."""
-    if (share := clipped_share(spots, level_dbfs)) <= CLIPPED:
+    if (share := clipped_share(spots, level_dbfs)) <= _CLIPPED:
         return None
     return Suspect(
         "clipping",

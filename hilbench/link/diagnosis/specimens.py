@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from hilbench.dsp.channel_fit import KnownFrame
 from hilbench.dsp.error_budget import Budget, error_budget
 from hilbench.families.base import StreamReceiver
-from hilbench.families.frames import Excerpt, Frames
+from hilbench.families.frames import Excerpt, Frames, Unread
 from hilbench.link.sender import Sender
 from hilbench.link.signal_monitor import SpotCheck, spot_check
 
@@ -19,6 +19,8 @@ _EXAMINED = 4  # frames
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 8.0  # between examinations of trouble that stays the same
 _ALIKE = 2.0  # times the error rate, or the noise
+# Training is another layout's if it fits poorly, and far worse than its own repeats say it should.
+_POOR_FIT, _MISMATCH = 0.04, 10.0
 
 _thread_pools = functools.cache(ThreadpoolController)
 
@@ -39,6 +41,9 @@ class Examination(NamedTuple):
     snr: float | None  # by the receiver's own measure of just these frames
 
 
+_NOTHING = Examination(None, [], None)
+
+
 class Specimens:
     """Draws frames in proportion to their errors, so that a few can stand for all the errors."""
 
@@ -46,6 +51,7 @@ class Specimens:
         self._receiver, self._rate, self._sender = receiver, rate, sender
         self._drawn: list[Specimen] = []  # since the last `take`
         self._latest: tuple[tuple[float, float], Examination] | None = None
+        self._unread, self._unread_due_s = _NOTHING, 0.0
         self._due_s, self._wait_s = 0.0, _FIRST_WAIT_S
 
     def add(self, frames: Frames, errors: np.ndarray) -> None:
@@ -84,26 +90,42 @@ class Specimens:
             self._latest = symptoms, self._examine(_best(specimens))
         return self._latest[1]
 
+    def examine_unread(self, now_s: float) -> Examination:
+        """The training of frames that could not be read. No budget if it is another layout's."""
+        if now_s >= self._unread_due_s:
+            self._unread_due_s = now_s + _FIRST_WAIT_S
+            self._unread = _examine_training(self._receiver.unread())
+        return self._unread
+
     def forget(self) -> None:
         """The trouble is over, so the next must be examined afresh."""
         self._latest = None
 
     def _examine(self, specimens: Sequence[Specimen]) -> Examination:
         if not (specimens and self._sender):
-            return Examination(None, [], None)
+            return _NOTHING
         rows = [s.statistics for s in specimens if s.statistics is not None]
         rows = [row for row in rows if np.isfinite(row).all()]
         measured = self._receiver.measure(np.mean(rows, axis=0, dtype=float)) if rows else None
         excerpts = [specimen.excerpt for specimen in specimens]
         sent = [self._sender.frames(specimen.number, 1) for specimen in specimens]
         return Examination(
-            budget=budget_of(excerpts, sent, (measured and measured.doppler) or 0.0),
+            budget=_budget_of(excerpts, sent, (measured and measured.doppler) or 0.0),
             spots=[spot_check(excerpt.samples[0]) for excerpt in excerpts],
             snr=measured.snr if measured else None,
         )
 
 
-def budget_of(
+def _examine_training(unread: Unread | None) -> Examination:
+    if unread is None:
+        return _NOTHING
+    budget = _budget_of(unread.excerpts, [unread.sent] * len(unread.excerpts), doppler=0.0)
+    if budget and budget.all_errors > max(_POOR_FIT, _MISMATCH * unread.noise):
+        budget = None
+    return Examination(budget, [spot_check(each.samples[0]) for each in unread.excerpts], None)
+
+
+def _budget_of(
     excerpts: Sequence[Excerpt], sent: Sequence[np.ndarray], doppler: float
 ) -> Budget | None:
     frames = [

@@ -1,0 +1,70 @@
+"""How many errors noise alone should cause, and what to do about too much of it."""
+
+from hilbench.config import Settings
+from hilbench.core.summary import Finding, Summary
+from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
+from hilbench.link.diagnosis.evidence import Counts
+from hilbench.link.diagnosis.ranking import findings_of
+
+POOR_BER = 5e-3  # gets a finding even if no cause can be found
+BEYOND_NOISE = 2.0  # times the errors that the noise would give
+STILL = 0.05  # carrier spacings of Doppler
+
+# The SNR at which one bit in 100 is wrong on a fading channel. The rate falls as the SNR rises.
+_ONE_PERCENT_DB = {"bpsk": 12, "qpsk": 15, "8psk": 21, "16qam": 23, "4ask": 20, "64qam": 30}
+_USUAL_DB = 3  # above that, from which an SNR is a usual one
+_ENOUGH_DB = -3  # from which it leaves hardly any errors without fading
+_SMALLER = {"64qam": "16qam", "16qam": "qpsk", "8psk": "qpsk", "4ask": "bpsk", "qpsk": "bpsk"}
+_CODE_HELPS_BER = 0.05  # beyond this, a decoder adds errors
+
+_FEWEST_ERRORS = 8
+_NOTABLE_BER = 3e-4
+_NOTABLE_STILL_BER = 2e-5
+
+
+def _margin_db(settings: Settings, snr_db: float) -> float:
+    return snr_db - _ONE_PERCENT_DB[settings.waveform.modulation]
+
+
+def fading_ber(settings: Settings, snr_db: float) -> float:
+    """Roughly what this SNR gives on a fading channel."""
+    return float(0.01 * 10 ** (-_margin_db(settings, snr_db) / 10))
+
+
+def is_enough_without_fading(settings: Settings, snr_db: float) -> bool:
+    return _margin_db(settings, snr_db) > _ENOUGH_DB
+
+
+def is_troubled(counts: Counts, summary: Summary, settings: Settings) -> bool:
+    """Whether the errors are common, or rare but still more than such a link should have."""
+    if counts.errors < _FEWEST_ERRORS or not counts.wrong_frames:
+        return False
+    is_still = (summary.doppler_hz or 0) < STILL * settings.spacing_hz
+    notable = _NOTABLE_STILL_BER if is_still else _NOTABLE_BER
+    return counts.ber > min(notable, fading_ber(settings, summary.snr_db or 0))
+
+
+def low_snr(settings: Settings, snr_db: float, ber: float) -> Suspect | None:
+    """None if that SNR is a usual one for the modulation."""
+    if _margin_db(settings, snr_db) >= _USUAL_DB:
+        return None
+    what = f"The SNR, {round(snr_db)} dB, is too low for {settings.waveform.modulation}."
+    return Suspect("low-snr", what, more_margin(settings, ber))
+
+
+def more_margin(settings: Settings, ber: float) -> tuple[Remedy, ...]:
+    remedies = [Remedy("raise the gains", gain=RAISE_GAIN)]
+    if smaller := _SMALLER.get(settings.waveform.modulation):
+        remedies.append(Remedy(f"use --modulation {smaller}", {"waveform.modulation": smaller}))
+    if settings.waveform.code == "none" and ber < _CODE_HELPS_BER:
+        remedies.append(Remedy("add --code 1/2", {"waveform.code": "1/2"}))
+    return tuple(remedies)
+
+
+def explained_by_noise(settings: Settings, ber: float) -> list[Finding] | None:
+    """The findings of an emulated link, if its stated SNR accounts for this error rate."""
+    snr_db = settings.channel.snr_db
+    if snr_db is None or ber > BEYOND_NOISE * fading_ber(settings, snr_db):
+        return None
+    suspect = low_snr(settings, snr_db, ber)
+    return findings_of([(suspect, ())], settings, doppler_hz=None, run_s=None) if suspect else []
