@@ -24,12 +24,18 @@ class Start(Record):
 
 
 class Frame(Record, omit_defaults=True):
-    """A frame that the main receiver decoded. `time_s` is its start."""
+    """A frame that the main receiver decoded. `time_s` is its start.
+
+    Attributes:
+        evm_known_db: against the symbols that were sent. None if that cannot be told. It is unset
+            where it equals `evm_db` and where `bit_errors` is None.
+    """
 
     number: int
     bit_errors: int | None
     evm_db: float
     crc_ok: bool | None = None
+    evm_known_db: float | msgspec.UnsetType | None = msgspec.UNSET
 
 
 class Lost(Record):

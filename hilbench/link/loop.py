@@ -136,7 +136,7 @@ class Link:
             for listener in self.on_frames:
                 listener(frames, errors)
             if frames.receiver == 0 and self.sinks:
-                self._reporter.add_frames(frames, errors)
+                self._reporter.add_frames(frames, errors, self.totals.known_evm)
         for incident in self._receiver.take_incidents():
             self.totals.incidents[incident.kind] += 1
             self._reporter.add_incident(incident)

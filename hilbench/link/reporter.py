@@ -6,11 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 
 from hilbench.core.events import Event, Frame, Lock, Lost, Notice, Sink
 from hilbench.families.frames import Frames, Incident
 
 _SERIES_S = 1.0  # pauses that follow each other within this time are announced once
+
+
+def _in_db(powers: np.ndarray) -> list[float]:
+    """In double precision, where a tenth of a decibel takes few digits."""
+    levels: list[float] = (10 * np.log10(powers.astype(float) + 1e-15)).round(1).tolist()
+    return levels
 
 
 class Reporter:
@@ -31,24 +38,27 @@ class Reporter:
     def has_listeners(self) -> bool:
         return bool(self._sinks)
 
-    def add_frames(self, frames: Frames, errors: np.ndarray | None) -> None:
+    def add_frames(self, frames: Frames, errors: np.ndarray | None, known_evm: np.ndarray) -> None:
         """A frame that was found but not decoded, and so has no EVM, gets no event of its own."""
         unknown = [None] * len(frames)
+        evms_db = _in_db(frames.evm)
         columns = (
             frames.lost_before.tolist(),
             (np.maximum(frames.starts, 0).round() / self._rate).round(9).tolist(),
             frames.numbers.tolist(),
             unknown if errors is None else errors.tolist(),
-            (10 * np.log10(frames.evm + 1e-15)).round(1).tolist(),
+            evms_db,
+            evms_db if errors is None or known_evm is frames.evm else _in_db(known_evm),
             unknown if frames.crc_ok is None else frames.crc_ok.tolist(),
         )
         run, count, add = self._run, self._count, self._waiting.append
-        for lost, time_s, number, wrong, evm_db, crc_ok in zip(*columns, strict=True):
+        for lost, time_s, number, wrong, evm_db, known_db, crc_ok in zip(*columns, strict=True):
             if lost:
                 add(Lost(run, count, time_s, lost))
                 count += 1
             if not math.isnan(evm_db):
-                add(Frame(run, count, time_s, number, wrong, evm_db, crc_ok))
+                known = UNSET if known_db == evm_db else None if math.isnan(known_db) else known_db
+                add(Frame(run, count, time_s, number, wrong, evm_db, crc_ok, known))
                 count += 1
         self._count = count
 

@@ -76,6 +76,7 @@ class Scorer:
         self.frames = self.lost = 0
         self.evm = EvmSums()
         self.channel_errors: np.ndarray | None = None  # of the latest frames, before any decoding
+        self.known_evm = np.empty(0)  # of the latest frames. NaN where it cannot be told
 
     def add(self, frames: Frames) -> np.ndarray | None:
         """Returns each frame's bit errors."""
@@ -98,7 +99,7 @@ class Scorer:
                 self._raw.add(raw_errors := _set_bits(flipped))
                 self.channel_errors = raw_errors
                 known_evm = _known_evm(frames, flipped, raw_errors)
-        self.evm = self.evm.plus(frames.evm, known_evm)
+        self.evm, self.known_evm = self.evm.plus(frames.evm, known_evm), known_evm
         if bad is not None:
             self._bad_frames.add(bad)
         return errors

@@ -77,6 +77,11 @@ class Totals:
         return self._scorers[0].frames
 
     @property
+    def known_evm(self) -> np.ndarray:
+        """Of each of the main receiver's latest frames, against the symbols that were sent."""
+        return self._scorers[0].known_evm
+
+    @property
     def counts(self) -> list[Count]:
         """The receivers' own, with the frames that were sent and never came."""
         return [

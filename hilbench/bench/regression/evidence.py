@@ -6,7 +6,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hilbench.core.events import Interval
 from hilbench.core.intervals import ErrorTally
 
 Estimate = tuple[float, tuple[float, float] | None]  # a mean, and its interval if there is one
@@ -14,7 +13,6 @@ Estimate = tuple[float, tuple[float, float] | None]  # a mean, and its interval 
 _BATCHES = 16
 _FADING_SPREAD_DB = 1.5  # between the quartiles of the frames' EVM; a cable shows about 0.2
 _FRAMES_PER_FAST_FADE = 12  # independent frames swing once in 8
-_STEEPNESS = 3
 _FRAME_WEIGHT = 10  # an `ErrorTally` allows for an unseen burst of ten errors: here, of one frame
 
 
@@ -26,32 +24,15 @@ class Evidence:
         self._with_losses, self._losses = ErrorTally(frame_bits), ErrorTally(_FRAME_WEIGHT)
         self._waiting = array("q")  # bit errors; -1 for a lost frame
         self._evms_db = array("f")  # against the nearest symbols
-        self._known_evms: array[float] | None = array("d")  # powers. None: they cannot be told
-        self._errors_since_status = array("q")
+        self._known_evms_db = array("f")  # against the symbols sent, where that can be told
         self.frames = self.lost = 0
 
-    def add_frame(self, bit_errors: int, evm_db: float) -> None:
+    def add_frame(self, bit_errors: int, evm_db: float, evm_known_db: float | None) -> None:
         self._waiting.append(bit_errors)
         self._evms_db.append(evm_db)
-        self._errors_since_status.append(bit_errors)
+        if evm_known_db is not None:
+            self._known_evms_db.append(evm_known_db)
         self.frames += 1
-
-    def add_status(self, interval: Interval) -> None:
-        """Share out the known EVM of the frames since the last status, which gives only its mean.
-
-        What it has above the nearest symbols' EVM comes from wrong decisions. So each frame's
-        share goes by its bit errors and its EVM or, where a code has left no error, steeply by EVM.
-        """
-        errors, self._errors_since_status = np.array(self._errors_since_status), array("q")
-        if self._known_evms is None or not len(errors):
-            return
-        if interval.evm_known_db is None or interval.evm_db is None:
-            self._known_evms = None
-            return
-        nearest = _powers(self._evms_db[-len(errors) :])
-        excess = 10 ** (interval.evm_known_db / 10) - 10 ** (interval.evm_db / 10)
-        shares = errors * nearest if errors.any() else nearest**_STEEPNESS
-        self._known_evms.extend(nearest + excess * shares / shares.mean())
 
     def add_lost(self, frames: int) -> None:
         self._waiting.extend([-1] * frames)
@@ -77,7 +58,9 @@ class Evidence:
 
     def known_evm_db(self, confidence: float) -> Estimate | None:
         """Against the symbols that were sent. None if the receiver does not give what it takes."""
-        return _mean_db(np.array(self._known_evms), confidence) if self._known_evms else None
+        if len(self._known_evms_db) < self.frames:
+            return None
+        return _mean_db(_powers(self._known_evms_db), confidence)
 
     def slow_fades(self) -> int | None:
         """How often the EVM swung from its best quarter to its worst.

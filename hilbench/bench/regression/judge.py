@@ -3,6 +3,7 @@
 import math
 import threading
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from hilbench.bench.regression.evidence import Evidence
@@ -70,7 +71,8 @@ class Judge:
                 if not self._evidence.frames:
                     self._first_frame_s = event.time_s
                 self._evidence.add_lost(self._silence.add_frame(event.time_s))
-                self._evidence.add_frame(event.bit_errors, event.evm_db)
+                known_db = event.evm_db if event.evm_known_db is UNSET else event.evm_known_db
+                self._evidence.add_frame(event.bit_errors, event.evm_db, known_db)
             case events.Lost():
                 self._evidence.add_lost(event.frames)
                 self._silence.add_lost(event.frames)
@@ -82,7 +84,6 @@ class Judge:
                 self._underruns += event.cause == "underrun"
             case events.Status():
                 self._totals = event.totals
-                self._evidence.add_status(event.interval)
                 if not event.totals.interrupted:
                     self._look_if_due(event.totals)
             case events.End() if event.summary.complete and not event.summary.interrupted:

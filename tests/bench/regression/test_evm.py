@@ -1,5 +1,8 @@
 """An EVM limit is on the error against the symbols that were sent."""
 
+import json
+
+import numpy as np
 import pytest
 
 import hilbench
@@ -34,26 +37,40 @@ def test_wrong_decisions_do_not_flatter_the_evm(suite, link, limit):
     assert hilbench.regress(suite(generous)).verdict == "pass"
 
 
-def interval(nearest_db, known_db):
-    return events.Interval(0, 0, 0, 0, [], [], None, nearest_db, None, None, known_db)
+@pytest.mark.parametrize(
+    "link, differs",
+    [
+        ({"snr_db": 30}, False),
+        ({"snr_db": 6, "modulation": "64qam"}, True),
+        ({"snr_db": 10, "modulation": "16qam", "code": "1/2"}, True),
+    ],
+)
+def test_each_frame_logs_its_known_evm_where_that_differs(tmp_path, link, differs):
+    summary = hilbench.run(frames=8, channel="awgn", doppler=0, out=tmp_path, **link)
+    logged = map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())
+    frames = [event for event in logged if event["type"] == "frame"]
+    assert ["evm_known_db" in frame for frame in frames] == [differs] * 8
+    known_db = np.array([frame.get("evm_known_db", frame["evm_db"]) for frame in frames])
+    mean_db = 10 * np.log10(np.mean(10 ** (known_db / 10)))
+    assert mean_db == pytest.approx(summary.evm_known_db, abs=0.05)
 
 
-def test_one_bad_frame_widens_the_interval_although_statuses_give_only_means():
+def test_one_bad_frame_widens_the_interval_although_the_code_left_no_error():
     evidence = Evidence(1000)
     for number in range(64):
-        evidence.add_frame(400 * (number == 5), -20.0)
-    evidence.add_status(interval(-20.0, -17.0))
+        evidence.add_frame(0, -20.0, -2.0 if number == 5 else -20.0)
     mean, (_, upper) = evidence.known_evm_db(0.99)
-    assert mean == pytest.approx(-17.0)
+    assert mean == pytest.approx(-17.05, abs=0.01)
     assert upper > mean + 3
     assert evidence.nearest_evm_db(0.99)[1] == pytest.approx((-20.05, -19.95))
 
 
 def judged(limits, known_db, bit_errors=1):
+    """`known_db` is that of one frame. In the others it is the nearest symbols' EVM."""
     judge, summary = Judge(limits, Effort(), 1000), hilbench.Summary(receiver="")
     for number in range(2000):
-        judge(events.Frame("r", 0, 0.0, number, bit_errors, -20.0))
-    judge(events.Status("r", 0, 0.0, 0.0, "", True, None, interval(-20.0, known_db), summary))
+        known = {"evm_known_db": known_db} if number == 7 else {}
+        judge(events.Frame("r", 0, 0.0, number, bit_errors, -20.0, **known))
     judge(events.End("r", 0, 5.0, 0.0, summary))
     return judge
 
