@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.files import is_open_as
+from hilbench.core.files import FOLDER_LOCK, is_open_as
 
 LOCK_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
-FOLDER_LOCK = ".hilbench.lock"
 _TRIES = 3
 
 
@@ -57,11 +56,18 @@ def _claimed(lock: Path, output: Path) -> Iterator[None]:
         yield
     finally:
         if descriptor is not None:
-            still_ours = is_open_as(lock, descriptor)
-            os.close(descriptor)  # first, since Windows deletes no open file
-            if still_ours:
-                with contextlib.suppress(OSError):
-                    lock.unlink()
+            _release(lock, descriptor)
+
+
+def _release(lock: Path, descriptor: int) -> None:
+    """The file goes while it is still locked, or it might be the next job's by then."""
+    with contextlib.ExitStack() as steps:
+        steps.callback(os.close, descriptor)
+        if is_open_as(lock, descriptor):
+            if sys.platform == "win32":  # which deletes no file that any job has open
+                steps.close()
+            with contextlib.suppress(OSError):
+                lock.unlink()
 
 
 def _take(lock: Path, output: Path) -> int | None:

@@ -9,6 +9,8 @@ from time import sleep
 
 from hilbench.core.errors import BenchFault, ConfigError
 
+FOLDER_LOCK = ".hilbench.lock"
+
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1 << 20
@@ -46,8 +48,11 @@ def read_text(path: PathLike, what: str, limit: int = MAX_TEXT_BYTES) -> str:
 
 
 def refuse_to_overwrite(path: Path, force: bool) -> None:
-    """Raise if `path` is a file or a folder with contents, unless forced."""
-    occupied = any(path.iterdir()) if path.is_dir() else path.is_file()
+    """Raise if `path` is a file or a folder that holds more than its lock, unless forced."""
+    if path.is_dir():
+        occupied = any(entry.name != FOLDER_LOCK for entry in path.iterdir())
+    else:
+        occupied = path.is_file()
     if occupied and not force:
         raise ConfigError(f"{path} exists already. Choose another name, or pass --force.")
 

@@ -6,6 +6,7 @@ import io
 import logging
 import time
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import msgspec
 from hilbench import __version__
 from hilbench.config import Settings
 from hilbench.config.keys import flatten
+from hilbench.core.claims import claimed_folder
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, disk_fault, refuse_to_overwrite, remove, write_atomically
 from hilbench.studies.plan import Case, Plan
@@ -33,17 +35,18 @@ class _Saved(msgspec.Struct):
 
 
 class SweepFolder:
+    """Making one only checks the folder. It is written within `held`."""
+
     def __init__(self, path: PathLike, plan: Plan, force: bool) -> None:
         self.path, self._plan, self._force = Path(path).expanduser(), plan, force
         self._progress_path = self.path / "progress.json"
         self._cases = msgspec.json.decode(msgspec.json.encode([*map(_describe, plan.cases)]))
         self._due = 0.0
-        self.resumed = None if force else self._resume()
-        if self.resumed is None:
-            refuse_to_overwrite(self.path, force)
+        self.resumed = self._resume()
 
     def _resume(self) -> list[Progress] | None:
-        if not self._progress_path.is_file():
+        if self._force or not self._progress_path.is_file():
+            refuse_to_overwrite(self.path, self._force)
             return None
         remedy = "Choose another folder, or pass --force to start again."
         try:
@@ -62,18 +65,27 @@ class SweepFolder:
             raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
         if saved.checksum != _checksum(saved.progress):
             raise ConfigError(f"The counts in {self._progress_path} are damaged. {remedy}")
-        blocks = sum(done.blocks for done in saved.progress)
-        _log.info("Resuming from %s, which holds %s blocks.", self.path, f"{blocks:,}")
         return saved.progress
 
-    def create(self) -> None:
-        make_folder(self.path)
-        if self._force:  # the results of another sweep must not stand beside these counts
-            for name in ("sweep.json", "sweep.csv", "ber.png"):
-                try:
-                    remove(self.path / name)
-                except OSError as error:
-                    raise disk_fault(self.path / name, error) from None
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Make the folder, and keep other jobs out of it."""
+        with held_folder(self.path):
+            self.resumed = self._resume()  # another job may have written here meanwhile
+            if self.resumed is not None:
+                blocks = sum(done.blocks for done in self.resumed)
+                _log.info("Resuming from %s, which holds %s blocks.", self.path, f"{blocks:,}")
+            if self._force:
+                self._remove_results()
+            yield
+
+    def _remove_results(self) -> None:
+        """Those of another sweep must not stand beside these counts."""
+        for name in ("sweep.json", "sweep.csv", "ber.png"):
+            try:
+                remove(self.path / name)
+            except OSError as error:
+                raise disk_fault(self.path / name, error) from None
 
     def save_if_due(self, progress: list[Progress]) -> None:
         if time.monotonic() >= self._due:
@@ -127,13 +139,17 @@ def _without_receivers(settings: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in settings.items() if k not in ("receiver.name", "receiver.compare")}
 
 
-def make_folder(path: Path) -> None:
+@contextlib.contextmanager
+def held_folder(path: Path) -> Iterator[None]:
+    """Make the folder of --out, and refuse it to other jobs until the block ends."""
     if path.exists() and not path.is_dir():
         raise ConfigError(f"{path} is a file. Give --out a folder.")
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise disk_fault(path, error) from None
+    with claimed_folder(path):
+        yield
 
 
 def versioned_json(document: dict[str, Any]) -> bytes:

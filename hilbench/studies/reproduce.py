@@ -11,7 +11,7 @@ from hilbench.config import resolve
 from hilbench.core.files import PathLike, refuse_to_overwrite, write_atomically
 from hilbench.core.names import choose
 from hilbench.plots.curves import as_png, curves_figure
-from hilbench.studies.folder import make_folder, points_csv, versioned_json
+from hilbench.studies.folder import held_folder, points_csv, versioned_json
 from hilbench.studies.published import STUDIES, study, title
 from hilbench.studies.published.claims import Claim
 from hilbench.studies.published.lab import Lab
@@ -53,9 +53,11 @@ def reproduce(
             on_progress(finished, len(chosen))
 
     claims: list[Claim] = []
-    with contextlib.closing(open_workers(workers, scheduler, sys.maxsize)) as pool:
+    with contextlib.ExitStack() as held:
+        pool = held.enter_context(contextlib.closing(open_workers(workers, scheduler, sys.maxsize)))
         if folder:
-            make_folder(folder)
+            held.enter_context(held_folder(folder))
+            refuse_to_overwrite(folder, force)  # another job may have written here meanwhile
         for index, name in enumerate(chosen):
             lab = Lab(pool, quick, seed, functools.partial(report, index))
             panels, found = study(name)(lab)

@@ -71,12 +71,15 @@ def sweep(
     warnings = warn(plan.unused)
     folder = None if out is None else SweepFolder(out, plan, force)
     tasks = Campaign(plan.cases, folder.resumed if folder else None).batches_left
-    with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
-        result = carry_out(plan, pool, on_progress, folder)
-    cases = [case for case in plan.cases for _ in case.setup.receivers]
-    points = list(map(diagnosed, result.points, cases))
-    if folder:
-        folder.write_results(points)
+    with contextlib.ExitStack() as claim:
+        with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
+            if folder:  # only now, so that a sweep that is refused leaves no folder
+                claim.enter_context(folder.held())
+            result = carry_out(plan, pool, on_progress, folder)
+        cases = [case for case in plan.cases for _ in case.setup.receivers]
+        points = list(map(diagnosed, result.points, cases))
+        if folder:
+            folder.write_results(points)
     return SweepResult(result.axes, points, warnings)
 
 
@@ -92,7 +95,6 @@ def carry_out(
             on_progress(campaign.share_done, 1.0)
 
     if folder:
-        folder.create()
         folder.save(campaign.progress)
     try:
         campaign.run(workers, on_step)

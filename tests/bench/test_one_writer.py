@@ -9,7 +9,9 @@ import pytest
 
 import hilbench
 from hilbench.bench import run as run_module
+from hilbench.core.files import FOLDER_LOCK
 from hilbench.link.air.rig import Rig
+from hilbench.studies import sweep as sweep_module
 from tests.bench.regression.suites import files_in
 from tests.radios.runs import at_frame
 
@@ -60,6 +62,68 @@ def test_the_second_is_refused_until_the_first_has_ended(first, second, output):
         assert len(hilbench.load_run("o").frame_table["time_s"]) == 3
     second(force=True, **output)
     assert not list(Path().rglob("*.lock"))
+
+
+def sweep(**options):
+    small = {"profile": "paper-ofdm", "receivers": "ble", "esn0_db": 20, "blocks": 8, "workers": 1}
+    return hilbench.sweep(**small | options)
+
+
+def reproduce(**options):
+    return hilbench.reproduce("window-ratio", **{"quick": True, "workers": 1} | options)
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_sweep_keeps_other_jobs_out_and_then_resumes(force):
+    refusals = []
+
+    def intrude(*progress):
+        before = files_in("o")
+        for second, forced in ((sweep, force), (reproduce, True), (run, force)):
+            with pytest.raises(hilbench.ConfigError, match="Another job is writing") as refusal:
+                second(out="o", force=forced)
+            refusals.append(refusal)
+        assert files_in("o") == before
+
+    first = sweep(out="o", on_progress=intrude)
+    assert refusals
+    assert not list(Path().rglob("*.lock"))
+    Path("o", FOLDER_LOCK).touch()  # as a killed job leaves it
+    assert sweep(out="o") == first
+
+
+def test_a_study_holds_its_folder_from_the_start(monkeypatch):
+    def intruded(lab):
+        with pytest.raises(hilbench.ConfigError, match="Another job is writing"):
+            sweep(out="o")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hilbench.studies.reproduce.study", lambda name: intruded)
+    Path("o").mkdir()
+    Path("o", FOLDER_LOCK).touch()
+    with pytest.raises(KeyboardInterrupt):
+        reproduce(out="o")
+    assert not files_in("o")
+
+
+@pytest.mark.parametrize("job", [sweep, reproduce])
+@pytest.mark.parametrize("typo", [{"workers": "many"}, {"seed": "x"}, {"scheduler": "both"}])
+def test_a_mistyped_study_leaves_no_folder(job, typo):
+    with pytest.raises(hilbench.ConfigError):
+        job(out="new/o", **typo)
+    assert not Path("new").exists()
+
+
+def test_a_sweep_that_ended_while_this_one_was_starting_is_not_overwritten(monkeypatch):
+    def overtaken(*arguments):
+        monkeypatch.setattr(sweep_module, "open_workers", open_workers)
+        sweep(out="o", esn0_db=10)
+        return open_workers(*arguments)
+
+    open_workers = sweep_module.open_workers
+    monkeypatch.setattr(sweep_module, "open_workers", overtaken)
+    with pytest.raises(hilbench.ConfigError, match="a sweep with other settings"):
+        sweep(out="o")
 
 
 def test_a_run_that_ended_while_this_one_was_starting_is_not_overwritten(monkeypatch):

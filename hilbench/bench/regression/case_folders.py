@@ -6,10 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from hilbench.core.claims import FOLDER_LOCK
 from hilbench.core.documents import read_document
 from hilbench.core.errors import HilbenchError
-from hilbench.core.files import disk_fault, remove
+from hilbench.core.files import FOLDER_LOCK, disk_fault, remove
 from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY
 
 RECORDING = Path("samples", "case.sigmf-meta")
