@@ -24,6 +24,12 @@ class Fix(NamedTuple):
         return on_earth and somewhere and 0 <= (self.speed_kmh or 0) < _MOST_KMH
 
 
+class LostFix(NamedTuple):
+    """From this time until its next fix, the receiver did not know where it was."""
+
+    utc: float
+
+
 def parse_utc(text: str, what: str = "The time") -> float:
     """An ISO 8601 time, in UTC unless it names another zone.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, read_text
-from hilbench.telemetry.fix import KMH_PER_M_S, Fix
+from hilbench.telemetry.fix import KMH_PER_M_S, Fix, LostFix
 from hilbench.telemetry.gpx import gpx_fixes
 from hilbench.telemetry.nmea import nmea_fixes
 
@@ -91,14 +91,16 @@ def read_track(path: PathLike) -> Track:
         raise ConfigError(f"Cannot read the track {path}. {error}") from None
     if len(read) > MAX_FIXES:
         raise ConfigError(f"The track {path} has over {MAX_FIXES:,} points. Cut it to the drive.")
-    fixes = [fix for fix in read if fix and fix.possible]
+    without_fix = [entry.utc for entry in read if isinstance(entry, LostFix)]
+    fixes = [entry for entry in read if isinstance(entry, Fix) and entry.possible]
     if not fixes:
         raise ConfigError(
             f"The track {path} has no position with a time. It needs GPX track points with a "
             "<time>, or NMEA sentences with a fix: RMC, or GGA, GNS or GLL with ZDA."
         )
-    if skipped := len(read) - len(fixes):
+    points = len(read) - len(without_fix)
+    if skipped := points - len(fixes):
         log.warning(
-            "%s: skipped %d of %d points, damaged or without a time.", path, skipped, len(read)
+            "%s: skipped %d of %d points, damaged or without a time.", path, skipped, points
         )
-    return Track(fixes)
+    return Track(fixes, without_fix)

@@ -40,6 +40,54 @@ def test_damaged_points_are_skipped_and_counted(tmp_path, caplog):
     assert len(read_track(tmp_path / "b").utc) == 3
 
 
+RMC = "$GPRMC,{clock},A,{place},36.0,0.0,040526,,\n"
+GGA = "$GPZDA,{clock},04,05,2026,,\n$GPGGA,{clock},{place},1,08,1.0,500.0,M,47.0,M,,\n"
+
+
+def track_of(path, sentences, period_s=1):
+    """One entry of `sentences` for each period from noon on."""
+    lines = [
+        sentence.format(clock=f"1200{at * period_s:05.2f}", place=f"4800.{at:02}00,N,01100.0,E")
+        for at, sentence in enumerate(sentences)
+    ]
+    path.write_text("".join(lines))
+    return read_track(path)
+
+
+@pytest.mark.parametrize(
+    "fix, no_fix",
+    [
+        (RMC, "$GPRMC,{clock},V,,,,,,,040526,,\n"),
+        (RMC, "$GPRMC,,V,,,,,,,,,\n"),
+        (RMC, "$GNRMC,235947,V,,,,,,,050180,,\n"),  # after a restart
+        (GGA, "$GPGGA,{clock},,,,,0,00,,,M,,M,,\n"),
+    ],
+)
+def test_a_stretch_without_a_fix_has_no_position(tmp_path, caplog, fix, no_fix):
+    track = track_of(tmp_path / "a", [no_fix, fix, fix, no_fix, no_fix, no_fix, fix, fix, no_fix])
+    latitudes = track.at(NOON + np.array([1.5, 2.5, 3.1, 4.5, 5.9, 6, 6.5, 8.1]))[0]
+    assert np.isfinite(latitudes).tolist() == [1, 1, 0, 0, 0, 1, 1, 0]
+    assert not caplog.text
+
+
+def test_one_missing_fix_of_ten_a_second_is_a_loss(tmp_path):
+    track = track_of(tmp_path / "a", [RMC, "$GPRMC,{clock},V\n", RMC], period_s=0.1)
+    assert np.isfinite(track.at(NOON + np.array([0.05, 0.15]))[0]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    "both, period_s",
+    [
+        (RMC + "$GLRMC,{clock},V\n", 5),
+        ("$GLRMC,{clock},V\n" + RMC, 5),
+        ("$GLRMC,,V\n" + RMC, 1),
+    ],
+)
+def test_another_satellite_system_without_a_fix_is_no_loss(tmp_path, both, period_s):
+    track = track_of(tmp_path / "a", [both] * 3, period_s)
+    assert_allclose(track.at(NOON + np.array([1.5 * period_s]))[0], 48 + 0.015 / 60, atol=1e-7)
+
+
 WITHOUT_RMC = {
     "GGA": "$GPGGA,{clock},{place},1,08,1.0,500.0,M,47.0,M,,\n$GPGGA,{clock},,,,,0,00,,,M,,M,,\n",
     "GNS": "$GNGNS,{clock},{place},AN,08,1.0,500.0,47.0,,\n$GNGNS,{clock},,,,,NN,00,,,,,\n",
