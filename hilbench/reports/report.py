@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +23,13 @@ from hilbench.reports.export import CSV_FILES, write_csv
 from hilbench.reports.failures import failures, incident_spans, whereabouts
 from hilbench.reports.faults import findings
 from hilbench.reports.figures import entries_of, figures
+from hilbench.reports.settings_rows import leaves, settings_rows
 from hilbench.reports.stored_run import StoredRun, open_run
 from hilbench.telemetry.fix import format_utc
 from hilbench.telemetry.log import EVENTS, RUN, SUMMARY
 from hilbench.telemetry.track import Track, read_track
 
 MAX_RUNS = 100
-_DEEPEST = 4
 
 log = logging.getLogger("hilbench")
 
@@ -119,21 +119,18 @@ def _render(runs: Sequence[StoredRun], warnings: list[str], given: dict[str, Any
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"shown": _shown, "leaves": _leaves, "topic": topic}
+    templates.filters |= {"shown": _shown, "leaves": leaves, "topic": topic}
     templates.filters |= {"utc": format_utc, "fields": msgspec.structs.asdict}
     for function in (bursts, diagnosis, failures, findings, incident_spans, whereabouts):
         templates.globals[function.__name__] = function
-    settings = [dict(_leaves(run.about.settings)) for run in runs]
-    keys = dict.fromkeys(key for table in settings for key in table)
-    rows = {key: [table.get(key, "") for table in settings] for key in keys}
-    differing = {k: v for k, v in rows.items() if len(set(v)) > 1 and not k.startswith("run.")}
+    settings, differing = settings_rows([run.about for run in runs])
     entries = entries_of(runs)
     page = templates.get_template("report.html").render(
         entries=entries,
         figures=figures(entries),
         warnings=warnings,
         given=given,
-        settings=rows,
+        settings=settings,
         differing=differing,
         outage_colour=OUTAGE_COLOUR,
         version=__version__,
@@ -143,13 +140,3 @@ def _render(runs: Sequence[StoredRun], warnings: list[str], given: dict[str, Any
 
 def _shown(value: float | None, form: str = ",") -> str:
     return "–" if value is None else format(value, form)
-
-
-def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict) and key.count(".") < _DEEPEST:
-        for name, inner in value.items():
-            yield from _leaves(inner, f"{key}.{name}" if key else name)
-    elif value not in (None, "", []):
-        value = ", ".join(map(str, value)) if isinstance(value, list) else value
-        text = f"{value:.12g}" if isinstance(value, float) else str(value)
-        yield key, text.lower() if isinstance(value, bool) else text
