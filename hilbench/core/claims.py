@@ -1,13 +1,14 @@
 """Keeps two jobs from writing one output at the same time. The system frees a dead job's locks."""
 
 import contextlib
+import itertools
 import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.files import FOLDER_LOCK, is_open_as
+from hilbench.core.files import FOLDER_LOCK, is_open_as, is_stream
 
 LOCK_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 _TRIES = 3
@@ -23,7 +24,7 @@ def claimed_folder(folder: Path) -> Iterator[None]:
 @contextlib.contextmanager
 def claimed_file(path: Path) -> Iterator[None]:
     """The same for a file, which may be replaced meanwhile. A pipe or a device may be shared."""
-    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 - these never raise
+    if is_stream(path) or os.path.isdir(path):  # noqa: PTH112 - this one never raises
         yield
         return
     with _claimed(path.with_name(f".{path.name}.lock"), path):
@@ -48,6 +49,8 @@ def try_lock(descriptor: int) -> bool:
 
 @contextlib.contextmanager
 def _claimed(lock: Path, output: Path) -> Iterator[None]:
+    """The folders that were made for the lock go with it, unless something was written there."""
+    made = list(itertools.takewhile(lambda folder: not os.path.lexists(folder), lock.parents))
     try:
         descriptor = _take(lock, output)
     except (OSError, ValueError):  # writing the output says what is wrong, if anything is
@@ -57,6 +60,9 @@ def _claimed(lock: Path, output: Path) -> Iterator[None]:
     finally:
         if descriptor is not None:
             _release(lock, descriptor)
+        for folder in made:
+            with contextlib.suppress(OSError, ValueError):
+                folder.rmdir()
 
 
 def _release(lock: Path, descriptor: int) -> None:
@@ -71,16 +77,17 @@ def _release(lock: Path, descriptor: int) -> None:
 
 
 def _take(lock: Path, output: Path) -> int | None:
-    lock.parent.mkdir(parents=True, exist_ok=True)
     for _ in range(_TRIES):
-        with contextlib.ExitStack() as on_failure:
+        # A job that has just ended may take its folder away.
+        with contextlib.ExitStack() as on_failure, contextlib.suppress(FileNotFoundError):
+            lock.parent.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | LOCK_FLAGS, 0o666)
             on_failure.callback(os.close, descriptor)
             if not try_lock(descriptor):
                 raise ConfigError(
                     f"Another job is writing {output}. Choose another name, or let that job finish."
                 )
-            if is_open_as(lock, descriptor):  # else a job that has just ended took the file away
+            if is_open_as(lock, descriptor):  # else that job took the file away
                 on_failure.pop_all()
                 return descriptor
     return None

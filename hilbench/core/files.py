@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import sleep
@@ -70,9 +71,26 @@ def prepare_output(path: PathLike, force: bool) -> Path:
     return path
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Replace `path` in one step, so that a crash leaves the old contents or the new."""
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe or a device. /dev/stdout counts even if it leads to a file."""
     try:
+        mode = path.stat().st_mode
+        is_descriptor = path.is_symlink() and path.absolute().parts[1] in ("dev", "proc")
+    except (OSError, ValueError):
+        return False
+    return not stat.S_ISDIR(mode) and (is_descriptor or not stat.S_ISREG(mode))
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace `path` in one step, so that a crash leaves the old contents or the new.
+
+    A pipe or a device is written to, and never replaced.
+    """
+    try:
+        if is_stream(path):
+            with path.open("ab") as stream:
+                stream.write(data)
+            return
         with replacing(path) as draft:
             draft.write_bytes(data)
     except OSError as error:
@@ -92,8 +110,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
-    """Delete a file, if it exists. The caller must have closed it."""
-    _when_free(lambda: path.unlink(missing_ok=True))
+    """Delete a file, if it exists. The caller must have closed it. A pipe or a device stays."""
+    if not is_stream(path):
+        _when_free(lambda: path.unlink(missing_ok=True))
 
 
 def is_open_as(path: Path, descriptor: int) -> bool:

@@ -103,7 +103,7 @@ def test_a_study_holds_its_folder_from_the_start(monkeypatch):
     Path("o", FOLDER_LOCK).touch()
     with pytest.raises(KeyboardInterrupt):
         reproduce(out="o")
-    assert not files_in("o")
+    assert not list(Path("o").iterdir())
 
 
 @pytest.mark.parametrize("job", [sweep, reproduce])
@@ -156,6 +156,30 @@ def test_a_device_may_be_shared():
     inner = []
     share = at_frame(1, lambda: inner.append(run(payload_out="/dev/null")))
     assert run(payload_out="/dev/null", on_event=share).bits == inner[0].bits > 0
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_gets_one_document_and_is_not_replaced():
+    os.mkfifo("pipe")
+    with os.fdopen(os.open("pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        regress(out="o", junit="pipe")
+        assert reader.read().count(b"<testsuites") == 1
+    assert Path("pipe").is_fifo()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_device_that_cannot_be_written_is_not_removed():
+    Path("full").symlink_to("/dev/full")
+    with pytest.raises(hilbench.BenchFault, match="Cannot write full"):
+        regress(out="o", junit="full")
+    assert Path("full").is_char_device()
+
+
+def test_a_mistyped_suite_leaves_no_folder():
+    Path("mine").mkdir()
+    with pytest.raises(hilbench.ConfigError, match="--wait"):
+        regress(out="mine/new/o", junit="newer/j.xml", wait="soon")
+    assert {str(path) for path in Path().rglob("*")} == {"mine", "suite.toml"}
 
 
 def test_a_run_whose_folder_was_taken_over_saves_its_log_elsewhere(tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from hilbench.core.documents import MAX_DOCUMENT_BYTES, write_document
 from hilbench.core.errors import BenchFault, ConfigError, HilbenchError
 from hilbench.core.files import (
     PathLike,
+    is_stream,
     prepare_output,
     refuse_to_overwrite,
     remove,
@@ -31,6 +32,7 @@ class VerdictFiles:
 
     With `force`, an earlier job's verdicts are withdrawn at once, before the suite is even read.
     Otherwise nothing is written until `begin`, so that a corrected command is not refused.
+    A pipe or a device, which cannot be rewritten, gets the JUnit XML once, at the end.
     """
 
     def __init__(
@@ -67,8 +69,10 @@ class VerdictFiles:
                 verdict, self.result.error = _outcome(error)
                 self.result.verdict = gravest([self.result.verdict, verdict])
                 with contextlib.suppress(HilbenchError):  # the first error is the one to show
-                    self.write()
+                    self.write(last=True)
                 raise
+            if self.junit and is_stream(self.junit):
+                self.write(last=True)
 
     def begin(self) -> Path:
         """Once the suite is known to be good, and these to be no inputs. Returns its folder."""
@@ -84,10 +88,10 @@ class VerdictFiles:
         self.result.error, self.result.folder = None, str(self.results.parent)
         return self.results.parent
 
-    def write(self) -> None:
+    def write(self, last: bool = False) -> None:
         """Each file is tried, even if the other fails."""
         with contextlib.ExitStack() as steps:
-            if self.junit and self.junit in self._writable:
+            if self.junit and self.junit in self._writable and (last or not is_stream(self.junit)):
                 steps.callback(_replace, self.junit, write_atomically, junit_xml(self.result))
             if self.results and self.results in self._writable:
                 steps.callback(_replace, self.results, write_document, self.result)
