@@ -100,7 +100,7 @@ def test_a_stored_sweep_of_format_1_resumes(tmp_path):
     result = sweep(**STORED_OPTIONS, out=tmp_path, on_progress=lambda *done: steps.append(done))
     stored = json.loads((STORED / "sweep.json").read_text())["points"][0]
     assert len(steps) == 2
-    assert result.points[0].as_dict().keys() == stored.keys()
+    assert result.points[0].as_dict().keys() == stored.keys() | {"findings", "diagnosis"}
     assert result.points[0].bit_errors == pytest.approx(stored["bit_errors"], abs=3)
 
 
