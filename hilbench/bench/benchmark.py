@@ -39,8 +39,11 @@ def faded_frames(settings: Settings, samples: int) -> np.ndarray:
 def time_reception(
     settings: Settings, samples: np.ndarray, clock: Callable[[], float] = time.perf_counter
 ) -> tuple[float, Summary]:
-    """Seconds from samples in memory to scored bits, synchronization included."""
-    link, began = Link(settings, from_zero=True), clock()
+    """Seconds from samples in memory to scored bits, synchronization included.
+
+    The diagnosis is left out: its first look at a failing link would outweigh so short a stream.
+    """
+    link, began = Link(settings, from_zero=True, diagnosed=False), clock()
     link.process(samples)
     summary = link.finish()
     return clock() - began, summary

@@ -95,10 +95,13 @@ class Playback:
 
     def amend(self, summary: Summary, found: bool) -> None:
         """Add what the file has to say to the receiver's findings."""
-        findings = summary.findings if found else self._without_frames(summary.findings)
+        findings = summary.findings if found else self._without_frames(summary)
         summary.set_findings([*[_RING] * self._is_ring, *findings, *self._faults()])
 
-    def _without_frames(self, findings: list[Finding]) -> list[Finding]:
+    def _without_frames(self, summary: Summary) -> list[Finding]:
+        findings = summary.findings
+        if summary.level_dbfs is None:  # only zeros, which are the same in every format
+            return findings
         for samples in self._excerpts.stretches():
             if len(samples) < self._settings.waveform.rx_antennas:
                 break

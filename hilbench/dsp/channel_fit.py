@@ -18,6 +18,7 @@ from hilbench.dsp.maths.bases import legendre_basis
 _FAINTEST_MODE = 1e-5  # of the strongest
 _TAPER = 0.06  # of the band's edge: the share over which the band filter falls
 _SETTLING = 24  # samples, that the band filter needs at each end of a frame
+_USUAL_DEGREES = 4  # that a segment must have room for
 _RIDGE = 1e-6
 _MOST_UNKNOWNS = 0.45  # of a segment's independent samples: the rest are left to show the errors
 
@@ -35,56 +36,85 @@ class Model(NamedTuple):
     """What the fit allows for."""
 
     edge: float  # of the band, in turns per sample
-    delays: np.ndarray  # samples: every place where a path may lie, at most half a sample apart
+    delays: np.ndarray  # samples: each place where a path may lie, on a grid of half samples
     doppler: float  # the largest shift, in turns per sample
     segment: int  # samples that are fitted together, about
 
 
+class Plan(NamedTuple):
+    """The size of a fit, which is quick to find."""
+
+    mixes: np.ndarray  # (modes, delays): orthonormal inside the band
+    margin: int  # samples at each end that are not fitted
+    segment: int  # samples
+    segments: int
+    degrees: int  # of the polynomials
+    unknowns: int  # weights in one segment
+
+    @property
+    def length(self) -> int:
+        """Of the samples that it takes from the start of a frame."""
+        return self.segments * self.segment + 2 * self.margin
+
+    @property
+    def segment_work(self) -> int:
+        """Multiplications, roughly."""
+        return self.segment * self.unknowns**2
+
+
+def plan_fit(model: Model, length: int, senders: int) -> Plan:
+    """For whole frames of `length` samples."""
+    strengths, mixes = np.linalg.eigh(
+        np.sinc(2 * model.edge * (model.delays[:, None] - model.delays))
+    )
+    kept = strengths > _FAINTEST_MODE * strengths[-1]
+    columns = senders * int(kept.sum()) + 1
+    margin = math.ceil(abs(model.delays).max()) + _SETTLING
+    usable, room = max(length - 2 * margin, 1), _MOST_UNKNOWNS * _band_share(model)
+    segments = max(round(usable / max(model.segment, _USUAL_DEGREES * columns / room)), 1)
+    segment = usable // segments
+    needed = math.ceil(math.pi * model.doppler * segment + 3)
+    degrees = max(min(needed, int(room * segment / columns)), 1)
+    return Plan(
+        mixes=(mixes[:, kept] / np.sqrt(strengths[kept])).T,
+        margin=margin,
+        segment=segment,
+        segments=segments,
+        degrees=degrees,
+        unknowns=columns * degrees,
+    )
+
+
+def _band_share(model: Model) -> float:
+    """Of white noise, that the band filter passes."""
+    return 2 * model.edge * (1 - 5 / 8 * _TAPER)
+
+
 class ChannelFitter:
-    """For frames of `length` samples from `senders` antennas. All it returns is inside the band.
+    """For the first `plan.length` samples of frames. All that it returns is inside the band.
 
     Attributes:
-        segments, segment: how many are fitted in a frame, and the samples of each.
-        unknowns: weights in one segment.
         free: the share of white errors that the fit leaves in its residual.
-        work: multiplications for one frame, roughly.
     """
 
-    def __init__(self, model: Model, length: int, senders: int) -> None:
-        self._size = fft.next_fast_len(length)
-        self._turns = turns = fft.fftfreq(self._size)
-        inside = np.clip((model.edge - abs(turns)) / (_TAPER * model.edge), 0, 1)
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self._plan, self._size = plan, fft.next_fast_len(plan.length)
+        self._turns = fft.fftfreq(self._size)
+        inside = np.clip((model.edge - abs(self._turns)) / (_TAPER * model.edge), 0, 1)
         self._band = np.sin(np.pi / 2 * inside).astype(np.float32) ** 2
-        self.band_share = float(np.mean(self._band**2))
-        self._modes = self._delay_modes(model)
-
-        usable = length - 2 * (margin := math.ceil(abs(model.delays).max()) + _SETTLING)
-        columns = senders * len(self._modes) + 1
-        wanted = max(model.segment, 4 * columns / _MOST_UNKNOWNS / self.band_share)
-        self.segments = max(round(usable / wanted), 1)
-        self.segment = max(usable // self.segments, 1)
-        self._kept = slice(margin, margin + self.segments * self.segment)
-        independent = self.band_share * self.segment
-        needed = math.ceil(math.pi * model.doppler * self.segment + 3)
-        degrees = max(min(needed, int(_MOST_UNKNOWNS * independent / columns)), 1)
-        self._polynomials = legendre_basis(self.segment, degrees).astype(np.float32)
-        self.unknowns = columns * degrees
-        self.free = 1 - self.unknowns / independent
-        self.work = usable * self.unknowns**2
-
-    def _delay_modes(self, model: Model) -> np.ndarray:
-        """(modes, frequencies), orthonormal inside the band."""
-        apart = model.delays[:, None] - model.delays
-        strengths, mixes = np.linalg.eigh(np.sinc(2 * model.edge * apart))
-        kept = strengths > _FAINTEST_MODE * strengths[-1]
-        angles = -2 * np.pi * np.outer(model.delays, self._turns)
-        mixes = (mixes[:, kept] / np.sqrt(strengths[kept])).T
-        return np.asarray((mixes @ np.cos(angles) + 1j * (mixes @ np.sin(angles))), np.complex64)
+        self._polynomials = legendre_basis(plan.segment, plan.degrees).astype(np.float32)
+        self.free = 1 - plan.unknowns / (_band_share(model) * plan.segment)
+        # The modes' responses, from their taps at twice the sample rate.
+        taps = np.zeros((len(plan.mixes), 2 * self._size), np.float32)
+        taps[:, np.rint(2 * model.delays).astype(int)] = plan.mixes
+        self._modes = fft.fft(taps)[:, np.rint(self._turns * self._size).astype(int)]
 
     def cut(self, samples: np.ndarray) -> np.ndarray:
         """(..., length) to (segments, segment, ...)."""
-        shape = *samples.shape[:-1], self.segments, self.segment
-        return np.moveaxis(samples[..., self._kept].reshape(shape), (-2, -1), (0, 1))
+        plan = self._plan
+        kept = samples[..., plan.margin : plan.length - plan.margin]
+        shape = *samples.shape[:-1], plan.segments, plan.segment
+        return np.moveaxis(kept.reshape(shape), (-2, -1), (0, 1))
 
     def in_band(self, samples: np.ndarray) -> np.ndarray:
         """(antennas, length) to (segments, segment, antennas)."""

@@ -6,6 +6,7 @@
 |IQ imbalance|It follows the conjugate of the received signal|
 |Phase noise|It lies across the signal, and changes slowly|
 |Steps of gain|It lies along the signal, and changes slowly|
+|Samples that go missing|It lies along the signal's slope, and changes slowly|
 |Impulses and bursts|It gathers in time|
 |Tones and narrow signals|It gathers in frequency|
 |Far echoes, or more Doppler than was allowed for|It follows the sent samples, delayed or shifted|
@@ -18,14 +19,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from hilbench.dsp.channel_fit import ChannelFitter, KnownFrame, Model
+from hilbench.dsp.channel_fit import ChannelFitter, KnownFrame, Model, plan_fit
 from hilbench.dsp.channel_shape import coupling, fading, passband
 from hilbench.dsp.missed_paths import by_delay, far_echo, fast_paths
 
 # The fields of a `Budget` that add up, with its floor, to all the errors.
-MARKS = "compression", "image", "phase_noise", "gain_steps", "impulses", "bursts", "narrow", "echo"
+MARKS = (
+    "compression",
+    "image",
+    "phase_noise",
+    "gain_steps",
+    "timing_steps",
+    "impulses",
+    "bursts",
+    "narrow",
+    "echo",
+)
 
-_MOST_WORK = 6e8  # multiplications, which bounds how long a live receiver is kept waiting
+# These bound how long a live receiver is kept waiting.
+_MOST_WORK = 5e8  # multiplications
+_MOST_SAMPLES = 40_000
+_MOST_DELAYS = 500
+
+_LEAST_FREE = 0.3
 _KNEES = (0.6, 1.5)  # of the soft limiters that stand for any amplifier, over the mean amplitude
 _SLOW = 12  # samples over which a common phase or gain holds still
 _BURST = 48  # samples
@@ -42,6 +58,7 @@ class Budget(NamedTuple):
     image: float
     phase_noise: float
     gain_steps: float
+    timing_steps: float
     impulses: float
     bursts: float
     narrow: float
@@ -64,7 +81,7 @@ class Budget(NamedTuple):
     @property
     def is_too_fast(self) -> bool:
         """Whether paths turn faster than the fit can follow, and by more than chance."""
-        return self.fast > max(self.floor / 5, _FAINTEST_FAST)
+        return self.fast > max((self.floor + self.bursts + self.impulses) / 5, _FAINTEST_FAST)
 
 
 class _Fitted(NamedTuple):
@@ -81,14 +98,25 @@ class _Fitted(NamedTuple):
 
 
 def error_budget(frames: Sequence[KnownFrame], model: Model) -> Budget | None:
-    """From as many of the first frames as time allows. None if the model is too large to fit."""
+    """From as much of the first frames as time allows. None if the model is too large to fit."""
     senders, length = frames[0].sent.shape
-    fitter = ChannelFitter(model, length, senders)
-    if fitter.free < 0.3 or fitter.segment < 2 * _BURST or fitter.work > 8 * _MOST_WORK:
+    if len(model.delays) > _MOST_DELAYS:
         return None
-    frames = frames[: max(int(_MOST_WORK / fitter.work), 1)]
+    plan = plan_fit(model, length, senders)
+    if plan.segment < 2 * _BURST or plan.segment_work > 2 * _MOST_WORK:
+        return None
+    segments = max(int(min(_MOST_WORK / plan.segment_work, _MOST_SAMPLES / plan.segment)), 1)
+    plan = plan._replace(segments=min(plan.segments, segments))
+    fitter, frames = ChannelFitter(model, plan), frames[: segments // plan.segments]
+    if fitter.free < _LEAST_FREE:
+        return None
     scale = 1 / (max(float(abs(frame.received).max()) for frame in frames) or 1)
-    frames = [frame._replace(received=frame.received * scale) for frame in frames]
+    frames = [
+        frame._replace(
+            sent=frame.sent[:, : plan.length], received=frame.received[:, : plan.length] * scale
+        )
+        for frame in frames
+    ]
     each = [_fit(fitter, frame) for frame in frames]
     fitted = _Fitted(*map(np.concatenate, zip(*each, strict=True)))
     # The fit takes in some of the errors, and gives them out as signal.
@@ -107,16 +135,21 @@ def error_budget(frames: Sequence[KnownFrame], model: Model) -> Budget | None:
     linear = fitted.errors - compression - image
     echo, echo_delay, fast = _missed_paths(linear[..., 0], fitted.sent, len(frames), model)
     along, across, errors = _common_gain(linear, fitted.predicted)
+    slopes = np.gradient(fitted.predicted[:, : errors.shape[1]], axis=1)
+    early, aslant, errors = _common_gain(errors, slopes)
     impulses, bursts = _gathered_in_time(errors)
     narrow, narrow_at = _gathered_in_frequency(errors, model.edge)
     floor = np.maximum(_power(errors) - impulses - bursts - narrow, 0)
-    floor = (floor + 2 * np.minimum(along, across)) * max(1 - echo, _LEAST_FLOOR)
+    floor = (floor + 2 * np.minimum(along, across) + 2 * np.minimum(early, aslant)) * max(
+        1 - echo, _LEAST_FLOOR
+    )
     mean, spread = fitted.shifts.mean(axis=0)
     return Budget(
         compression=share(_power(compression)),
         image=share(_power(image)),
         phase_noise=share(across - along),
         gain_steps=share(along - across),
+        timing_steps=share(early - aslant),
         impulses=share(impulses),
         bursts=share(bursts),
         narrow=share(narrow),

@@ -58,9 +58,10 @@ def _words(fault: Fault, summary: Summary) -> tuple[str, str, Remedy | None]:
         case "interference":
             return f"Bursts of interference{level}{when} hit the signal.", "It was removed", _MOVE
         case "echo":
-            late = "" if fault.delay_us is None else f" {fault.delay_us:.1f} µs"
+            late = "" if fault.delay_us is None else f" {abs(fault.delay_us):.1f} µs"
+            late += " before" if (fault.delay_us or 0) < 0 else " after"
             found = (
-                f"An echo{level} arrives{late} after the strongest path, a longer delay than the "
+                f"An echo{level} arrives{late} the strongest path, a longer delay than the "
                 "profile expects."
             )
             return found, "It was put to use", None

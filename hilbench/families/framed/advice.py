@@ -19,7 +19,8 @@ _CONFUSION = 0.01  # of the channel's power
 _NOISE_AS_DOPPLER = 0.6  # spacings that a budget reads from training alone, at an SNR of 0 dB
 _OWN_LIMIT_BER = 3e-3
 _FEWEST_DESIGNED = 256  # carriers
-FASTER = Remedy("raise the sample rate")
+_MOBILE = {"profile": "mobile", "receiver.name": "w-ble"}
+FASTER = Remedy("double the sample rate")
 
 
 class Advice:
@@ -97,14 +98,16 @@ class Advice:
             "doppler",
             "The Doppler is beyond the design, at about a carrier spacing or more; its estimate "
             "reads too low there.",
-            (Remedy("state the speed as design_speed_kmh, for fewer carriers"), FASTER)
+            (Remedy("design for fewer carriers, with design_speed_kmh and design_delay_us"),)
             if self.params.carriers > _FEWEST_DESIGNED
             else (FASTER, Remedy("lower --frequency")),
         )
 
     def _too_fast(self) -> Suspect | None:
         budget = self.symptoms.budget
-        beyond_any_fit = budget is not None and budget.is_too_fast
+        # The receiver's estimate stops rising, but stays high. A jump in a frame is fast too.
+        is_still = self.summary.doppler_hz is not None and self.doppler < self.most_doppler / 4
+        beyond_any_fit = budget is not None and budget.is_too_fast and not is_still
         return self.doppler_limit() if self.doppler > self.most_doppler or beyond_any_fit else None
 
     def _out_of_range(self, offset: float) -> Suspect:
@@ -174,7 +177,7 @@ class StaticBlockAdvice(Advice):
             "doppler",
             f"The Doppler, {self.doppler:.2g} carrier spacings or more, is beyond the "
             f"{self.most_doppler:g} that {self.summary.profile} is made for.",
-            (Remedy("use --profile mobile", {"profile": "mobile"}), FASTER),
+            (Remedy("use --profile mobile and its receivers", _MOBILE), FASTER),
         )
 
 

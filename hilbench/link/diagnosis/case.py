@@ -13,6 +13,7 @@ from hilbench.link.diagnosis.evidence import Stretch, decibels
 from hilbench.link.diagnosis.specimens import Examination
 
 _FLAT = 0.2  # as `Budget.fading` counts
+_FAR_BEYOND = 20.0  # times the errors that noise of the same power would give
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Case:
 
     settings: Settings
     window: Stretch  # the last second
+    usual: Summary  # of all of it
     worst: Stretch  # its ticks that hold the errors
     summary: Summary  # with those ticks' counts, estimates and faults
     examination: Examination
@@ -43,7 +45,9 @@ class Case:
     def noise(self) -> float:
         """Faults pass for noise in each measure of it, but not the same faults."""
         power = 10 ** (-(self.summary.snr_db or 0) / 10)
-        if (own := self.examination.snr) and 1 / own > 2 * power:  # the bad frames are noisier
+        if (
+            own := self.examination.measured.snr
+        ) and 1 / own > 2 * power:  # the bad frames are noisier
             power = 1 / own
         return self.budget.floor if self.budget and 0 < self.budget.floor < power / 2 else power
 
@@ -76,7 +80,21 @@ class Case:
 
     @cached_property
     def mark(self) -> str | None:
-        return marks.strongest_mark(self.budget, 0.0 if self.noise_is_harmless else self.noise)
+        """None too if it is far too faint to cause the errors, and so only their trace."""
+        mark = marks.strongest_mark(self.budget, 0.0 if self.noise_is_harmless else self.noise)
+        if mark not in ("echo", "narrow", "bursts", "impulses"):
+            return mark
+        could_cause = noise.fading_ber(self.settings, -decibels(self.all_errors))
+        return mark if self.ber < _FAR_BEYOND * could_cause else None
+
+    @property
+    def noise_rise_db(self) -> float:
+        """Of the bad frames' noise over the window's usual, whatever the signal did."""
+        own, usual = self.examination.measured, self.usual
+        if not (own.power and own.snr) or usual.level_dbfs is None or usual.snr_db is None:
+            return 0.0
+        usual_db = usual.level_dbfs - decibels(1 + 10 ** (usual.snr_db / 10))
+        return decibels(own.power / (1 + own.snr)) - usual_db
 
     @property
     def reads_as_doppler(self) -> bool:

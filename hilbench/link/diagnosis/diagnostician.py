@@ -15,7 +15,7 @@ from hilbench.families.base import StreamReceiver, Symptoms
 from hilbench.link.clock import ClockMeter
 from hilbench.link.diagnosis import absence, errors, marks, noise, oscillators, stream
 from hilbench.link.diagnosis.case import Case
-from hilbench.link.diagnosis.evidence import Counts, Stretch, Tick
+from hilbench.link.diagnosis.evidence import Counts, Stretch, Tick, decibels
 from hilbench.link.diagnosis.faults import FaultWatch, notes_on
 from hilbench.link.diagnosis.history import Blame, History, Span
 from hilbench.link.diagnosis.ranking import findings_of
@@ -25,6 +25,7 @@ from hilbench.link.sender import Sender
 
 _WINDOW_S, _WINDOW_FRAMES = 0.99, 20  # a review looks back over the longer of these
 _TICKS_PER_REVIEW = 3
+_GONE_DB = 10  # below the frames' level
 
 
 class Diagnostician:
@@ -126,9 +127,11 @@ class Diagnostician:
         if (silent := self._silent_ticks(window)).ticks:
             found = self._absence(silent, summary, silent.signs)
             harms = {_span(tick): tick.counts.loss_harm for tick in silent.ticks}
-            # A fault that spoils some frames may well hide the others.
-            hides = of_errors and of_errors.harm > silent.counts.loss_harm / 10
-            if of_errors and hides and found[0].code in absence.SYMPTOMS:
+            if (
+                of_errors
+                and found[0].code in absence.SYMPTOMS
+                and _hides(of_errors, silent, summary)
+            ):
                 return [Blame(of_errors.cause, {**of_errors.harms, **harms})]
             blames += [Blame(found[0], harms), *(Blame(further, {}) for further in found[1:])]
         return sorted(blames, key=lambda blame: -blame.harm)
@@ -167,17 +170,16 @@ class Diagnostician:
             yield from self._advice(summary, Symptoms(signs=signs))
             if clipping:  # as a cause it has been said already
                 yield clipping.as_note()
-            if (ppm := self._clock.unfollowed_ppm) is not None:
-                yield oscillators.clock_offset(ppm).as_note()
+            if offset := oscillators.unfollowed_clock(self._clock):
+                yield offset.as_note()
         yield from notes_on(summary)
 
     def _blame_errors(self, window: Stretch, summary: Summary) -> Blame | None:
         if not noise.is_troubled(window.counts, summary, self._settings):
-            self.specimens.forget()
             return None
         worst = window.worst()
         harms = {_span(tick): tick.counts.harm_of_errors for tick in worst.ticks}
-        summary = replace(self._summary_of(worst), faults=summary.faults)
+        usual, summary = summary, replace(self._summary_of(worst), faults=summary.faults)
         misfit = self._estimates.interpret(worst.means).misfit or 0.0
         symptoms = Symptoms(misfit=misfit, signs=worst.signs)
         limits = functools.partial(self._parts.family.limits, self._receiver, summary)
@@ -186,12 +188,19 @@ class Diagnostician:
         starts = {tick.start_s for tick in worst.ticks}
         examination = self.specimens.examine(
             [s for tick, drawn in self._window if tick.start_s in starts for s in drawn],
-            now_s=window.ticks[-1].end_s,
-            symptoms=(worst.counts.ber, 10 ** (-(summary.snr_db or 0) / 10)),
+            span=(worst.ticks[0].start_s, worst.ticks[-1].end_s),
+            symptoms=(
+                worst.counts.ber,
+                worst.counts.wrong_frames / worst.counts.frames,
+                10 ** ((summary.snr_db or 0) / 20),
+                10 ** ((summary.level_dbfs or 0) / 20),
+                (summary.doppler_hz or 0) / self._settings.spacing_hz + noise.STILL,
+            ),
         )
         case = Case(
             settings=self._settings,
             window=window,
+            usual=usual,
             worst=worst,
             summary=summary,
             examination=examination,
@@ -245,6 +254,13 @@ class Diagnostician:
             faults=self._estimates.faults(averages),
             compared=[Summary(receiver=name) for name in self._names[1:]],
         )
+
+
+def _hides(of_errors: Blame, silent: Stretch, summary: Summary) -> bool:
+    """Whether a fault that spoils some frames may be what hides the others."""
+    power = min((spot.power for spot in silent.spots), default=0.0)
+    is_as_strong = decibels(power) > (summary.level_dbfs or 0) - _GONE_DB
+    return is_as_strong and of_errors.harm > silent.counts.loss_harm / 10
 
 
 def _span(tick: Tick) -> Span:

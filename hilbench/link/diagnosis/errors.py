@@ -12,13 +12,16 @@ from hilbench.core.suspects import Remedy, Suspect
 from hilbench.families.base import Limits
 from hilbench.link.diagnosis import marks, noise, oscillators
 from hilbench.link.diagnosis.case import Case
-from hilbench.link.diagnosis.evidence import Counts, Stretch
+from hilbench.link.diagnosis.evidence import Counts
 from hilbench.link.fault_sentences import is_burst, suspect_of
 from hilbench.link.signal_monitor import clipped_share
 
 _LOW_SNR_BER = 1e-3  # on a fading channel, fewer errors are the price of any SNR
 _GUESSING = 0.005  # how near to one half the error rate of the wrong payload lies
 _HEAVY_CLIPPING = 0.02  # of the values
+_APART_DB = 6  # between the bad frames and the usual ones
+_DEEP_FADES_BER = 1e-2
+_FRAMES_FOR_PATHS = 8
 _STRONG_ECHO_DB = -10
 _FILTER_INSIDE = 0.97  # of the band. An echo's notches can take the very edges too
 # A fault that was removed may have left the errors behind, if it was this much stronger than they.
@@ -27,8 +30,8 @@ _LEFT_OVER_AS_INTERFERENCE = _LEFT_OVER | {"tone": 1e3, "neighbour": 1e5}
 
 # Which marks each may leave. None is the lack of any.
 _OF_INTERFERENCE = "impulses", "bursts", "narrow"
-_OF_A_POOR_FIT = None, "bursts", "echo"
-_OF_A_CUT_FRAME = None, "phase_noise", "gain_steps", "impulses", "bursts", "echo"
+_OF_A_POOR_FIT = None, "bursts", "echo", "timing_steps"
+_OF_A_CUT_FRAME = None, "phase_noise", "gain_steps", "timing_steps", "impulses", "bursts", "echo"
 
 _PLUG_IN = " A plug-in decodes them, so compare it with the built-in receiver first."
 
@@ -65,15 +68,19 @@ def _suspects(case: Case) -> Iterator[Suspect | None]:
     if case.is_beyond_noise or mark:
         inside = _FILTER_INSIDE * waveform.edge_carrier / waveform.carriers
         yield marks.narrow_filter(budget, case.rate, inside)
+        if mark in ("echo", "narrow") and not _echoes(case):  # a steep filter rings
+            yield marks.narrow_filter(budget, case.rate)
         if mark in _OF_A_POOR_FIT:
             yield oscillators.harmful_clock_offset(case)
-    if case.limits.reads_as_noise:
+    if case.limits.reads_as_noise and not _is_only_noise(case):
         yield case.limits.cause
-    if mark in _OF_A_CUT_FRAME and _cut_frames_explain(case.window):
+    if mark in _OF_A_CUT_FRAME and _cut_frames_explain(case):
         return
     yield _removed_fault(case)
-    if case.is_beyond_noise and mark in _OF_A_POOR_FIT:
+    if case.is_beyond_noise and _is_poor_fit(case):
         yield oscillators.carrier_drift(case)
+        if mark in ("bursts", "echo"):
+            yield case.limits.cause
 
     # Faults in the samples.
     yield _remaining_fault(case.summary, case.all_errors)
@@ -91,9 +98,9 @@ def _suspects(case: Case) -> Iterator[Suspect | None]:
     yield _notches(case)
 
     near_the_noise = case.ber <= 2 * noise.BEYOND_NOISE * case.ber_by_noise
-    if near_the_noise and (case.ber > _LOW_SNR_BER or case.is_flat):
-        yield noise.low_snr(case.settings, case.snr_db, case.ber)
-    if case.ber > noise.POOR_BER:
+    if near_the_noise and not noise.is_usual(case.settings, case.snr_db):
+        yield _too_much_noise(case)
+    elif case.ber > noise.POOR_BER:
         yield _weak_receiver(case)
 
 
@@ -110,9 +117,26 @@ def _clipping(case: Case) -> Suspect | None:
     return found if is_heavy or budget.compression > least * rival else None
 
 
-def _cut_frames_explain(window: Stretch) -> bool:
+def _is_only_noise(case: Case) -> bool:
+    """In a few very noisy preambles, a receiver finds paths that are not there."""
+    budget = case.budget
+    few = case.window.counts.frames < _FRAMES_FOR_PATHS
+    return few and budget is not None and not case.mark and budget.floor > case.noise / 2
+
+
+def _is_poor_fit(case: Case) -> bool:
+    """Whether the mark, if there is one, may be that of a channel which outran the fit."""
+    budget = case.budget
+    if case.mark == "bursts" and budget:
+        return budget.is_too_fast or budget.bursts < 2 * budget.floor
+    return case.mark in _OF_A_POOR_FIT
+
+
+def _cut_frames_explain(case: Case) -> bool:
     """Whether a few frames hold the errors, and as many can have lost some of their samples."""
-    counts = window.counts
+    window, counts = case.window, case.window.counts
+    if not noise.is_usual(case.settings, case.usual.snr_db or 0):
+        return False
     cuts = sum(count for event, count in window.events.items() if event != "tx-clipped")
     cuts += 2 * (counts.lost > 0)  # at the ends of an outage
     return cuts > counts.bit_harm and counts.wrong_frames <= max(counts.frames / 2, cuts)
@@ -157,6 +181,25 @@ def _notches(case: Case) -> Suspect | None:
     return Suspect("echo", what, noise.more_margin(settings, case.ber))
 
 
+def _too_much_noise(case: Case) -> Suspect | None:
+    """All the time, in fades, or in bursts that fill whole frames."""
+    settings, window, worst = case.settings, case.window.ticks, case.worst.ticks
+    usual_db = case.usual.snr_db or 0
+    if usual_db - case.snr_db < _APART_DB:
+        notable = case.ber > _LOW_SNR_BER or case.is_flat
+        return noise.low_snr(settings, case.snr_db, case.ber) if notable else None
+    if case.noise_rise_db < _APART_DB:
+        if noise.is_usual(settings, usual_db) and case.window.counts.ber < _DEEP_FADES_BER:
+            return None
+        what = f"The SNR, {round(usual_db)} dB, falls to {round(case.snr_db)} dB in fades."
+        return Suspect("low-snr", what, noise.more_margin(settings, case.ber))
+    # Noise that has just begun, or just ended, shows in the window's first or last ticks alone.
+    at_an_end = worst[0] is window[0] or worst[-1] is window[-1]
+    if at_an_end and len(worst) < len(window):
+        return None
+    return suspect_of(Fault(kind="interference", removed=False), case.summary, harmful=True)
+
+
 def _weak_receiver(case: Case) -> Suspect:
     summary, stronger = case.summary, case.limits.stronger_receiver
     left = f"The receiver {summary.receiver} leaves {case.ber:.1%} of the bits wrong at a good SNR"
@@ -168,7 +211,8 @@ def _weak_receiver(case: Case) -> Suspect:
         what = f"{left}, and {best} beside it {beside[best]:.2%}."
         return Suspect("weak-receiver", what, (remedy,))
     plug_in = _PLUG_IN * case.limits.runs_plug_in
-    if stronger:
+    if stronger and case.budget:
         remedy = Remedy(f"try --receiver {stronger}", {"receiver.name": stronger})
         return Suspect("weak-receiver", f"{left}.{plug_in}", (remedy,))
-    return Suspect("unexplained-errors", f"{left}, and no cause was found.{plug_in}")
+    why = "no cause was found" if case.budget else "its frames could not be examined"
+    return Suspect("unexplained-errors", f"{left}, and {why}.{plug_in}")

@@ -28,6 +28,7 @@ def strongest_mark(budget: Budget | None, noise: float) -> str | None:
     powers["phase_noise"] *= 2
     if max(powers, key=powers.__getitem__) == "bursts":
         powers["gain_steps"] *= 4
+        powers["timing_steps"] *= 4
         powers["phase_noise"] *= 2
     mark = max(powers, key=powers.__getitem__)
     if powers[mark] < max(_FAINTEST * budget.floor, budget.fast / 2):
@@ -61,8 +62,15 @@ def marked(mark: str, budget: Budget, summary: Summary, rate: float) -> Suspect:
         case "gain_steps":
             return Suspect(
                 "gain-steps",
-                "The gain steps within frames, as under an automatic gain control (AGC).",
+                "The gain steps within frames, as under an automatic gain control (AGC), or where "
+                "a recorder fills dropouts with zeros.",
                 (Remedy("turn the AGC off, and fix the gain with --rx-gain-db"),),
+            )
+        case "timing_steps":
+            return Suspect(
+                "slips",
+                "The timing jumps within frames: a few samples at a time go missing, or are added.",
+                (Remedy("check the buffers of the radio or recorder"),),
             )
         case "image":
             return Suspect(

@@ -1,5 +1,8 @@
 """How many errors noise alone should cause, and what to do about too much of it."""
 
+from msgspec.structs import replace
+
+from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings
 from hilbench.core.summary import Finding, Summary
 from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
@@ -16,6 +19,12 @@ _USUAL_DB = 3  # above that, from which an SNR is a usual one
 _ENOUGH_DB = -3  # from which it leaves hardly any errors without fading
 _SMALLER = {"64qam": "16qam", "16qam": "qpsk", "8psk": "qpsk", "4ask": "bpsk", "qpsk": "bpsk"}
 _CODE_HELPS_BER = 0.05  # beyond this, a decoder adds errors
+
+# The emulator's keys that add no fault.
+_PLAIN = (
+    *("model", "seed", "snr_db", "doppler", "doppler_hz", "speed_kmh", "delays_ns"),
+    *("delays_samples", "powers_db", "taps", "decay_samples", "rician_k_db", "los_angle_deg"),
+)
 
 _FEWEST_ERRORS = 8
 _NOTABLE_BER = 3e-4
@@ -35,6 +44,10 @@ def is_enough_without_fading(settings: Settings, snr_db: float) -> bool:
     return _margin_db(settings, snr_db) > _ENOUGH_DB
 
 
+def is_usual(settings: Settings, snr_db: float) -> bool:
+    return _margin_db(settings, snr_db) >= _USUAL_DB
+
+
 def is_troubled(counts: Counts, summary: Summary, settings: Settings) -> bool:
     """Whether the errors are common, or rare but still more than such a link should have."""
     if counts.errors < _FEWEST_ERRORS or not counts.wrong_frames:
@@ -46,7 +59,7 @@ def is_troubled(counts: Counts, summary: Summary, settings: Settings) -> bool:
 
 def low_snr(settings: Settings, snr_db: float, ber: float) -> Suspect | None:
     """None if that SNR is a usual one for the modulation."""
-    if _margin_db(settings, snr_db) >= _USUAL_DB:
+    if is_usual(settings, snr_db):
         return None
     what = f"The SNR, {round(snr_db)} dB, is too low for {settings.waveform.modulation}."
     return Suspect("low-snr", what, more_margin(settings, ber))
@@ -62,9 +75,12 @@ def more_margin(settings: Settings, ber: float) -> tuple[Remedy, ...]:
 
 
 def explained_by_noise(settings: Settings, ber: float) -> list[Finding] | None:
-    """The findings of an emulated link, if its stated SNR accounts for this error rate."""
-    snr_db = settings.channel.snr_db
-    if snr_db is None or ber > BEYOND_NOISE * fading_ber(settings, snr_db):
+    """The findings of an emulated link, if it has no fault and its SNR accounts for this rate."""
+    channel, snr_db = settings.channel, settings.channel.snr_db
+    is_plain = (
+        replace(ChannelSettings(), **{key: getattr(channel, key) for key in _PLAIN}) == channel
+    )
+    if not is_plain or snr_db is None or ber > BEYOND_NOISE * fading_ber(settings, snr_db):
         return None
     suspect = low_snr(settings, snr_db, ber)
     return findings_of([(suspect, ())], settings, doppler_hz=None, run_s=None) if suspect else []

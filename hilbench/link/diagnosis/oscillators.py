@@ -1,27 +1,34 @@
 """Faults of the oscillators, which a receiver takes for Doppler."""
 
 from hilbench.core.suspects import Remedy, Suspect
-from hilbench.link.clock import drifts_one_way
+from hilbench.link.clock import ClockMeter, drifts_one_way
 from hilbench.link.diagnosis import marks
 from hilbench.link.diagnosis.case import Case
 from hilbench.link.diagnosis.noise import STILL
 
+_NOTABLE_PPM = 100  # a sample that goes missing now and then reads as less
 _LARGE_PPM = 400  # the receiver takes a while to learn such a clock, even where it can
 _SHARE = Remedy("share a reference clock")
 
 
-def clock_offset(ppm: float) -> Suspect:
+def _clock_offset(ppm: float) -> Suspect:
     what = f"The sample clocks are {ppm:+.0f} ppm apart, more than the receiver is made for."
     return Suspect("clock-offset", what, (Remedy("check the sample rate at both ends"), _SHARE))
+
+
+def unfollowed_clock(clock: ClockMeter) -> Suspect | None:
+    ppm = clock.unfollowed_ppm or 0.0
+    return _clock_offset(ppm) if abs(ppm) > _NOTABLE_PPM else None
 
 
 def harmful_clock_offset(case: Case) -> Suspect | None:
     """A large one, or one that shifts the outer carriers by all the Doppler that is measured."""
     ppm = case.clock.ppm or 0.0
-    is_large = abs(ppm) > _LARGE_PPM or case.clock.unfollowed_ppm is not None
     shift_hz = abs(ppm) * 1e-6 * case.rate / 2
     is_the_doppler = case.reads_as_doppler and shift_hz > (case.summary.doppler_hz or 0)
-    return clock_offset(ppm) if is_large or is_the_doppler else None
+    if abs(ppm) > (_NOTABLE_PPM if is_the_doppler else _LARGE_PPM):
+        return _clock_offset(ppm)
+    return unfollowed_clock(case.clock)
 
 
 def carrier_drift(case: Case) -> Suspect | None:

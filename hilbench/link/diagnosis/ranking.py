@@ -21,6 +21,7 @@ _EFFECTS = {
     "clock-offset": {"slips", "echo", "interference"},
     "delay-spread": {"slips", "pauses", "restarts", "interference"},
     "doppler": {"slips", "interference", "tx-leakage"},
+    "low-snr": {"echo"},
     "tx-clipping": {"clipping", "compression"},
     **dict.fromkeys(["clipping", "compression", "gain-steps", "phase-noise"], _FALSE_FAULTS),
     **dict.fromkeys(["quantization", "carrier-drift"], _FALSE_FAULTS),
@@ -66,7 +67,7 @@ def _hides(earlier: Finding, suspect: Suspect, seen: Sequence[Span]) -> bool:
     if earlier.severity == "note":
         return False
     if suspect.code == earlier.code:
-        return suspect.severity == "note"
+        return True
     together = not (seen and earlier.seen) or any(
         start < other_end and other_start < end
         for start, end in seen

@@ -163,7 +163,8 @@ def test_the_clock_offset_is_right_beyond_the_trackers_reach(channel, ppm):
 @pytest.mark.parametrize("doppler", [0.256, 1.1])
 def test_a_family_for_still_channels_blames_the_doppler(profile, doppler):
     summary = hilbench.run(frames=20, profile=profile, doppler=doppler)
-    assert codes(summary)[0] == "doppler" and summary.findings[0].change == {"profile": "mobile"}
+    assert codes(summary)[0] == "doppler"
+    assert hilbench.run(frames=20, doppler=doppler, set=summary.findings[0].change).ber < 0.03
 
 
 def test_a_sweep_says_why_its_points_are_bad(tmp_path):
@@ -181,6 +182,12 @@ def test_a_sweep_says_why_its_points_are_bad(tmp_path):
         "delay-spread",
         spread.diagnosis,
     )
+
+
+def test_a_sweep_does_not_take_a_fault_for_the_noise():
+    link = {"channel": "awgn", "modulation": "16qam", "set": {"amplifier_backoff_db": 0}}
+    [point] = hilbench.sweep(snr_db=20, blocks=128, workers=1, **link).points
+    assert codes(point) == ["compression"]
 
 
 def test_a_sweep_diagnoses_each_receiver_by_itself():

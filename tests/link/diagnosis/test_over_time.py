@@ -29,6 +29,11 @@ def with_a_tone(samples):
     return samples + 0.2 * np.exp(0.7j * np.arange(samples.shape[1]))
 
 
+def jammed(samples):
+    on = np.arange(samples.shape[1]) % 4000 < 800
+    return samples + 0.3 * on * complex_normal(np.random.default_rng(0), samples.shape)
+
+
 def silent(samples):
     return 0 * samples
 
@@ -106,6 +111,14 @@ def test_two_faults_at_two_times_do_not_pull_the_gain_both_ways():
     summary, _ = received(spoilt(12, (noisy, 1, 3), (clipped, 6, 11)))
     assert [finding.code for finding in summary.findings] == ["clipping", "low-snr"]
     assert "Lower --rx-gain-db" in summary.diagnosis[0] and "aise" not in summary.diagnosis[1]
+
+
+def test_a_fault_that_gives_way_to_another_is_not_blamed_for_it():
+    summary, _ = received(spoilt(12, (compressed, 0, 5), (jammed, 5, 10), (silent, 10.3, 11.3)))
+    seen = {finding.code: finding.seen for finding in summary.findings}
+    assert seen["compression"] == [pytest.approx((0, 5), abs=0.6)]
+    assert seen["interference"] == [pytest.approx((5, 10), abs=0.6)]
+    assert "no-signal" in seen
 
 
 def test_a_gap_is_news_for_a_second():
