@@ -21,7 +21,11 @@ from hilbench.telemetry.fix import format_utc
 CSV_FILES = ("summary.csv", "intervals.csv", "frames.csv")
 
 _OF_THE_RUN = ("profile", "seconds", "samples", "samples_lost", "snr_db", "cfo_hz", "doppler_hz")
-_OF_A_RECEIVER = [name for name in Score.__struct_fields__ if not name.endswith("_interval")]
+# New columns go last, since a script or a spreadsheet may take the others by their places.
+_LAST = ("evm_known_db", "level_dbfs", "frames_lost.")
+_OF_A_RECEIVER = [
+    name for name in Score.__struct_fields__ if not name.endswith("_interval") and name not in _LAST
+]
 
 
 def write_csv(runs: Sequence[StoredRun], folder: Path) -> None:
@@ -50,7 +54,8 @@ def _cells(row: Iterable[Any]) -> list[Any]:
 def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
     about = ["run", "name", "notes", "folder", "started", "complete", *_OF_THE_RUN]
     results = [*_OF_A_RECEIVER, "ber_low", "ber_high", "frames_fcs_ok", "diagnosis", "found"]
-    yield [*about, *results, "finding_codes", "first_sample_utc", "seconds_without_position"]
+    times = ["first_sample_utc", "seconds_without_position"]
+    yield [*about, *results, "finding_codes", *times, "evm_known_db"]
     for number, run in enumerate(runs, 1):
         summary = run.summary
         shared = [number, run.name, run.notes, str(run.folder), run.about.started]
@@ -64,13 +69,15 @@ def _summary_rows(runs: Sequence[StoredRun]) -> Iterator[list[Any]]:
             counts = [msgspec.structs.asdict(score)[name] for name in _OF_A_RECEIVER]
             ends = score.ber_interval or (None, None)
             words = " ".join(summary.diagnosis), "; ".join(findings(summary))
-            yield [*shared, *counts, *ends, summary.frames_fcs_ok, *words, *last]
+            values = [*counts, *ends, summary.frames_fcs_ok, *words]
+            yield [*shared, *values, *last, score.evm_known_db]
 
 
 def _table_rows(
     runs: Sequence[StoredRun], table_of: Callable[[StoredRun], Table]
 ) -> Iterator[list[Any]]:
     names = list(dict.fromkeys(name for run in runs for name in table_of(run)))
+    names.sort(key=lambda name: name.startswith(_LAST))
     writers = [format_utc if n == "utc" else int if column_type(n) else float for n in names]
     yield ["run", *names]
     for number, table in enumerate(map(table_of, runs), 1):
