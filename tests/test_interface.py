@@ -19,7 +19,10 @@ from hilbench.studies.published import STUDIES
 
 PINNED = Path(__file__).parent / "formats/interface.json"
 # Members that serve hilbench's own code. The docs do not offer them, so they may change.
-_FAMILY = "decoder exports models read_files reads refusals transmits usual_receivers advise limits"
+_FAMILY = (
+    "advise decoder evens_out_fades exports limits models read_files reads refusals transmits "
+    "usual_receivers"
+)
 INTERNAL = {
     "ConfigError": "typed",
     "Scenario": "plug_in",

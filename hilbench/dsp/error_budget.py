@@ -81,7 +81,9 @@ class Budget(NamedTuple):
     @property
     def is_too_fast(self) -> bool:
         """Whether paths turn faster than the fit can follow, and by more than chance."""
-        return self.fast > max((self.floor + self.bursts + self.impulses) / 5, _FAINTEST_FAST)
+        return self.fast > max(
+            (self.floor + self.bursts + self.impulses + self.echo) / 5, _FAINTEST_FAST
+        )
 
 
 class _Fitted(NamedTuple):

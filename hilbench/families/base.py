@@ -222,6 +222,7 @@ class Family(ABC):
     refusals: Mapping[str, str] = {}  # receivers that users may expect, and why each cannot work
     reads: frozenset[str] = frozenset()  # the other settings that it uses, by their full keys
     usual_receivers: tuple[str, ...] = ()  # that `benchmark` times; by default, the default one
+    evens_out_fades = False  # each symbol is spread over the band, so even rare errors are news
     models: Mapping[str, str] = {}  # profiles for sweeps alone, and each one's `PublishedModel`
     exports: Mapping[str, str] = {}  # `[run]` keys that name a file, and each one's `Export`
 

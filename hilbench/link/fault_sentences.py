@@ -28,6 +28,11 @@ def is_burst(fault: Fault) -> bool:
     return fault.kind == "interference" and fault.frequency_hz is None
 
 
+def remains(fault: Fault) -> bool:
+    """Whether it is still in the samples, and adds to them steadily."""
+    return not (fault.removed or fault.kind == "echo" or is_burst(fault))
+
+
 def _words(fault: Fault, summary: Summary) -> tuple[str, str, Remedy | None]:
     """What was found, what it means that it was removed, and what the user can do."""
     level, where, when = _level(fault), _where(fault), _when(fault)

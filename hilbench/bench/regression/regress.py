@@ -45,8 +45,9 @@ def regress(
         from hilbench.bench.regression.plan import check_outputs, plan_suite
         from hilbench.bench.regression.suite_run import SuiteRun
 
-        if baseline == "":  # as from a variable that was not set: its limits would lapse unseen
-            raise ConfigError("--baseline is empty. Name a file, or drop the flag.")
+        for flag, path in (("--baseline", baseline), ("--save-baseline", save_baseline)):
+            if path == "":  # as from a variable that was not set: the flag would lapse unseen
+                raise ConfigError(f"{flag} is empty. Name a file, or drop the flag.")
         wait_s = parse_number(wait, "s", "--wait")
         plan = plan_suite(suite, overrides, only, baseline, measuring=bool(save_baseline))
         check_outputs(plan, [files.junit, files.results], save_baseline)

@@ -68,6 +68,7 @@ class CdmaFamily(OfdmFamily):
     """The same frame, in which several users' symbols are spread over the payload's carriers."""
 
     name = "cdma"
+    evens_out_fades = True
     Parameters: type = CdmaParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         "mobile-cdma": FAST_EVA,

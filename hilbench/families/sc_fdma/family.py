@@ -22,6 +22,7 @@ class ScFdmaFamily(FramedFamily):
     """DFT-spread blocks, with a training block before and after every four."""
 
     name = "sc-fdma"
+    evens_out_fades = True
     profiles: Mapping[str, Mapping[str, Any]] = {
         "mobile-sc-fdma": FAST_EVA | {"doppler": 0.02, "iterations": 4},
         "paper-sc-fdma": {"carriers": 512, "modulation": "bpsk", "iterations": 4}

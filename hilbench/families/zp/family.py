@@ -23,6 +23,7 @@ class ZpFamily(FramedFamily):
     """Blocks of precoded symbols on one carrier, each followed by zeros."""
 
     name = "zp"
+    evens_out_fades = True
     Parameters: type = ZpParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         "mobile-zp": FAST_EVA | {"doppler": 0, "iterations": 4},

@@ -1,5 +1,6 @@
 """Why no frames come."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from hilbench.dsp.error_budget import Budget
 from hilbench.link.diagnosis import marks
 from hilbench.link.diagnosis.evidence import decibels
 from hilbench.link.diagnosis.noise import low_snr
-from hilbench.link.fault_sentences import suspect_of
+from hilbench.link.fault_sentences import remains, suspect_of
 from hilbench.link.signal_monitor import KEPT, SpotCheck, clipped_share
 
 SYMPTOMS = "no-signal", "only-dc", "only-tone", "only-narrow", "unreadable-frames"  # name no fault
@@ -20,6 +21,7 @@ _HEAVY_CLIPPING = 0.2  # of the values: less does not hide a preamble
 _UNREADABLE = 0.15  # of the signal's power: weaker errors leave a header readable
 _ONLY_DC = 0.99
 _SHOWN_BY_TRAINING = "compression", "image", "phase_noise", "narrow"  # it is too short for others
+_DROWNED_DB = 6
 _MOSTLY = 0.8  # of the samples
 _NARROW = 0.7  # of the power, in an eighth of the band
 _CHECK_THE_CABLE = "check the transmitter, the cable and the gains"
@@ -54,13 +56,16 @@ def unreadable_through(
 
 
 def no_signal(
-    summary: Summary, spots: Sequence[SpotCheck], rate: float, was_there: bool
+    summary: Summary, spots: Sequence[SpotCheck], rate: float, earlier_dbfs: float | None
 ) -> list[Suspect]:
     """When not even a preamble was seen. A fault that may hide it comes first.
 
     Args:
-        was_there: whether frames came earlier, so that the settings must be right.
+        earlier_dbfs: the level of the frames that came before, if any did.
     """
+    if earlier_dbfs is not None and spots:  # the last may be of frames that are still being read
+        usual = sorted(spot.power for spot in spots)[len(spots) // 2]
+        spots = [spot for spot in spots if usual / 10 <= spot.power <= usual * 10]
     power = sum(spot.power for spot in spots)
     tones = [fault for fault in summary.faults if fault.kind == "tone"]
     if not spots:
@@ -87,6 +92,10 @@ def no_signal(
         return [hiding, Suspect("no-signal", f"{what} That fault may hide it.")]
     if clipped and clipped_share(spots, None) > _HEAVY_CLIPPING:
         return [clipped, Suspect("no-signal", f"{what} The clipping may hide it.")]
+    rise_db = decibels(min(spot.power for spot in spots)) - (earlier_dbfs or math.inf)
+    if rise_db > _DROWNED_DB and _narrow_band(spots) is None:
+        what = f"Something {rise_db:.0f} dB stronger than the signal drowns it."
+        return [Suspect("interference", what, (Remedy("move --frequency"),))]
     zeros = np.mean([np.mean(spot.some == 0) for spot in spots])
     if zeros > _MOSTLY and (coarse := marks.quantization(spots, errors=1.0)):
         return [coarse, Suspect("no-signal", f"{what} The converter may be too coarse to show it.")]
@@ -101,7 +110,7 @@ def no_signal(
         "check the transmitter, the cable, --frequency and the gains, then that --profile and the "
         "sample rate match the transmitter's"
     )
-    if was_there:
+    if earlier_dbfs is not None:  # then the settings are right
         remedy = Remedy("check the transmitter, and the path or cable from it")
     return [Suspect("no-signal", what, (remedy,)), *([clipped.as_note()] if clipped else [])]
 
@@ -119,5 +128,5 @@ def _narrow_band(spots: Sequence[SpotCheck]) -> float | None:
 
 
 def _hidden_by_a_fault(summary: Summary) -> Suspect | None:
-    left = [fault for fault in summary.faults if not fault.removed and fault.kind != "echo"]
+    left = [fault for fault in summary.faults if remains(fault)]
     return suspect_of(left[0], summary, harmful=True) if left else None

@@ -21,6 +21,7 @@ from hilbench.link.diagnosis.history import Blame, History, Span
 from hilbench.link.diagnosis.ranking import findings_of
 from hilbench.link.diagnosis.specimens import Specimen, Specimens
 from hilbench.link.estimates import Estimates
+from hilbench.link.fault_sentences import is_burst
 from hilbench.link.sender import Sender
 
 _WINDOW_S, _WINDOW_FRAMES = 0.99, 20  # a review looks back over the longer of these
@@ -56,6 +57,7 @@ class Diagnostician:
         self._signs: Counter[str] = Counter()
         self._ticks = self._frames = 0
         self._doppler_hz: float | None = None
+        self._level_dbfs: float | None = None  # of the latest frames
         self._clipping: Suspect | None = None  # the latest, harmful or not
         self._findings: list[Finding] = []
 
@@ -105,9 +107,11 @@ class Diagnostician:
         span = window.ticks[0].start_s, window.ticks[-1].end_s
         summary = self._summary_of(window)
         self._doppler_hz = summary.doppler_hz
+        self._level_dbfs = summary.level_dbfs or self._level_dbfs
         summary.faults, since_s = self._faults.present(summary.faults, span[1])
         for fault in summary.faults:
-            self._history.mark(fault.kind, (since_s, span[1]))
+            if not is_burst(fault):  # those are timed by their errors
+                self._history.mark(fault.kind, (since_s, span[1]))
 
         blames = self._blames(window, summary)
         for blame in blames if remember and self._frames else ():
@@ -230,7 +234,7 @@ class Diagnostician:
         advice = self._advice(summary, Symptoms(signs=signs, budget=None if cause else budget))
         if cause and absence.outweighs(cause, advice):
             return [cause]
-        return advice or absence.no_signal(summary, stretch.spots, self._rate, self._frames > 0)
+        return advice or absence.no_signal(summary, stretch.spots, self._rate, self._level_dbfs)
 
     def _advice(self, summary: Summary, symptoms: Symptoms) -> list[Suspect]:
         advice = self._parts.family.advise(self._receiver, summary, symptoms)

@@ -7,13 +7,14 @@ beyond those are laid on the channel, or on the receiver.
 import math
 from collections.abc import Iterator
 
+from hilbench.config.families import family_of
 from hilbench.core.summary import Fault, Summary
 from hilbench.core.suspects import Remedy, Suspect
 from hilbench.families.base import Limits
 from hilbench.link.diagnosis import marks, noise, oscillators
 from hilbench.link.diagnosis.case import Case
-from hilbench.link.diagnosis.evidence import Counts
-from hilbench.link.fault_sentences import is_burst, suspect_of
+from hilbench.link.diagnosis.evidence import Counts, decibels
+from hilbench.link.fault_sentences import remains, suspect_of
 from hilbench.link.signal_monitor import clipped_share
 
 _LOW_SNR_BER = 1e-3  # on a fading channel, fewer errors are the price of any SNR
@@ -100,6 +101,8 @@ def _suspects(case: Case) -> Iterator[Suspect | None]:
     near_the_noise = case.ber <= 2 * noise.BEYOND_NOISE * case.ber_by_noise
     if near_the_noise and not noise.is_usual(case.settings, case.snr_db):
         yield _too_much_noise(case)
+    elif offset := oscillators.harmful_clock_offset(case):
+        yield offset
     elif case.ber > noise.POOR_BER:
         yield _weak_receiver(case)
 
@@ -137,6 +140,9 @@ def _cut_frames_explain(case: Case) -> bool:
     window, counts = case.window, case.window.counts
     if not noise.is_usual(case.settings, case.usual.snr_db or 0):
         return False
+    loudest = max((spot.power for spot in case.examination.spots), default=0.0)
+    if decibels(loudest) > (case.usual.level_dbfs or 0) + _APART_DB:  # something was added
+        return False
     cuts = sum(count for event, count in window.events.items() if event != "tx-clipped")
     cuts += 2 * (counts.lost > 0)  # at the ends of an outage
     return cuts > counts.bit_harm and counts.wrong_frames <= max(counts.frames / 2, cuts)
@@ -152,9 +158,9 @@ def _removed_fault(case: Case) -> Suspect | None:
 
 
 def _remaining_fault(summary: Summary, errors: float) -> Suspect | None:
-    """One that is strong enough to be these errors. Bursts and echoes have their own marks."""
+    """One that is strong enough to be these errors."""
     for fault in sorted(summary.faults, key=_power, reverse=True):
-        if not (fault.removed or fault.kind == "echo" or is_burst(fault)):
+        if remains(fault):
             return suspect_of(fault, summary, harmful=True) if _power(fault) > errors / 2 else None
     return None
 
@@ -186,7 +192,7 @@ def _too_much_noise(case: Case) -> Suspect | None:
     settings, window, worst = case.settings, case.window.ticks, case.worst.ticks
     usual_db = case.usual.snr_db or 0
     if usual_db - case.snr_db < _APART_DB:
-        notable = case.ber > _LOW_SNR_BER or case.is_flat
+        notable = case.ber > _LOW_SNR_BER or case.is_flat or family_of(settings).evens_out_fades
         return noise.low_snr(settings, case.snr_db, case.ber) if notable else None
     if case.noise_rise_db < _APART_DB:
         if noise.is_usual(settings, usual_db) and case.window.counts.ber < _DEEP_FADES_BER:

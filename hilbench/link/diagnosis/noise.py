@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings
+from hilbench.config.families import family_of
 from hilbench.core.summary import Finding, Summary
 from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
 from hilbench.link.diagnosis.evidence import Counts
@@ -53,7 +54,9 @@ def is_troubled(counts: Counts, summary: Summary, settings: Settings) -> bool:
     if counts.errors < _FEWEST_ERRORS or not counts.wrong_frames:
         return False
     is_still = (summary.doppler_hz or 0) < STILL * settings.spacing_hz
-    notable = _NOTABLE_STILL_BER if is_still else _NOTABLE_BER
+    notable = (
+        _NOTABLE_STILL_BER if is_still or family_of(settings).evens_out_fades else _NOTABLE_BER
+    )
     return counts.ber > min(notable, fading_ber(settings, summary.snr_db or 0))
 
 

@@ -44,7 +44,7 @@ def interruptions(events: Counter[str]) -> Iterator[Suspect]:
     if underruns := max(events["underrun"], events[GAP + "underrun"]):
         yield Suspect(
             "underrun",
-            f"The host is too slow: the transmitter ran dry {underruns:,} times.",
+            f"The host is too slow: the transmitter ran dry (underruns: {underruns:,}).",
             (Remedy("lower the sample rate"), Remedy("pass --cyclic", {"radio.cyclic": True})),
         )
     if slow := sum(events[GAP + cause] for cause in _HOST_CAUSES):

@@ -60,6 +60,7 @@ def last_night(green_files, suite, tmp_path, monkeypatch):
         (GOOD, {"wait": "soon"}, "--wait"),
         (GOOD, {"baseline": "missing.json"}, "Cannot read the baseline"),
         (GOOD, {"baseline": ""}, "--baseline is empty"),
+        (GOOD, {"save_baseline": ""}, "--save-baseline is empty"),
         (GOOD, {"radio": "plutto"}, "Unknown radio"),
         (GOOD, {"save_baseline": "j.xml"}, "Two outputs"),
     ],

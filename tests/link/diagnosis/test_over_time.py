@@ -61,6 +61,7 @@ def received(*pieces, **keys):
         (clipped, "clipping"),
         (compressed, "compression"),
         (silent, "no-signal"),
+        (lambda samples: 30 * noisy(0 * samples), "interference"),
     ],
 )
 def test_a_link_that_turns_bad_and_is_cured(spoil, code):
