@@ -67,13 +67,15 @@ def _claimed(lock: Path, output: Path) -> Iterator[None]:
 
 def _release(lock: Path, descriptor: int) -> None:
     """The file goes while it is still locked, or it might be the next job's by then."""
-    with contextlib.ExitStack() as steps:
-        steps.callback(os.close, descriptor)
-        if is_open_as(lock, descriptor):
-            if sys.platform == "win32":  # which deletes no file that any job has open
-                steps.close()
-            with contextlib.suppress(OSError):
-                lock.unlink()
+    is_left = is_open_as(lock, descriptor)
+    if is_left:
+        with contextlib.suppress(OSError):
+            lock.unlink()
+            is_left = False
+    os.close(descriptor)
+    if is_left:  # Windows deletes no file that any job has open, so there this order is safe
+        with contextlib.suppress(OSError):
+            lock.unlink()
 
 
 def _take(lock: Path, output: Path) -> int | None:

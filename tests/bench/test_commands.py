@@ -160,7 +160,9 @@ def test_subscribers_get_the_lines_of_the_log(tmp_path):
             messages.append(socket.recv_multipart())
     lines = (tmp_path / "r/events.jsonl").read_bytes().splitlines()
     assert len(messages) > 100
-    assert [body for _, body in messages] == lines[-len(messages) :]
+    # The pictures are not logged, and so the log numbers its events without them.
+    heard = [json.loads(body) | {"seq": 0} for topic, body in messages if topic != b"view"]
+    assert heard == [json.loads(line) | {"seq": 0} for line in lines[-len(heard) :]]
     assert all(json.loads(body)["type"] == topic.decode() for topic, body in messages)
 
 

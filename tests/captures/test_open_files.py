@@ -47,7 +47,8 @@ def refused(monkeypatch):
             folder = keywords.get("dir_fd")
             base = Path.cwd() if folder is None else DESCRIPTORS / str(folder)
             for path in {(base / path).resolve() for path in paths} & open_paths():
-                names.append(path.name)
+                if path.suffix != ".lock":  # which is tried open on purpose, and again once closed
+                    names.append(path.name)
                 error = PermissionError(errno.EACCES, "The file is in use", str(path))
                 error.winerror = SHARING_VIOLATION
                 raise error

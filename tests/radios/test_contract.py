@@ -117,7 +117,7 @@ def test_every_registered_driver_resolves(target):
         ("usrp:b200", "key=value"),
         ("zmq:5555", "tcp://"),
         ("zmq:tcp://127.0.0.1:1,tag=on", "Did you mean 'tags'"),
-        ("zmq:tcp://127.0.0.1:1,socket=req", "push"),
+        ("zmq:tcp://127.0.0.1:1,socket=pair", "push"),
         ("emulated:1", "no address"),
     ],
 )

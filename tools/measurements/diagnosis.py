@@ -1,11 +1,12 @@
 """Whether the diagnosis names each fault that the emulator can inject, and its advice helps."""
 
+import functools
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import hilbench
-from tools.measurements.tables import Row, code, generator, rate
+from tools.measurements.tables import Row, code, generator, interval, rate
 
 Keys = dict[str, Any]
 
@@ -129,23 +130,43 @@ def _first(summary: hilbench.Summary) -> str:
     return code(first.code) + ", a note" * (first.severity == "note")
 
 
-@generator("diagnosis-faults")
-def faults() -> Iterator[Row]:
+@functools.cache
+def _trial(name: str, strength: int, frames: int) -> Trial:
+    return try_fault(FAULTS[name], strength, frames)
+
+
+def _cases() -> Iterator[tuple[str, int, Row]]:
+    """Each fault and strength, with the cells that name it."""
     for name, fault in FAULTS.items():
         for strength, keys in enumerate(fault.strengths):
-            short, long = (try_fault(fault, strength, frames) for frames in (SHORT, LONG))
-            shown = (
-                f"{key}={value:g}" if isinstance(value, float | int) else f"{key}={value}"
-                for key, value in keys.items()
-                if key not in _FAR
-            )
-            yield {
-                "Fault": name,
-                "Settings": code(" ".join(shown)),
-                f"First finding, {SHORT} frames": _first(short.summary),
-                f"First finding, {LONG} frames": _first(long.summary),
-                "Errors": long.summary.bit_errors,
-                "Frames lost": long.summary.frames_lost,
-                "BER with losses": rate(ber_of(long.summary)),
-                "After the advice": rate(ber_of(long.advised)) if long.advised else "",
-            }
+            shown = [f"{key}={_short(value)}" for key, value in keys.items() if key not in _FAR]
+            yield name, strength, {"Fault": name, "Settings": code(" ".join(shown))}
+
+
+def _short(value: str | float) -> str:
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
+def _counts(summary: hilbench.Summary) -> Row:
+    return {
+        "BER": "" if summary.ber is None else rate(summary.ber),
+        "95% interval": interval(summary.ber_interval or ()),
+        "Errors": summary.bit_errors,
+        "Bits": summary.bits,
+        "Frames lost": summary.frames_lost,
+    }
+
+
+@generator("diagnosis-faults")
+def faults() -> Iterator[Row]:
+    for name, strength, cells in _cases():
+        runs = {frames: _trial(name, strength, frames).summary for frames in (SHORT, LONG)}
+        found = {f"First finding, {frames} frames": _first(run) for frames, run in runs.items()}
+        yield {**cells, **found, **_counts(runs[LONG])}
+
+
+@generator("diagnosis-advice")
+def advice() -> Iterator[Row]:
+    for name, strength, cells in _cases():
+        if advised := _trial(name, strength, LONG).advised:
+            yield {**cells, **_counts(advised)}
