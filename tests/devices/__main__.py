@@ -10,6 +10,7 @@ import threading
 import time
 
 from hilbench.core.errors import HilbenchError
+from tests.devices.attenuator import FAULTS, Attenuator
 from tests.devices.board import Board
 from tests.devices.build import module_environment
 from tests.devices.cable import CABLE_FAULTS, FADER_KEYS, RECEIVER_FAULTS, Cable, make_emulator
@@ -27,7 +28,8 @@ URIS = {
 COMMANDS = """\
 While it runs, type a command; each is answered with the state of every radio:
   overflow SAMPLES, underrun SAMPLES, stale, late, sequence, stall SECONDS, hang SECONDS, abort,
-  disconnect SECONDS, set OPTION VALUE (such as: set loss_db 60), status"""
+  disconnect SECONDS, set OPTION VALUE (such as: set loss_db 60), status, attenuator FAULT
+The attenuator's faults: """ + ", ".join(FAULTS)
 
 
 LIVE = ("loss_db", "extra_noise_db", "ppm", "usb_rate", "no_reference")
@@ -63,6 +65,10 @@ def parse(arguments):
     add("--stuck-on", action="store_true", help="a carrier stays on the air after closing")
     add("--skew-samples", type=int, default=0, help="the second channel's delay, at most 200")
     add("--loss-db", type=float, default=30.0)
+    add("--loss-db-per-ghz", type=float, default=0.0, help="added, in proportion to the frequency")
+    add(
+        "--attenuator", type=int, metavar="PORT", help="a SCPI attenuator in the cable; 0: any port"
+    )
     add("--extra-noise-db", type=float, default=0.0, help="added to the noise figure")
     add("--delay-samples", type=int, default=0)
     add("--ppm", type=float, default=0.0, help="the error of the receiver's oscillator")
@@ -139,11 +145,13 @@ def obey(line, boards, cable):
     with boards[0].changed:
         if command == "set":
             change(cable, words[0].replace("-", "_"), words[1])
+        elif command == "attenuator":
+            cable.attenuator.inject(words[0])
         elif command != "status":
             board = boards[0 if command in ("underrun", "sequence") else -1]
             board.inject(command, float(words[0]) if words else 0.0)
         boards[0].changed.notify_all()
-        return [board.status() for board in boards]
+        return [board.status() | cable.attenuator.status() for board in boards]
 
 
 def native_environment(kinds, ports, usb):
@@ -165,7 +173,7 @@ def main(arguments):
         Board(model, f"{serial}{n}", options, changed, bus=n + 1) for n, model in enumerate(models)
     ]
     try:
-        cable = Cable(boards[0], boards[-1], options)
+        cable = Cable(boards[0], boards[-1], options, Attenuator(options.attenuator))
     except HilbenchError as error:
         sys.exit(str(error))
     threading.Thread(target=cable.run, daemon=True).start()
@@ -175,10 +183,14 @@ def main(arguments):
     if options.usb:
         uris = [f"pluto:usb:{board.usb_address()}" for board in boards]
     if options.supervised:
-        print(json.dumps({"uris": uris, "environment": environment}), flush=True)
+        greeting = {"uris": uris, "environment": environment}
+        print(json.dumps(greeting | {"attenuator": cable.attenuator.address}), flush=True)
     else:
         exports = [f"export {name}={value}" for name, value in environment.items()]
-        print(*exports, *(f"Radio: {uri}" for uri in uris), COMMANDS, sep="\n", flush=True)
+        devices = [f"Radio: {uri}" for uri in uris]
+        if cable.attenuator.address:
+            devices.append(f"Attenuator: {cable.attenuator.address}")
+        print(*exports, *devices, COMMANDS, sep="\n", flush=True)
     for line in sys.stdin:
         try:
             print(json.dumps(obey(line, boards, cable)), flush=True)

@@ -55,8 +55,9 @@ def _through(emulator, samples):
 class Cable:
     """Samples have the shape (count, channels). Each channel has its own cable."""
 
-    def __init__(self, sender, receiver, options):
+    def __init__(self, sender, receiver, options, attenuator):
         self.sender, self.receiver, self.options = sender, receiver, options
+        self.attenuator = attenuator
         self.rng = np.random.default_rng(options.seed)
         pool = self.rng.standard_normal((POOL, options.channels, 2), np.float32)
         self.noise = pool.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
@@ -151,7 +152,8 @@ class Cable:
         error = 1 + options.ppm / 1e6  # of the receiver's one oscillator
         offset = tx.frequency - self.receiver.rx.frequency * error
         audible = tx.powered and self.receiver.rx.powered and abs(offset) < tx.rate / 2
-        dbm = model.full_power_dbm - model.tx_gains[1] - options.loss_db + gains
+        loss_db = options.loss_db + options.loss_db_per_ghz * tx.frequency / 1e9
+        dbm = model.full_power_dbm - model.tx_gains[1] + gains - loss_db - self.attenuator.loss_db
         samples = samples * (_amplitude(dbm) * audible)
         if offset and audible:
             samples = self._rotate(samples, offset / tx.rate)

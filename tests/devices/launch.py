@@ -155,6 +155,7 @@ class StandIn(Child):
         super().__init__(sys.executable, "-m", "tests.devices", kind, *flags)
         greeting = json.loads(self.greeting)
         self.kind, self.uris, self.uri = kind, greeting["uris"], greeting["uris"][0]
+        self.attenuator = greeting["attenuator"]  # its VISA address, if it was asked for
         self.models = [model for _, model in bench_of(kind, options.get("model"))]
         # A driver's process takes these when it starts.
         self._variables = pytest.MonkeyPatch()

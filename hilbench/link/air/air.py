@@ -5,9 +5,11 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
+import msgspec
 import numpy as np
 
 from hilbench.config import Settings
+from hilbench.core.power import PowerScale
 from hilbench.core.stream import Piece
 from hilbench.link.air.live import Live
 from hilbench.link.air.lockstep import Lockstep
@@ -99,6 +101,11 @@ class Air:
     def report(self) -> dict[str, Any]:
         """What the radios really set, under "tx" and "rx", and the calibration in use."""
         return self._engine.report
+
+    @property
+    def power_scale(self) -> PowerScale | None:
+        """None without a reference level."""
+        return msgspec.convert(self.report.get("power_scale"), PowerScale | None)
 
     @property
     def sent_samples(self) -> int:
