@@ -5,14 +5,15 @@ import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from hilbench.config.instruments import Instruments, take_instruments, together
 from hilbench.config.keys import read_layer
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, read_text
 from hilbench.core.names import choose
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no instruments
 
 # Word processors and web pages turn these into characters that TOML refuses.
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-"})
@@ -43,10 +44,32 @@ def read_toml(path: PathLike, what: str, newest_format: int) -> dict[str, Any]:
     return table
 
 
-def read_bench_file(path: PathLike, what: str = "bench file") -> dict[str, Any]:
+class BenchFile(NamedTuple):
+    layer: dict[str, Any]
+    instruments: Instruments
+
+
+def read_bench(path: PathLike | None, instruments: Instruments = ()) -> BenchFile:
+    """`instruments` are those of a suite, which rank above the file's own."""
+    if not path:
+        return BenchFile({}, instruments)
+    table = read_toml(path, "bench file", FORMAT_VERSION)
+    with _within(path, "bench file"):
+        instruments = together(take_instruments(table), instruments)
+        return BenchFile(read_layer(table, instruments), instruments)
+
+
+def read_bench_file(path: PathLike, what: str) -> dict[str, Any]:
+    """A preset or the like. It may be a stranger's, so it cannot declare an instrument."""
     table = read_toml(path, what, FORMAT_VERSION)
-    try:
+    with _within(path, what):
         return read_layer(table)
+
+
+@contextlib.contextmanager
+def _within(path: PathLike, what: str) -> Iterator[None]:
+    try:
+        yield
     except ConfigError as error:
         raise ConfigError(f"In the {what} {path}{_place(path, error)}: {error}") from None
 

@@ -1,12 +1,12 @@
 """How each kind of value is read from what users type."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from msgspec import inspect
 
-from hilbench.core.errors import ConfigError
+from hilbench.core.errors import ConfigError, unknown_name
 from hilbench.core.names import choose
 from hilbench.core.units import parse_number, split_list
 
@@ -67,3 +67,18 @@ def _number(value: Any, kind: inspect.IntType | inspect.FloatType, key: str, uni
     if not number.is_integer():
         raise ConfigError(f"{key} must be a whole number, not {number:g}.")
     return int(number)
+
+
+def plain_keys(table: object, known: Iterable[str], what: str) -> dict[str, Any]:
+    """A table under the known keys, whatever the case and the hyphens that were typed."""
+    if not isinstance(table, Mapping):
+        raise ConfigError(f"Each {what} belongs in a table, as key = value. Found {table!r:.80}.")
+    plain, known = {}, list(known)
+    for typed, value in table.items():
+        key = typed.strip().lower().replace("-", "_")
+        if key not in known:
+            raise unknown_name(what, typed, known)
+        if key in plain:
+            raise ConfigError(f"The {what} {key} is given twice. Keep one.")
+        plain[key] = value
+    return plain

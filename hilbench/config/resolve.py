@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from hilbench.channel.parameters import is_measured
-from hilbench.config.bench_file import naming_the_place, read_bench_file, read_preset
+from hilbench.config.bench_file import naming_the_place, read_bench, read_preset
 from hilbench.config.derived import (
     DESIGN_KEYS,
     derived_for_doppler,
@@ -21,6 +21,7 @@ from hilbench.config.families import (
     find_profile,
     profiles_of,
 )
+from hilbench.config.instruments import Instruments, controls_of, with_values
 from hilbench.config.keys import flatten, read_layer, read_value
 from hilbench.config.plug_ins import PLUG_IN_KEYS, distinct, objects_in
 from hilbench.config.settings import Origin, Settings
@@ -41,6 +42,7 @@ def resolve(
     stored: Mapping[str, Any] | None = None,
     default_channel: bool | None = None,
     layers: Sequence[Layer] = (),
+    instruments: Instruments = (),
 ) -> Settings:
     """Settings from a bench file and flags. An option that is None counts as not given.
 
@@ -48,12 +50,14 @@ def resolve(
         stored: settings kept with a recording. They give way to another profile.
         default_channel: whether the profile's channel applies. None: on the emulated radio only.
         layers: checked settings that rank above the bench file and below the flags.
+        instruments: those that a suite declares.
 
     >>> resolve(options={"snr_db": "20 dB", "set": {"cyclic_prefix": 40}}).channel.snr_db
     20.0
     """
-    given = _merge(read_bench_file(bench) if bench else {}, *layers, _option_layer(options or {}))
-    origin, kept = Origin(frozenset(given)), read_layer(stored or {})
+    of_the_bench, instruments = read_bench(bench, instruments)
+    given = _merge(of_the_bench, *layers, _option_layer(options or {}, instruments))
+    origin, kept = Origin(frozenset(given), (), instruments), read_layer(stored or {})
     with naming_the_place(bench):
         found = _profile(given, kept)
     if kept.get("profile", found.name) != found.name:
@@ -68,7 +72,7 @@ def resolve(
     preset = read_preset(given["radio.preset"]) if given.get("radio.preset") else {}
     chosen = _merge(preset, kept, given, {"profile": found.name})
 
-    is_emulated = _build(chosen).radio.emulated
+    is_emulated = _build(chosen, origin).radio.emulated
     if not is_emulated:  # only the user knows where a real radio may transmit
         profile.pop("radio.frequency", None)
     if default_channel is None:
@@ -89,7 +93,7 @@ def resolve(
 
 def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """A copy with some keys replaced. Keys and values are read as in a bench file."""
-    layer = read_layer(changes)
+    layer = read_layer(changes, settings.origin.instruments)
     merged = _merge(dict(flatten(settings.as_table())), layer)
     if any(key in layer for key in DESIGN_KEYS):
         merged = _with_derived(merged, settings.origin, layer)
@@ -114,14 +118,14 @@ def _with_derived(layer: Layer, origin: Origin, stated: Layer) -> Layer:
     return layer
 
 
-def _option_layer(options: Mapping[str, Any]) -> Layer:
+def _option_layer(options: Mapping[str, Any], instruments: Instruments) -> Layer:
     flags = {key: value for key, value in options.items() if value is not None}
     extra = flags.pop("set", {})
     if (receivers := flags.pop("receivers", None)) is not None:
         names = read_value("receiver.compare", receivers)
         first = read_value("receiver.name", flags.get("receiver", names[0] if names else ""))
         flags["receiver"], *flags["compare"] = distinct([first, *names])
-    return _merge(read_layer(flags), read_layer(extra))
+    return _merge(read_layer(flags, instruments), read_layer(extra, instruments))
 
 
 def _merge(*layers: Layer) -> Layer:
@@ -137,16 +141,16 @@ def _merge(*layers: Layer) -> Layer:
     return merged
 
 
-def _build(layer: Layer, origin: Origin | None = None) -> Settings:
+def _build(layer: Layer, origin: Origin) -> Settings:
     table: dict[str, Any] = {}
+    controls = controls_of(origin.instruments)
     for key, value in layer.items():
+        if key in controls:
+            continue
         if key in PLUG_IN_KEYS and value is not None:  # without the objects that names may carry
             value = str(value) if isinstance(value, str) else tuple(map(str, value))
         section, _, leaf = key.rpartition(".")
         (table.setdefault(section, {}) if section else table)[leaf] = value
     settings = msgspec.convert(table, Settings)
-    if origin is None:
-        return settings
-    return msgspec.structs.replace(
-        settings, origin=Origin(origin.stated, objects_in(layer, origin.objects))
-    )
+    objects, instruments = objects_in(layer, origin.objects), with_values(origin.instruments, layer)
+    return msgspec.structs.replace(settings, origin=Origin(origin.stated, objects, instruments))

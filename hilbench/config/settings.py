@@ -8,6 +8,7 @@ import msgspec
 
 from hilbench.channel.parameters import ASSUMED_FREQUENCY as ASSUMED_FREQUENCY
 from hilbench.channel.parameters import LIGHT_SPEED, ChannelSettings
+from hilbench.config.instruments import controls_of
 from hilbench.config.plug_ins import Given
 from hilbench.config.receiver import ReceiverSettings
 from hilbench.config.run import RunSettings
@@ -15,6 +16,7 @@ from hilbench.config.study import StudySettings
 from hilbench.config.waveform import WaveformSettings
 from hilbench.core.parameters import Section, between
 from hilbench.core.registry import Kind
+from hilbench.instruments.declaration import Instrument
 from hilbench.radios.parameters import RadioSettings
 
 LIGHT_KMH = LIGHT_SPEED * 3.6
@@ -26,6 +28,7 @@ class Origin:
 
     stated: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that a user gave
     objects: tuple[Given, ...] = ()  # the plug-ins that no name alone would find elsewhere
+    instruments: tuple[Instrument, ...] = ()  # here, so that no recording can ever name one
 
 
 class Settings(Section, frozen=True):
@@ -59,6 +62,12 @@ class Settings(Section, frozen=True):
             return self.channel.doppler * self.spacing_hz
         return self.channel.doppler_hz or 0.0
 
+    @property
+    def attenuation_db(self) -> float:
+        """Of the declared attenuators together. It comes on top of `radio.cable_loss_db`."""
+        losses = (instrument.loss for instrument in self.origin.instruments)
+        return sum(float(loss.wanted) for loss in losses if loss)
+
     def doppler_at(self, speed_kmh: float) -> float:
         return speed_kmh / LIGHT_KMH * (self.radio.frequency or ASSUMED_FREQUENCY)
 
@@ -71,7 +80,8 @@ class Settings(Section, frozen=True):
 
     def value(self, key: str) -> Any:
         """By its full key."""
-        return operator.attrgetter(key)(self)
+        controls = controls_of(self.origin.instruments)
+        return controls[key].wanted if key in controls else operator.attrgetter(key)(self)
 
     def given(self, kind: Kind) -> dict[str, Any]:
         """The plug-ins of this kind that came as objects, by their names."""

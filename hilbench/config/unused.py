@@ -10,6 +10,7 @@ from hilbench.channel.tap_tables import SCALED
 from hilbench.config.bench_file import read_preset
 from hilbench.config.derived import LAYOUT_KEYS
 from hilbench.config.families import family_of, profile_of
+from hilbench.config.instruments import controls_of
 from hilbench.config.link import chosen_receivers, parameter_keys
 from hilbench.config.plug_ins import ESTIMATORS
 from hilbench.config.scenario import channel_plug_in, with_paths_listed
@@ -75,6 +76,7 @@ REPLAY = Job("replay", _LENGTH | _RESULTS | _TUNING | _CYCLE)
 # A recording keeps the receiver's settings for its replay.
 TRANSMIT = Job("tx", _LENGTH | _TUNING | _CYCLE | _WRITING | {"run.payload"})
 SWEEP = Job("a sweep", _TUNING | {"run.payload", "study.frames_per_draw"}, emulates=True)
+RADIO_SWEEP = SWEEP._replace(name="a sweep on a radio", opens_radios=True)
 EMULATE = Job(
     "emulate",
     _BLOCK | _WRITING | _keys("waveform", "tx_antennas rx_antennas") | {"radio.frequency", "seed"},
@@ -102,8 +104,12 @@ def warn(reasons: Mapping[str, str]) -> list[str]:
 
 def unused(settings: Settings, job: Job) -> dict[str, str]:
     """Why each stated key has no effect. One that asks for nothing, such as no Doppler, is kept."""
-    stated = {key for key in settings.origin.stated - {"family"} if _asks_something(settings, key)}
-    reasons = _reasons(settings, job, stated - {"profile", "radio.preset"})
+    stated = settings.origin.stated - {"family", *controls_of(settings.origin.instruments)}
+    stated = frozenset(key for key in stated if _asks_something(settings, key))
+    reasons = _reasons(settings, job, set(stated) - {"profile", "radio.preset"})
+    if not job.opens_radios or settings.radio.emulated:
+        idle = "the emulated radio has no cable" if job.opens_radios else _opens_no_radio(job)
+        reasons |= {f"instruments.{each.name}": idle for each in settings.origin.instruments}
     if "radio.preset" in stated:
         keys = set(read_preset(settings.radio.preset or ""))
         if keys <= set(_reasons(settings, job, keys)):
@@ -141,7 +147,11 @@ def _of_the_job(settings: Settings, job: Job, keys: set[str]) -> Reasons:
     if not job.emulates:
         yield _section(keys, "channel"), f"{job.name} emulates no channel"
     if not job.opens_radios:
-        yield _section(keys, "radio"), f"{job.name} opens no radio"
+        yield _section(keys, "radio"), _opens_no_radio(job)
+
+
+def _opens_no_radio(job: Job) -> str:
+    return f"{job.name} opens no radio" + (" without --radio" if job.name == SWEEP.name else "")
 
 
 def _of_the_link(settings: Settings, job: Job, keys: set[str]) -> Reasons:

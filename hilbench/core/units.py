@@ -20,6 +20,8 @@ _SUFFIXES: dict[str, dict[str, float]] = {
     "m": {"m": 1.0, "km": 1e3},
     "km": {"km": 1.0, "m": 1e-3},
     "ppm": {"ppm": 1.0, "ppb": 1e-3},
+    "V": {"v": 1.0, "mv": 1e-3},
+    "A": {"a": 1.0, "ma": 1e-3},
     "deg": {"deg": 1.0, "°": 1.0},
 }
 _EXAMPLES = {"Hz": "2.4e9, 2.4G, '2400 MHz' or 1.92MS/s", "": "0.25 or 1e6"}

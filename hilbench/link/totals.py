@@ -81,6 +81,10 @@ class Totals:
         """Of each of the main receiver's latest frames, against the symbols that were sent."""
         return self._scorers[0].known_evm
 
+    def channel_errors(self, receiver: int) -> np.ndarray | None:
+        """Of each of this receiver's latest frames, before any decoding."""
+        return self._scorers[receiver].channel_errors
+
     @property
     def counts(self) -> list[Count]:
         """The receivers' own, with the frames that were sent and never came."""

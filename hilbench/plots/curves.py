@@ -27,12 +27,20 @@ class Curve(NamedTuple):
     variant: str = ""  # curves of one variant share a marker and a dash
 
 
+class Mark(NamedTuple):
+    """A threshold: where a curve crosses a target."""
+
+    x: float
+    y: float
+
+
 class Panel(NamedTuple):
     title: str
     across: str
     up: str
     curves: Sequence[Curve]
     logarithmic: bool = True
+    marks: Sequence[Mark] = ()
 
 
 def curves_figure(panels: Sequence[Panel], title: str = "") -> Figure:
@@ -73,6 +81,11 @@ def _draw(axes: Axes, panel: Panel) -> None:
             bounds, size = curve.interval[hidden, 1], next(sizes)
             axes.plot(x[hidden], bounds, "v", color=colour, fillstyle="none", markersize=size)
     lines = lines[:MOST_LEGEND_ENTRIES]
+    if panel.marks:
+        places, targets = zip(*panel.marks, strict=True)
+        for target in set(targets):
+            axes.axhline(target, color="grey", linewidth=0.8)
+        lines += axes.plot(places, targets, "k+", markersize=14, label="threshold")
     if panel.logarithmic:
         if any(map(_has_a_bound, panel.curves)):
             lines += axes.plot([], [], "kv", fillstyle="none", label="no errors: upper bound")

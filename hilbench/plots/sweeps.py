@@ -9,13 +9,16 @@ import numpy as np
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import write_atomically
 from hilbench.core.points import LEVELS, Point, SweepResult, shown
-from hilbench.plots.curves import Curve, Panel, curves_figure
+from hilbench.plots.curves import Curve, Mark, Panel, curves_figure
 from hilbench.plots.images import as_image, image_format
 from hilbench.plots.metrics import METRICS, Metric
 
 Sweeps = Mapping[str, SweepResult]  # by their names in the legend; a sweep alone needs none
 
+READ_AXES = ("input_dbm", "level_dbfs", "measured_snr_db")  # of a sweep on a radio
+
 _PRINT_DPI = 200
+_SNRS = ("snr_db", "measured_snr_db")
 _TITLES = {
     "snr_db": "SNR (dB)",
     "esn0_db": "Es/N0 (dB)",
@@ -23,6 +26,13 @@ _TITLES = {
     "doppler": "Doppler (carrier spacings)",
     "doppler_hz": "Doppler (Hz)",
     "speed_kmh": "Speed (km/h)",
+    "tx_gain_db": "Transmit gain (dB)",
+    "rx_gain_db": "Receive gain (dB)",
+    "attenuation_db": "Attenuation (dB)",
+    "frequency": "Frequency (Hz)",
+    "input_dbm": "Input level (dBm)",
+    "level_dbfs": "Received level (dBFS)",
+    "measured_snr_db": "Measured SNR (dB)",
     "q": "Q",
     "window_ratio": "Window ratio",
 }
@@ -45,7 +55,9 @@ def metric_panel(sweeps: Sweeps, metric: Metric, across: str | None = None) -> P
     """The receiver, the sweep and the axes other than `across` name the curves."""
     across = across or axis_of(sweeps)
     points = [point for sweep in sweeps.values() for point in sweep.points]
-    numeric = all(_is_number(point.values[across]) for point in points)
+    numeric = all(
+        _is_number(place_of(point, across)) for point in points if _lies_on(point, across)
+    )
     curves = [
         curve
         for name, sweep in sweeps.items()
@@ -57,7 +69,31 @@ def metric_panel(sweeps: Sweeps, metric: Metric, across: str | None = None) -> P
         up, curves = f"{up} ({unit})", [_scaled(curve, 1 / scale) for curve in curves]
     if any(map(metric.interval, points)):
         up += ", with 95% interval"
-    return Panel("", _TITLES.get(across, across), up, curves, metric.logarithmic)
+    marks = [mark for sweep in sweeps.values() for mark in _marks(sweep, metric, across)]
+    return Panel("", _TITLES.get(across, across), up, curves, metric.logarithmic, marks)
+
+
+def place_of(point: Point, across: str) -> Any:
+    """The emulator's SNR and a radio's measured one share an axis."""
+    if across in _SNRS and point.place(across) is None:
+        return point.place(_SNRS[across == _SNRS[0]])
+    return point.place(across)
+
+
+def _lies_on(point: Point, across: str) -> bool:
+    """Where no frame arrived, a radio has no readings."""
+    is_read = across in READ_AXES or (across in _SNRS and "measured_at" in point.details)
+    return not is_read or place_of(point, across) is not None
+
+
+def _marks(sweep: SweepResult, metric: Metric, across: str) -> Iterator[Mark]:
+    for found in sweep.found:
+        if found.metric != metric.key.removesuffix("_with_losses"):
+            continue
+        if across == found.axis and found.value is not None:
+            yield Mark(found.value, found.target)
+        elif across == "input_dbm" and found.input_dbm is not None:
+            yield Mark(found.input_dbm, found.target)
 
 
 def usual_axis(sweep: SweepResult) -> str:
@@ -84,12 +120,17 @@ def axis_of(sweeps: Sweeps) -> str:
 def _curves(
     sweep: SweepResult, metric: Metric, across: str, numeric: bool, name: str
 ) -> Iterator[Curve]:
-    tied = LEVELS if across in LEVELS else (across,)
+    tied: tuple[str, ...] = LEVELS if across in LEVELS else (across,)
+    if across in (*READ_AXES, "snr_db") and across not in sweep.axes and sweep.axes:
+        tied = (*tied, usual_axis(sweep)) if sweep.measured or across in READ_AXES else tied
     others = [axis for axis in sweep.axes if axis not in tied]
     groups: dict[tuple[str, str], list[tuple[Any, ...]]] = {}
-    for point in sweep.points:
-        labels = [name, *(f"{axis} {shown(point.values.get(axis))}" for axis in others)]
-        place = point.values[across] if numeric else shown(point.values[across])
+    kinds = [("measured" if sweep.simulated else "", point) for point in sweep.points]
+    for kind, point in kinds + [("simulated", point) for point in sweep.simulated]:
+        if not _lies_on(point, across):
+            continue
+        labels = [name, *(f"{axis} {shown(point.values.get(axis))}" for axis in others), kind]
+        place = place_of(point, across) if numeric else shown(place_of(point, across))
         for user, value in _by_user(metric.value(point)):
             group = groups.setdefault(
                 (point.receiver, ", ".join(filter(None, [*labels, user]))), []

@@ -10,7 +10,7 @@ from hilbench.core.names import choose
 from hilbench.core.points import SweepResult
 from hilbench.plots.images import image_format
 from hilbench.plots.metrics import read_metrics, require
-from hilbench.plots.sweeps import axis_of, write_plot
+from hilbench.plots.sweeps import READ_AXES, axis_of, place_of, write_plot
 from hilbench.reports.labels import short_names
 from hilbench.reports.stored_sweep import StoredSweep, load_sweep, sweep_folders
 
@@ -47,11 +47,16 @@ def plot(
     if across is not None:
         points = [point for result in results for point in result.points]
         stated = [key for key in points[0].values if all(key in p.values for p in points)]
-        across = choose("axis", across, stated)
+        read = [key for key in READ_AXES if all(_has(result, key) for result in results)]
+        across = choose("axis", across, stated + read)
     across = across or axis_of(named)
     path = prepare_output(out, force)
     write_plot(path, named, metrics, across, title)
     return path
+
+
+def _has(sweep: SweepResult, axis: str) -> bool:
+    return any(place_of(point, axis) is not None for point in sweep.points)
 
 
 def legend_names(sweeps: Sequence[SweepResult]) -> list[str]:

@@ -8,7 +8,15 @@ import msgspec
 
 from hilbench.core.errors import CaptureError, ConfigError
 from hilbench.core.files import PathLike, read_text
-from hilbench.core.points import PROGRESS_FILE, SWEEP_FILE, SWEEP_VERSION, Point, SweepResult
+from hilbench.core.points import (
+    PROGRESS_FILE,
+    SWEEP_FILE,
+    SWEEP_VERSION,
+    Found,
+    Point,
+    Readings,
+    SweepResult,
+)
 from hilbench.plots.metrics import METRICS
 from hilbench.telemetry.log import RUN
 
@@ -18,7 +26,7 @@ _Value = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
 _OWN_KEYS = {field.name for field in dataclasses.fields(Point)} | {"diagnosis"}
 
 
-class _Details(msgspec.Struct):
+class _Details(Readings, kw_only=True):
     frames: _Count | None = None
     frames_lost: _Count | None = None
     frame_errors: _Count | None = None
@@ -43,6 +51,8 @@ class _Document(_Stamp):
     points: Annotated[list[dict[str, Any]], msgspec.Meta(min_length=1)]
     limits: dict[str, int | None] = {}
     warnings: list[str] = []
+    found: list[dict[str, Any]] = []
+    simulated: list[dict[str, Any]] = []
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -81,13 +91,15 @@ def load_sweep(folder: PathLike) -> StoredSweep:
     file = _results_in(path)
     text = read_text(file, "sweep", _MOST_BYTES)
     try:
-        if (stamp := msgspec.json.decode(text, type=_Stamp)).format != SWEEP_VERSION:
+        if not 1 <= (stamp := msgspec.json.decode(text, type=_Stamp)).format <= SWEEP_VERSION:
             raise ConfigError(
-                f"{file} is in format {stamp.format}, and this hilbench reads {SWEEP_VERSION}. "
-                "Open it with the version that wrote it, or a later one."
+                f"{file} is in format {stamp.format}, and this hilbench reads up to "
+                f"{SWEEP_VERSION}. Open it with the version that wrote it, or a later one."
             )
         stored = msgspec.json.decode(text, type=_Document)
         points = [_point(flat, stored.axes) for flat in stored.points]
+        simulated = [_point(flat, stored.axes) for flat in stored.simulated]
+        found = [_found(flat, stored.axes) for flat in stored.found]
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise CaptureError(
             f"{file} is damaged: {error}. Delete it and run the sweep's command again, which "
@@ -97,6 +109,8 @@ def load_sweep(folder: PathLike) -> StoredSweep:
         stored.axes,
         points,
         stored.warnings,
+        found,
+        simulated,
         folder=path,
         version=stored.hilbench,
         sync=stored.sync,
@@ -118,6 +132,18 @@ def _results_in(folder: Path) -> Path:
     raise ConfigError(
         f"{folder} is not a sweep's folder: it has no {SWEEP_FILE}. Name a sweep's --out."
     )
+
+
+def _found(flat: dict[str, Any], axes: tuple[str, ...]) -> Found:
+    """The reverse of `Found.as_dict`."""
+    if (axis := flat.get("axis")) not in axes:
+        raise ValueError("a threshold lies on none of its axes")
+    values = {name: flat.get(name) for name in axes if name != axis}
+    found = msgspec.convert(flat | {"values": values, "value": flat.get(axis)}, Found)
+    if type(whole := flat.get(axis)) is int and found.interval:
+        low, high = (end and int(end) for end in found.interval)
+        return dataclasses.replace(found, value=whole, interval=(low, high))
+    return found
 
 
 def _point(flat: dict[str, Any], axes: tuple[str, ...]) -> Point:

@@ -18,7 +18,7 @@ from hilbench.reports.page import svg_uri, templates
 from hilbench.reports.plot import legend_names
 from hilbench.reports.settings_rows import leaves
 from hilbench.reports.stored_sweep import StoredSweep
-from hilbench.reports.sweep_tables import findings_of, point_tables
+from hilbench.reports.sweep_tables import findings_of, point_tables, threshold_lines
 
 POINTS_FILE = "points.csv"
 
@@ -42,6 +42,7 @@ def render_sweeps(sweeps: Sequence[StoredSweep], warnings: Sequence[str]) -> str
             stated=_stated,
             point_tables=point_tables,
             findings_of=findings_of,
+            threshold_lines=threshold_lines,
             version=__version__,
         )
     )
@@ -80,12 +81,25 @@ def _stated(sweep: StoredSweep) -> dict[str, str]:
     points = sweep.points
     rows = {"receivers": ", ".join(dict.fromkeys(point.receiver for point in points))}
     for name in points[0].values:
-        if name != "snr_db" or sweep.level == name:
+        if name != "snr_db" or (sweep.level == name and points[0].values[name] is not None):
             values = dict.fromkeys(shown(point.values.get(name, "")) for point in points)
             rows[name] = ("; " if any("," in value for value in values) else ", ").join(values)
+    if sweep.measured:
+        rows |= _of_the_bench(sweep)
     rows["timing and carrier"] = "found (--sync)" if sweep.sync else "given"
     rows["csi"] = sweep.csi or "the profile's default"
     return rows | {name: f"{most:,}" for name, most in sweep.limits.items() if most is not None}
+
+
+def _of_the_bench(sweep: StoredSweep) -> dict[str, str]:
+    readings = [point.details for point in sweep.points]
+    times = sorted(str(each.get("measured_at")) for each in readings)
+    rows = {"measured": " to ".join(dict.fromkeys([times[0], times[-1]]))}
+    for key in "radios", "instruments":
+        rows[key] = "; ".join(
+            dict.fromkeys(name for each in readings for name in each.get(key, ()))
+        )
+    return {key: text for key, text in rows.items() if text}
 
 
 def _settings(sweep: StoredSweep) -> dict[str, str]:
@@ -93,7 +107,9 @@ def _settings(sweep: StoredSweep) -> dict[str, str]:
     rows = {
         key: text
         for key, text in leaves(sweep.first_settings)
-        if key in _OF_THE_SIGNAL or not key.startswith(_NOT_OF_A_SWEEP)
+        if key in _OF_THE_SIGNAL
+        or (sweep.measured and key.startswith("radio."))
+        or not key.startswith(_NOT_OF_A_SWEEP)
     }
     stated = {}
     for name, text in _stated(sweep).items():

@@ -1,9 +1,10 @@
 """A sweep's points as tables of text, for the terminal and the report alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from hilbench.core.points import Ends, Point, SweepResult, shown
+from hilbench.core.points import Ends, OpenEnds, Point, SweepResult, shown
 from hilbench.core.text import printable
 from hilbench.plots.metrics import METRICS
 
@@ -22,20 +23,24 @@ class PointTable(NamedTuple):
 def point_tables(sweep: SweepResult) -> list[PointTable]:
     """Each rate stands with its interval and its counts."""
     points = sweep.points
-    axes = dict.fromkeys([*sweep.axes, sweep.level])
+    axes = dict.fromkeys(sweep.axes)
+    if not sweep.measured or any(point.values.get("snr_db") is not None for point in points):
+        axes[sweep.level] = None
     which: list[Column] = [("receiver", lambda point: point.receiver), *map(_setting, axes)]
     groups = {
-        "Bits": list(_of_bits(points)),
-        "Frames": list(_of_frames(points)),
-        "Bits before decoding": list(_before_decoding(points)),
+        "Bits": (points, list(_of_bits(points))),
+        "Frames": (points, list(_of_frames(points))),
+        "Bits before decoding": (points, list(_before_decoding(points))),
+        "Readings": (points, list(_of_the_radios(points)) if sweep.measured else []),
+        "Simulated": (sweep.simulated, list(_of_twins(sweep.simulated, axes))),
     }
     return [
         PointTable(
             title,
             [printable(heading) for heading, _ in which + columns],
-            [[printable(cell(point)) for _, cell in which + columns] for point in points],
+            [[printable(cell(point)) for _, cell in which + columns] for point in rows],
         )
-        for title, columns in groups.items()
+        for title, (rows, columns) in groups.items()
         if columns
     ]
 
@@ -43,6 +48,54 @@ def point_tables(sweep: SweepResult) -> list[PointTable]:
 def findings_of(sweep: SweepResult) -> dict[str, str]:
     """Each kind once, by its code, in the words of the last point that has it."""
     return {found.code: found.sentence for point in sweep.points for found in point.findings}
+
+
+def threshold_lines(sweep: SweepResult) -> list[str]:
+    """What `--find` found, and what any figure in dBm rests on."""
+    lines = []
+    for found in sweep.found:
+        curve = [found.receiver, *(f"{name} {shown(each)}" for name, each in found.values.items())]
+        line = f"{', '.join(curve)}: {found.metric} {found.target:g}"
+        if found.value is None:
+            line += " was not found"
+        else:
+            line += f" at {found.axis} {_with_ends(found.value, found.interval)}"
+        if found.input_dbm is not None:
+            line += f", which is {_with_ends(found.input_dbm, found.input_dbm_interval, ' dBm')}"
+        lines.append(" ".join([f"{line}.", *found.notes]))
+    bases = (point.details.get("dbm_rests_on") for point in sweep.points)
+    return [*map(printable, [*lines, *dict.fromkeys(filter(None, bases))])]
+
+
+def _with_ends(value: float, interval: OpenEnds | None, unit: str = "") -> str:
+    """With enough digits to tell the ends apart."""
+    low, high = interval or (None, None)
+    width = abs(high - low) if low is not None and high is not None else 0
+    digits = min(max(1 - math.floor(math.log10(width)), 0), 9) if width else 2
+    form = "d" if isinstance(value, int) else f".{digits}f"
+    ends = " to ".join("unknown" if end is None else format(end, form) for end in (low, high))
+    return f"{value:{form}}{unit} (95% interval {ends})"
+
+
+def _of_the_radios(points: Sequence[Point]) -> Iterator[Column]:
+    if any(point.details.get("input_dbm") is not None for point in points):
+        yield _detail("input (dBm)", "input_dbm", ".1f")
+    yield _detail("level (dBFS)", "level_dbfs", ".1f")
+    yield _detail("SNR (dB)", "measured_snr_db", ".1f")
+    yield _detail("offset (Hz)", "measured_cfo_hz", "z,.0f")
+    yield from (_detail(key, key) for key in ("gaps", "samples_lost", "underruns"))
+
+
+def _of_twins(points: Sequence[Point], axes: Container[str]) -> Iterator[Column]:
+    if not points:
+        return
+    if "snr_db" not in axes:
+        yield _setting("snr_db")
+    yield from _rate("simulated BER", "ber")
+    yield "errors", lambda point: _number(point.bit_errors)
+    yield "bits", lambda point: _number(point.bits)
+    yield from _rate("simulated FER", "fer")
+    yield _detail("frames", "frames")
 
 
 def _of_bits(points: Sequence[Point]) -> Iterator[Column]:

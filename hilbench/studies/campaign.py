@@ -2,14 +2,14 @@
 
 import collections
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 
 from hilbench import __version__
 from hilbench.core.errors import BenchFault, HilbenchError
 from hilbench.core.registry import fault_of
-from hilbench.studies.plan import Case
-from hilbench.studies.tally import Progress
+from hilbench.studies.cases import Case
+from hilbench.studies.tally import Count, Progress
 from hilbench.studies.workers import Cluster, Scores, Task, Workers
 
 _MOST_ATTEMPTS = 4
@@ -21,7 +21,7 @@ class Campaign:
     A batch that a worker ran beyond its case's stop is dropped.
     """
 
-    def __init__(self, cases: list[Case], progress: list[Progress] | None = None) -> None:
+    def __init__(self, cases: Sequence[Case], progress: list[Progress] | None = None) -> None:
         self._cases = cases
         self.progress = progress or [Progress() for _ in cases]
         self._shares = [
@@ -47,7 +47,7 @@ class Campaign:
 
     def run(self, workers: Workers, on_step: Callable[[], None]) -> None:
         flying: dict[Future[Scores], tuple[int, int]] = {}
-        while min(self._shares) < 1:
+        while min(self._shares, default=1) < 1:
             while len(flying) < workers.capacity() and (job := self._next_job()):
                 flying[workers.submit(self._task(*job))] = job
             for future in wait(flying, 1.0, FIRST_COMPLETED).done:
@@ -98,6 +98,16 @@ class Campaign:
                 f"Workers died {_MOST_ATTEMPTS} times on one batch. Check the free memory, "
                 "or run fewer workers."
             )
+
+
+def counting_on(workers: Workers) -> Count:
+    def count(
+        cases: Sequence[Case], progress: list[Progress], on_step: Callable[[float], None]
+    ) -> None:
+        campaign = Campaign(cases, progress)
+        campaign.run(workers, lambda: on_step(campaign.share_done))
+
+    return count
 
 
 def _is_the_users(error: Exception) -> bool:

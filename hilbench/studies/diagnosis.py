@@ -9,7 +9,7 @@ from hilbench.core.summary import Finding
 from hilbench.families.models import Mode
 from hilbench.link.diagnosis import POOR_BER, explained_by_noise
 from hilbench.link.trial import diagnosed_run
-from hilbench.studies.plan import Case
+from hilbench.studies.cases import Case
 
 _FRAMES = 32
 _LOOKED_INTO_BER = 1e-3

@@ -5,7 +5,7 @@ import functools
 import logging
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import msgspec
 
 from hilbench import __version__
 from hilbench.config import Settings
+from hilbench.config.instruments import controls_of
 from hilbench.config.keys import flatten
 from hilbench.core.claims import claimed_folder
 from hilbench.core.errors import ConfigError
@@ -20,17 +21,20 @@ from hilbench.core.files import PathLike, disk_fault, refuse_to_overwrite, remov
 from hilbench.core.points import PROGRESS_FILE, SWEEP_FILE, SWEEP_VERSION, SweepResult
 from hilbench.core.points_csv import points_csv
 from hilbench.plots.metrics import Metric, telling_metrics
-from hilbench.studies.plan import Case, Plan
+from hilbench.studies.cases import Case
+from hilbench.studies.plan import Plan
 from hilbench.studies.streaming import BLOCKS
 from hilbench.studies.tally import Progress
 
 PROGRESS_VERSION = 2  # 1 lacks the frames and the raw errors of each draw
+RADIO_PROGRESS_VERSION = 3  # with points from a radio, or those of a search
 _SAVE_SECONDS = 1.0
 _FIGURES = {
     "ber": "ber.png",
     "fer": "fer.png",
     "goodput_bps": "goodput.png",
     "raw_ber": "raw_ber.png",
+    "ber_with_losses": "ber_with_losses.png",
 }
 _log = logging.getLogger(__name__)
 
@@ -41,19 +45,27 @@ class _Saved(msgspec.Struct):
     cases: list[Any]  # all that decides the counts
     progress: list[Progress]
     checksum: int = 0  # of `progress`: a damaged count must not pass for a result
+    # What the results hold beside the plan's points. A search's cases follow those of the plan.
+    extras: dict[str, str] = {}
 
 
 class SweepFolder:
     """Making one only checks the folder. It is written within `held`."""
 
-    def __init__(self, path: PathLike, plan: Plan, force: bool) -> None:
+    def __init__(self, path: PathLike, plan: Plan, force: bool, simulate: bool = False) -> None:
         self.path, self._plan, self._force = Path(path).expanduser(), plan, force
         self._progress_path = self.path / PROGRESS_FILE
-        self._cases = msgspec.json.decode(msgspec.json.encode([*map(_describe, plan.cases)]))
+        self._planned = _described(plan.cases)
+        self._cases: list[Any] = []  # those that have been added
+        self._stored: dict[bytes, tuple[Any, Progress]] = {}  # and those that have yet to be
+        self._extras = {"find": str(plan.search)} if plan.search else {}
+        self._extras |= {"simulate": "true"} if simulate else {}
+        self._results_stand = not force
         self._due = 0.0
         self.resumed = self._resume()
 
     def _resume(self) -> list[Progress] | None:
+        """The counts of the plan's cases."""
         if self._force or not self._progress_path.is_file():
             refuse_to_overwrite(self.path, self._force)
             return None
@@ -62,7 +74,10 @@ class SweepFolder:
             saved = msgspec.json.decode(self._progress_path.read_bytes(), type=_Saved)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise ConfigError(f"Cannot read {self._progress_path}: {error}. {remedy}") from None
-        if saved.format not in (1, PROGRESS_VERSION) or saved.hilbench != __version__:
+        if (
+            saved.format not in (1, PROGRESS_VERSION, RADIO_PROGRESS_VERSION)
+            or saved.hilbench != __version__
+        ):
             raise ConfigError(
                 f"{self.path} holds a sweep by hilbench {saved.hilbench}, in format "
                 f"{saved.format}, whose counts cannot be mixed with this version's. {remedy}"
@@ -70,11 +85,29 @@ class SweepFolder:
         for case in saved.cases:  # version 1 may also name the profile's receiver in the settings
             with contextlib.suppress(TypeError, KeyError, AttributeError):
                 case["setup"]["settings"] = _without_receivers(case["setup"]["settings"])
-        if saved.cases != self._cases or len(saved.progress) != len(self._cases):
+        # --find or --simulate may be added to a sweep: its counts stand, and its results grow.
+        same = (
+            saved.cases[: len(self._planned) if "find" in saved.extras else None] == self._planned
+        )
+        same &= saved.extras.items() <= self._extras.items()
+        if not same or len(saved.progress) != len(saved.cases):
             raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
         if saved.checksum != _checksum(saved.progress):
             raise ConfigError(f"The counts in {self._progress_path} are damaged. {remedy}")
-        return saved.progress
+        pairs = zip(saved.cases, saved.progress, strict=True)
+        self._stored = {_key(case): (case, done) for case, done in pairs}
+        self._results_stand = saved.extras == self._extras
+        return saved.progress[: len(self._planned)]
+
+    def add(self, cases: Sequence[Case]) -> list[Progress]:
+        """Their counts so far. `save` takes those of all the cases that have been added."""
+        described = self._planned if cases is self._plan.cases else _described(cases)
+        self._cases += described
+        if cases is self._plan.cases:  # by their order, since two of them may be alike
+            for case in described:
+                self._stored.pop(_key(case), None)
+            return self.resumed or [Progress() for _ in cases]
+        return [self._stored.pop(_key(case), (case, Progress()))[1] for case in described]
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -84,17 +117,22 @@ class SweepFolder:
             if self.resumed is not None:
                 blocks = sum(done.blocks for done in self.resumed)
                 _log.info("Resuming from %s, which holds %s blocks.", self.path, f"{blocks:,}")
-            if self._force:
+            if not self._results_stand:
                 self._remove_results()
             yield
 
     def _remove_results(self) -> None:
         """Those of another sweep must not stand beside these counts."""
-        for name in (SWEEP_FILE, "sweep.csv", *_FIGURES.values()):
+        for name in (SWEEP_FILE, "sweep.csv", "simulated.csv", *_FIGURES.values()):
             try:
                 remove(self.path / name)
             except OSError as error:
                 raise disk_fault(self.path / name, error) from None
+
+    @property
+    def _is_plain(self) -> bool:
+        """A simulation that the formats of the first release can hold."""
+        return not (self._plan.on_radio or self._extras)
 
     def save_if_due(self, progress: list[Progress]) -> None:
         if time.monotonic() >= self._due:
@@ -102,14 +140,17 @@ class SweepFolder:
 
     def save(self, progress: list[Progress]) -> None:
         began = time.monotonic()
-        saved = _Saved(PROGRESS_VERSION, __version__, self._cases, progress, _checksum(progress))
+        cases = self._cases + [case for case, _ in self._stored.values()]
+        progress = progress + [done for _, done in self._stored.values()]
+        version = PROGRESS_VERSION if self._is_plain else RADIO_PROGRESS_VERSION
+        saved = _Saved(version, __version__, cases, progress, _checksum(progress), self._extras)
         write_atomically(self._progress_path, msgspec.json.encode(saved))
         self._due = began + max(_SAVE_SECONDS, 50 * (time.monotonic() - began))
 
     def write_results(self, result: SweepResult) -> None:
         """Only those that are missing: any that exist came from the same counts."""
         first = self._plan.cases[0]
-        document = {
+        document: dict[str, Any] = {
             "axes": result.axes,
             "sync": first.setup.mode.sync,
             "csi": first.setup.mode.csi,
@@ -118,10 +159,18 @@ class SweepFolder:
             "limits": _limits(self._plan.cases),
             "warnings": result.warnings,
         }
+        if not self._is_plain:
+            document |= {
+                "format": SWEEP_VERSION,
+                "found": [found.as_dict() for found in result.found],
+                "simulated": [point.as_dict() for point in result.simulated],
+            }
         makers: dict[str, Callable[[], bytes]] = {
             SWEEP_FILE: lambda: versioned_json(document),
             "sweep.csv": lambda: points_csv(result.points),
         }
+        if result.simulated:
+            makers["simulated.csv"] = lambda: points_csv(result.simulated)
         for metric in telling_metrics(result.points):
             if metric.key in _FIGURES:
                 makers[_FIGURES[metric.key]] = functools.partial(_png, result, metric)
@@ -149,14 +198,26 @@ def _checksum(progress: list[Progress]) -> int:
     return zlib.crc32(msgspec.json.encode(progress))
 
 
+def _described(cases: Sequence[Case]) -> list[Any]:
+    """As they are read back from JSON."""
+    return list(msgspec.json.decode(msgspec.json.encode([*map(_describe, cases)])))
+
+
+def _key(described: Any) -> bytes:
+    return msgspec.json.encode(described, order="sorted")
+
+
 def _describe(case: Case) -> dict[str, Any]:
     """Settings that are at their defaults are left out, which keeps a large sweep's file small."""
     settings, receivers, mode = case.setup
     defaults = dict(flatten(Settings().as_table()))
     changed = {key: value for key, value in flatten(settings.as_table()) if value != defaults[key]}
     changed = _without_receivers(changed)
-    setup = {"settings": changed, "receivers": receivers, **mode._asdict()}
+    setup: dict[str, Any] = {"settings": changed, "receivers": receivers, **mode._asdict()}
     described = case._asdict() | {"setup": setup}
+    if described.pop("on_radio"):
+        controls = controls_of(settings.origin.instruments)
+        setup["instruments"] = {key: control.wanted for key, control in controls.items()}
     del described["framing"]  # it follows from the settings
     if case.min_frame_errors is None:  # as in format 1
         del described["min_frame_errors"]
@@ -182,5 +243,5 @@ def held_folder(path: Path) -> Iterator[None]:
 
 
 def versioned_json(document: dict[str, Any]) -> bytes:
-    stamped = {"format": SWEEP_VERSION, "hilbench": __version__} | document
+    stamped = {"format": 1, "hilbench": __version__} | document
     return msgspec.json.format(msgspec.json.encode(stamped)) + b"\n"

@@ -1,67 +1,37 @@
 """A sweep's options, turned into checked cases before any work starts."""
 
-import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from hilbench.channel.measured import MeasuredGains
-from hilbench.channel.parameters import is_measured
-from hilbench.config import Settings, change, resolve
-from hilbench.config.link import published_model
-from hilbench.config.scenario import scenario_of, with_paths_listed
-from hilbench.config.unused import SWEEP, unused
+from hilbench.config import Settings, resolve
+from hilbench.config.bench_file import read_bench
+from hilbench.config.unused import RADIO_SWEEP, SWEEP, unused
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
-from hilbench.core.names import choose
-from hilbench.core.units import parse_number
-from hilbench.families.models import Framing, Mode, Simulator
-from hilbench.studies.axes import plain, read_axes
-from hilbench.studies.streaming import BLOCKS, StreamingSimulator
+from hilbench.core.names import choose, match
+from hilbench.core.points import LEVELS
+from hilbench.families.models import Mode
+from hilbench.studies.axes import Axis, read_axes
+from hilbench.studies.cases import Case, CaseMaker, read_limits
+from hilbench.studies.on_radio.checks import OF_THE_BENCH, asks_for_a_radio
+from hilbench.studies.search import Goal, Search, plan_search
 
 MAX_CASES = 10_000
-_DEFAULT_MIN_ERRORS = 100
-_DEFAULT_BLOCKS = 40_000
-_BLOCKS_GIVEN_MIN_ERRORS = 1_000_000
-
-
-class Setup(NamedTuple):
-    """All that a worker needs to build a simulator."""
-
-    settings: Settings
-    receivers: tuple[str, ...]  # those of the settings, as the points name them
-    mode: Mode
-
-
-class Case(NamedTuple):
-    """One value from each axis. It yields a point for each receiver."""
-
-    values: dict[str, Any]
-    setup: Setup
-    batch_blocks: int
-    blocks: int  # at most
-    min_errors: int | None  # draws with errors, for every receiver, that end it sooner
-    min_frame_errors: int | None = None  # wrong frames, for every receiver, that do so too
-    framing: Framing | None = None
-
-    @property
-    def batches(self) -> int:
-        return -(-self.blocks // self.batch_blocks)
-
-    def blocks_in(self, batch: int) -> int:
-        return min(self.batch_blocks, self.blocks - batch * self.batch_blocks)
+_SEARCHED_SNR_DB = "-10:40:5"
 
 
 class Plan(NamedTuple):
     axes: tuple[str, ...]  # those with more than one value; the last changes fastest
     cases: list[Case]
     unused: dict[str, str]  # the stated keys that have no effect in any case, and why
+    maker: CaseMaker
+    search: Search | None = None
 
-
-@functools.lru_cache(maxsize=64)
-def simulator(settings: Settings, mode: Mode) -> Simulator:
-    return published_model(settings, mode) or StreamingSimulator(settings, mode)
+    @property
+    def on_radio(self) -> bool:
+        return self.maker.on_radio
 
 
 def plan_sweep(
@@ -73,86 +43,78 @@ def plan_sweep(
     min_errors: int | str | None = None,
     frames: int | str | None = None,
     min_frame_errors: int | str | None = None,
+    find: Goal | None = None,
+    across: str | None = None,
     **options: Any,
 ) -> Plan:
-    axes, receivers = read_axes(options)
+    instruments = read_bench(bench).instruments
+    on_radio = asks_for_a_radio(options, instruments)
+    if of_the_bench := str(options.get("radio")).strip().lower() == OF_THE_BENCH:
+        del options["radio"]
+    axes, receivers = read_axes(options, instruments)
+
+    def settings_of(given: dict[str, Any]) -> Settings:
+        layer = {"set": given | _naming(receivers)}
+        return resolve(bench, layer, default_channel=None if on_radio else True)
+
+    if on_radio and settings_of({a.key: a.values[0] for a in axes if a.key}).radio.emulated:
+        if of_the_bench:
+            raise ConfigError("--radio bench needs a bench file that names a radio. Give one.")
+        on_radio = False  # the emulated radio is the simulation
+    if find is not None and not on_radio and _needs_noise_axis(axes, across):
+        axes, receivers = read_axes(options | {"snr_db": _SEARCHED_SNR_DB}, instruments)
+    mode = Mode(sync, None if csi is None else choose("--csi", csi, ["true", "estimated"]))
+    if on_radio and mode.csi == "true":
+        raise ConfigError("Nobody knows a radio's true channel. Leave out --csi true.")
+    limits = read_limits(blocks, frames, min_errors, min_frame_errors)
+    maker = CaseMaker(axes, settings_of, Mode(sync=True) if on_radio else mode, limits, on_radio)
+    return plan_cases(maker, find, across)
+
+
+def plan_cases(maker: CaseMaker, find: Goal | None, across: str | None) -> Plan:
+    axes, mode = maker.axes, maker.mode
     if (count := math.prod(len(axis.values) for axis in axes)) > MAX_CASES:
         raise ConfigError(
             f"The lists make {count:,} combinations, and a sweep takes up to {MAX_CASES:,}. "
             "Shorten them, or split the sweep."
         )
-    mode = Mode(sync, None if csi is None else choose("--csi", csi, ["true", "estimated"]))
-    limits = _limits(blocks, frames, min_errors, min_frame_errors)
+    search = None if find is None else plan_search(find, across, axes)
+    job = SWEEP._replace(synchronizes=mode.sync, estimates=mode.csi != "true")
     cases, ignored = [], None
     for chosen in itertools.product(*(axis.values for axis in axes)):
-        given = {axis.key: value for axis, value in zip(axes, chosen, strict=True) if axis.key}
-        settings = resolve(bench, {"set": given | _naming(receivers)}, default_channel=True)
-        values = {axis.name: plain(value) for axis, value in zip(axes, chosen, strict=True)}
-        setup = _setup(settings, values, mode)
+        cases.append(maker.case_of(chosen))
         if ignored is None or ignored:
-            job = SWEEP._replace(synchronizes=mode.sync, estimates=mode.csi != "true")
-            here = unused(settings, job)
+            given = {axis.key: value for axis, value in zip(axes, chosen, strict=True) if axis.key}
+            here = unused(maker.settings_of(given), RADIO_SWEEP if maker.on_radio else job)
             ignored = {key: why for key, why in (ignored or here).items() if key in here}
-        values.setdefault("snr_db", _snr_db(setup.settings))
-        chosen_simulator = simulator(setup.settings, mode)
-        framing = chosen_simulator.framing
-        if not framing and (frames is not None or min_frame_errors is not None):
-            raise ConfigError(
-                f"{settings.profile} sends blocks, and no frames. Use --blocks and --min-errors in "
-                "place of --frames and --min-frame-errors."
-            )
-        cases.append(Case(values, setup, chosen_simulator.batch_blocks, *limits, framing))
-    return Plan(tuple(axis.name for axis in axes if len(axis.values) > 1), cases, ignored or {})
+    if across is not None and not search:
+        ignored = (ignored or {}) | {"--across": "there is no --find"}
+    varied = tuple(axis.name for axis in axes if len(axis.values) > 1)
+    plan = Plan(varied, cases, ignored or {}, maker, search)
+    if search:
+        _check_search(search, plan)
+    return plan
 
 
-def whole_number(value: int | str, flag: str, most: float = 1e15) -> int:
-    number = parse_number(value, "", flag)
-    if not (1 <= number <= most and number.is_integer()):
-        raise ConfigError(f"{flag} must be a whole number from 1 to {most:g}, not {number:g}.")
-    return int(number)
+def _needs_noise_axis(axes: Sequence[Axis], across: str | None) -> bool:
+    """Whether a search is for the required SNR, and has been given no range for it."""
+    if any(axis.name in LEVELS for axis in axes):
+        return False
+    if across is not None:
+        return match(across, ["snr_db"]) is not None
+    return not any(axis.is_numeric and len(axis.values) > 1 for axis in axes)
 
 
-def _limits(
-    blocks: int | str | None,
-    frames: int | str | None,
-    min_errors: int | str | None,
-    min_frame_errors: int | str | None,
-) -> tuple[int, int | None, int | None]:
-    """The most blocks, and the events and the wrong frames that are enough."""
-    events, wrong = (
-        None if value is None else whole_number(value, flag)
-        for value, flag in ((min_errors, "--min-errors"), (min_frame_errors, "--min-frame-errors"))
-    )
-    if blocks is not None and frames is not None:
-        raise ConfigError("--blocks and --frames both set the length of a point. Give only one.")
-    if frames is not None:
-        return BLOCKS * whole_number(frames, "--frames", 1e13), events, wrong
-    if blocks is not None:
-        return whole_number(blocks, "--blocks"), events, wrong
-    if events or wrong:
-        return _BLOCKS_GIVEN_MIN_ERRORS, events, wrong
-    return _DEFAULT_BLOCKS, _DEFAULT_MIN_ERRORS, None
-
-
-def _snr_db(settings: Settings) -> float | None:
-    """A measured channel brings its own."""
-    if settings.channel.snr_db is None and is_measured(settings.channel.model):
-        return MeasuredGains(scenario_of(settings)).snr_db
-    return settings.channel.snr_db
+def _check_search(search: Search, plan: Plan) -> None:
+    if search.metric == "fer" and not all(case.framing for case in plan.cases):
+        raise ConfigError(
+            "A paper profile sends blocks and no frames, so it has no fer. Use --find ber=1e-3."
+        )
+    key = search.axis.key or ""
+    of_an_instrument = plan.unused.get(f"instruments.{key.partition('.')[0]}")
+    if why := plan.unused.get(key, of_an_instrument):
+        raise ConfigError(f"--find cannot search {key}, which has no effect: {why}.")
 
 
 def _naming(receivers: list[str]) -> dict[str, Any]:
     return {"receiver.name": receivers[0], "receiver.compare": receivers[1:]} if receivers else {}
-
-
-def _setup(settings: Settings, values: Mapping[str, Any], mode: Mode) -> Setup:
-    # A worker on another machine cannot open a delay profile's file.
-    settings = with_paths_listed(settings)
-    by_symbol = "esn0_db" in values or "ebn0_db" in values
-    probe = simulator(change(settings, {"snr_db": 0}) if by_symbol else settings, mode)
-    if by_symbol:
-        esn0_db = values.get("esn0_db")
-        if esn0_db is None:
-            esn0_db = values["ebn0_db"] + 10 * math.log10(probe.bits_per_symbol)
-        settings = change(settings, {"snr_db": round(probe.snr_db_for_esn0(esn0_db), 9)})
-    return Setup(settings, probe.receivers, mode)

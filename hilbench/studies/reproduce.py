@@ -15,10 +15,10 @@ from hilbench.core.points_csv import points_csv
 from hilbench.plots.curves import curves_figure
 from hilbench.plots.images import as_image
 from hilbench.studies.folder import held_folder, versioned_json
+from hilbench.studies.ledger import OnProgress
 from hilbench.studies.published import STUDIES, study, title
 from hilbench.studies.published.claims import Claim, totals
 from hilbench.studies.published.lab import Lab
-from hilbench.studies.sweep import OnProgress
 from hilbench.studies.workers import open_workers
 
 CLAIMS_VERSION = 2  # 1 lacks sources and totals, and its `holds` is never null

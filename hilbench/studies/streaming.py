@@ -19,6 +19,22 @@ _DRAW_FRAMES = 4
 _SYNCED_DRAW_FRAMES = 64  # the first frames of a run fare worse, while the tracking settles
 
 
+def fade_frames(settings: Settings, frame_samples: int) -> float:
+    """How long an emulated fade lasts: half a period of the largest Doppler shift, or a frame."""
+    if settings.channel.model == "awgn":
+        return 1.0
+    turns = settings.doppler_hz * frame_samples / settings.radio.sample_rate
+    return max(0.5 / turns, 1.0) if turns else math.inf
+
+
+def frames_per_radio_draw(settings: Settings) -> int:
+    """A radio's draws follow each other, so each should outlast an emulated fade."""
+    if settings.study.frames_per_draw:
+        return settings.study.frames_per_draw
+    fade = fade_frames(settings, Sender(settings).frame_samples)
+    return min(max(math.ceil(2 * fade), _DRAW_FRAMES), 1024) if fade < math.inf else _DRAW_FRAMES
+
+
 class StreamingSimulator(Simulator):
     """A draw is a short run from frame 0, with a channel, noise and payload of its own."""
 
@@ -38,16 +54,10 @@ class StreamingSimulator(Simulator):
         self.framing = Framing(
             payload_bps=payload_bps(self._transmitter, settings.radio.sample_rate),
             coded=bool(self._transmitter.coded_bits),
-            frames_per_fade=self._frames_per_fade(),
+            frames_per_fade=min(
+                fade_frames(settings, self._transmitter.frame_samples), self._draw_frames
+            ),
         )
-
-    def _frames_per_fade(self) -> float:
-        """A fade is taken to last half a period of the largest Doppler shift."""
-        settings = self._settings
-        if settings.channel.model == "awgn":
-            return 1.0
-        turns = settings.doppler_hz * self._transmitter.frame_samples / settings.radio.sample_rate
-        return min(max(0.5 / turns, 1.0), self._draw_frames) if turns else self._draw_frames
 
     def snr_db_for_esn0(self, esn0_db: float) -> float:
         return esn0_db - 10 * math.log10(self._transmitter.symbol_energy)
@@ -62,7 +72,9 @@ class StreamingSimulator(Simulator):
             self._trial(self._seeded(batch, first), min(self._draw_frames, frames - first))
             for first in range(0, frames, self._draw_frames)
         ]
-        return {name: _score([draw[name] for draw in draws], frames) for name in self.receivers}
+        return {
+            name: score_of_draws([draw[name] for draw in draws], frames) for name in self.receivers
+        }
 
     def _seeded(self, *draw: int) -> Settings:
         link, channel = self._settings.seed, self._settings.channel.seed
@@ -78,7 +90,7 @@ class StreamingSimulator(Simulator):
         return dict(zip(self.receivers, counts, strict=True))
 
 
-def _score(draws: list[trial.Counts], frames: int) -> Score:
+def score_of_draws(draws: list[trial.Counts], frames: int) -> Score:
     lost = np.array([draw.frames_lost for draw in draws])
     spoilt = np.array([np.count_nonzero(draw.frame_errors) for draw in draws])
     undetected = [draw.undetected_frame_errors for draw in draws]

@@ -10,7 +10,8 @@ from hilbench.core.points import Point, SweepResult
 from hilbench.plots.images import image_format
 from hilbench.plots.metrics import Metric, read_metrics, require
 from hilbench.plots.sweeps import write_plot
-from hilbench.studies.plan import Case, Plan
+from hilbench.studies.cases import Case
+from hilbench.studies.plan import Plan
 from hilbench.studies.tally import Progress
 from hilbench.studies.workers import Task, run_task
 

@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from hilbench import __version__
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.families.models import Score
-from hilbench.studies.plan import Setup, simulator, whole_number
+from hilbench.studies.cases import Setup, simulator, whole_number
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10

@@ -67,7 +67,7 @@ def test_files_as_people_save_them(saved, tmp_path):
         ("doppler = 0.1\nspeed_kmh = 3", "Give only one"),
         ("frequency = 2.4 GHz", "line 1"),
         ("design_delay_us = 40\ndesign_speed_kmh = 500", "exceed their spacing"),
-        ("format = 2", "Upgrade hilbench"),
+        ("format = 3", "Upgrade hilbench"),
         ("a = " + "[" * 5000, "nests too deeply"),
         ("#" * 2_000_000, "larger than"),
     ],

@@ -109,7 +109,7 @@ def test_bad_input_is_refused(tmp_path, monkeypatch, options, message):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda stored: stored.update(format=2), "in format 2"),
+        (lambda stored: stored.update(format=3), "in format 3"),
         (lambda stored: stored.update(points=[]), "damaged"),
         (lambda stored: stored.update(axes=["q"]), "a point has no q"),
         (lambda stored: stored["points"][0].update(ber="low"), "damaged"),

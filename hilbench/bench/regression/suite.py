@@ -17,9 +17,9 @@ from hilbench.bench.regression.limits import (
 )
 from hilbench.bench.regression.results import UsedRadio
 from hilbench.config import Settings, resolve
-from hilbench.config.bench_file import read_toml
-from hilbench.config.fields import unit_of
-from hilbench.config.keys import flatten, full_key, read_layer, setting_types
+from hilbench.config.bench_file import read_bench, read_toml
+from hilbench.config.instruments import Instruments, take_instruments
+from hilbench.config.keys import flatten, full_key, read_layer, unit_of_key
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.units import split_list
@@ -65,6 +65,7 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
     """`options` override every case's settings. Files are named relative to the suite's own."""
     path, document = Path(path).expanduser(), read_toml(path, "suite", SUITE_VERSION)
     try:
+        declared = take_instruments(document)
         table = plain_keys(document, _SUITE_KEYS, "key")
         bench, baseline = (
             path.parent / Path(_text(table, key)).expanduser() if _text(table, key) else None
@@ -73,10 +74,11 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
         listed = table.get("case")
         if not listed or not isinstance(listed, list):
             raise ConfigError("It has no cases. Start each with the line [[case]].")
+        instruments = read_bench(bench, declared).instruments
         expanded = (
             case
             for number, own in enumerate(listed, 1)
-            for case in _expand(table, own, number, bench, options)
+            for case in _expand(table, own, number, bench, options, instruments)
         )
         cases = list(itertools.islice(expanded, MAX_CASES + 1))
         _check_count(len(cases))
@@ -91,15 +93,23 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
 
 
 def case_settings(
-    bench: PathLike | None, layers: Sequence[dict[str, Any]], options: Mapping[str, Any]
+    bench: PathLike | None,
+    layers: Sequence[dict[str, Any]],
+    options: Mapping[str, Any],
+    instruments: Instruments = (),
 ) -> Settings:
     """--radio replaces the radios of both ends, wherever they were named."""
     both_ends = {"radio.tx_uri": None, "radio.rx_uri": None} if options.get("radio") else {}
-    return resolve(bench, options, layers=[*layers, both_ends])
+    return resolve(bench, options, layers=[*layers, both_ends], instruments=instruments)
 
 
 def _expand(
-    suite: dict[str, Any], own: object, number: int, bench: Path | None, options: Mapping[str, Any]
+    suite: dict[str, Any],
+    own: object,
+    number: int,
+    bench: Path | None,
+    options: Mapping[str, Any],
+    instruments: Instruments,
 ) -> Iterator[Case]:
     name = f"case {number}"
     try:
@@ -110,16 +120,18 @@ def _expand(
             limits = read_section(limits, level.get("limits", {}), "limit")
             stated = {key: level[key] for key in Effort.__struct_fields__ if key in level}
             effort = read_effort(effort, stated, "key")
-            layers.append(_layer(_table(level, "settings")))
-        axes = {key: _values(key, values) for key, values in flatten(_table(table, "matrix"))}
+            layers.append(_layer(_table(level, "settings"), instruments))
+        matrix = flatten(_table(table, "matrix"))
+        axes = {key: _values(key, values, instruments) for key, values in matrix}
         _check_count(math.prod(map(len, axes.values())))
         flags = {key: value for key, value in options.items() if value is not None}
-        overridden = {*map(full_key, [*flags.pop("set", ()), *flags])}
-        if clash := [key for key in axes if full_key(key) in overridden]:
+        overridden = {full_key(key, instruments) for key in [*flags.pop("set", ()), *flags]}
+        if clash := [key for key in axes if full_key(key, instruments) in overridden]:
             raise ConfigError(f"Its matrix varies {clash[0]}, which a flag sets too. Drop one.")
         for values in itertools.product(*axes.values()):
             point = dict(zip(axes, values, strict=True))
-            settings = case_settings(bench, [*layers, _layer(point)], options)
+            own_layers = [*layers, _layer(point, instruments)]
+            settings = case_settings(bench, own_layers, options, instruments)
             label = ", ".join(f"{key.strip()}={_shown(value)}" for key, value in point.items())
             title = f"{name} [{label}]" if label else name
             yield Case(title, _text(table, "notes"), settings, limits, effort)
@@ -127,17 +139,17 @@ def _expand(
         raise ConfigError(f"In {name[:80]!r}: {error}") from None
 
 
-def _layer(table: Mapping[str, Any]) -> dict[str, Any]:
-    layer = read_layer(table)
+def _layer(table: Mapping[str, Any], instruments: Instruments) -> dict[str, Any]:
+    layer = read_layer(table, instruments)
     for key, remedy in RESERVED.items():
         if layer.get(key):
             raise ConfigError(f"A suite cannot set {key}. {remedy}.")
     return layer
 
 
-def _values(key: str, typed: object) -> list[Any]:
+def _values(key: str, typed: object, instruments: Instruments) -> list[Any]:
     if isinstance(typed, str):
-        typed = split_list(typed, unit_of(setting_types()[full_key(key)]), key)
+        typed = split_list(typed, unit_of_key(full_key(key, instruments), instruments), key)
     if typed == []:
         raise ConfigError(f"The matrix has no value for {key}. List at least one.")
     return typed if isinstance(typed, list) else [typed]

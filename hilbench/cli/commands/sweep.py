@@ -1,6 +1,7 @@
 """`hilbench sweep`"""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,6 +10,7 @@ from hilbench.cli import flags
 from hilbench.cli.commands.plot import METRIC
 from hilbench.cli.flags import Flag
 from hilbench.cli.output import print_json, progress_bar
+from hilbench.core.errors import BenchFault
 
 if TYPE_CHECKING:
     from hilbench.core.points import SweepResult
@@ -25,14 +27,19 @@ WORKERS = (
     *flags.CHANNEL,
     Flag("esn0_db", "DB", "Energy of a data symbol over N0, in place of --snr-db."),
     Flag("ebn0_db", "DB", "Energy of an information bit over N0, in place of --snr-db."),
-    flags.FREQUENCY,
-    flags.SAMPLE_RATE,
+    Flag(
+        "radio", "URI", "Measure on this radio; or `bench`, for the bench file's. This transmits."
+    ),
+    *(flag for flag in flags.RADIO if flag.name != "radio"),
     Flag("csi", "true|estimated", "Whether the receivers are given the channel."),
     Flag("sync", None, "Let the receivers find timing and carrier themselves."),
     Flag("blocks", "N", "The most blocks for a point."),
     Flag("frames", "N", "The most frames for a point, in place of --blocks."),
     Flag("min_errors", "N", "Stop a point once every receiver has erred in N channel draws."),
     Flag("min_frame_errors", "N", "Stop it once every receiver has N wrong or lost frames."),
+    Flag("find", "RATE=TARGET", "Search an axis for the threshold of ber=1e-3, or of fer=0.1."),
+    Flag("across", "NAME", "The axis to search. Default: the noise, a level, or the last list."),
+    Flag("simulate", None, "Beside each point on a radio, simulate the link at the same SNR."),
     *WORKERS,
     Flag("out", "DIR", "Write CSV, JSON and plots. The same command again resumes."),
     Flag("plot", "FILE", "Draw the curves here too, as .png, .svg or .pdf."),
@@ -44,7 +51,7 @@ def command(
     bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
     json: flags.Json = False,
 ) -> None:
-    """Simulate error curves. Any setting may be a list: 1,2,4 or 0:30:5.
+    """Simulate error curves, or measure them on a radio. Any setting may be a list: 1,2 or 0:30:5.
 
     Unless a flag says otherwise, a point ends at 100 draws with errors or 40,000 blocks.
     """
@@ -60,17 +67,33 @@ def command(
         )
         print(f"Interrupted. {how} to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
+    except BenchFault:
+        if "out" in options and Path(options["out"]).expanduser().is_dir():
+            print(
+                f"The finished points are kept in {options['out']}. Run the same command, without "
+                "--force, to resume.",
+                file=sys.stderr,
+            )
+        raise
     if json:
-        points = [point.as_dict() for point in result.points]
-        print_json({"points": points, "warnings": result.warnings})
+        print_json(_document(result))
     else:
         _print_tables(result)
     if "out" in options:
         print(f"Results are in {options['out']}.", file=sys.stderr)
 
 
+def _document(result: "SweepResult") -> dict[str, Any]:
+    points, found, simulated = (
+        [each.as_dict() for each in listed]
+        for listed in (result.points, result.found, result.simulated)
+    )
+    asked = {key: value for key, value in (("found", found), ("simulated", simulated)) if value}
+    return {"points": points, "warnings": result.warnings} | asked
+
+
 def _print_tables(result: "SweepResult") -> None:
-    from hilbench.reports.sweep_tables import findings_of, point_tables
+    from hilbench.reports.sweep_tables import findings_of, point_tables, threshold_lines
 
     for place, table in enumerate(point_tables(result)):
         if place:
@@ -81,3 +104,5 @@ def _print_tables(result: "SweepResult") -> None:
             print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
     for code, sentence in findings_of(result).items():
         print(f"{code}: {sentence}")
+    if lines := threshold_lines(result):
+        print("", *lines, sep="\n")

@@ -137,6 +137,9 @@ class Live:
         self._tally.retunes.append(offset_hz)
         return True
 
+    def skip_drain(self) -> None:
+        self._tally.skip_drain = True
+
     def pause_reading(self, seconds: float) -> None:
         self._tally.pause_s = seconds
 

@@ -85,6 +85,17 @@ def kept(ends: Iterable[End], wait_s: float) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def instruments_reserved(addresses: Iterable[str], wait_s: float) -> Iterator[None]:
+    """Wait up to `wait_s` for other jobs to finish with these."""
+    deadline = time.monotonic() + wait_s
+    names = {re.sub(r"^(TCPIP|USB|GPIB)0", r"\1", address.upper()) for address in addresses}
+    with contextlib.ExitStack() as stack:
+        for name in sorted(names):
+            stack.enter_context(_locked(name, "reserved", deadline, "instrument"))
+        yield
+
+
+@contextlib.contextmanager
 def tuning(ends: set[End], until_closed: contextlib.ExitStack) -> Iterator[set[str]]:
     """Take turns at tuning, and mark `ends` as in use. Yields the radios that another job uses."""
     names = sorted({end.radio for end in ends})
@@ -98,13 +109,13 @@ def tuning(ends: set[End], until_closed: contextlib.ExitStack) -> Iterator[set[s
 
 
 @contextlib.contextmanager
-def _locked(radio: str, purpose: str, deadline: float) -> Iterator[None]:
+def _locked(radio: str, purpose: str, deadline: float, what: str = "radio") -> Iterator[None]:
     with _opened(radio, purpose) as descriptor:
         waited = False
         while not try_lock(descriptor):
             if time.monotonic() >= deadline:
                 raise BenchFault(
-                    f"Another job holds the radio {radio}. Let it finish; `regress --wait` waits "
+                    f"Another job holds the {what} {radio}. Let it finish; `regress --wait` waits "
                     "for that."
                 )
             if not waited:

@@ -52,6 +52,9 @@ class Lockstep:
     def retune(self, offset_hz: float) -> bool:
         return False
 
+    def skip_drain(self) -> None:
+        """Nothing is queued here."""
+
     def pause_reading(self, seconds: float) -> None:
         """Nothing is lost by waiting here."""
 

@@ -57,10 +57,37 @@ def silence_on_signals(silence: Callable[[], None]) -> contextlib.AbstractContex
 
     def handle(number: int, frame: FrameType | None, previous: Any) -> None:
         silence()
-        if callable(previous):
-            previous(number, frame)
-        else:
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
+        _pass_on(number, frame, previous)
 
     return _handling(handle)
+
+
+def before_fatal_signals(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """Call `action` ahead of a signal that would end the process without unwinding it."""
+
+    def handle(number: int, frame: FrameType | None, previous: Any) -> None:
+        if not callable(previous):
+            action()
+        _pass_on(number, frame, previous)
+
+    return _handling(handle)
+
+
+@contextlib.contextmanager
+def signals_deferred() -> Iterator[None]:
+    """Let the block finish. A signal that came meanwhile takes effect then."""
+    came: list[int] = []
+    try:
+        with _handling(lambda number, frame, previous: came.append(number)):
+            yield
+    finally:
+        for number in dict.fromkeys(came):
+            signal.raise_signal(number)
+
+
+def _pass_on(number: int, frame: FrameType | None, previous: Any) -> None:
+    if callable(previous):
+        previous(number, frame)
+    else:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 from hilbench.core.points import Point, SweepResult
 from hilbench.plots.curves import Panel
 from hilbench.studies.campaign import Campaign
-from hilbench.studies.plan import Case, plan_sweep
+from hilbench.studies.cases import Case
+from hilbench.studies.ledger import OnProgress
+from hilbench.studies.plan import plan_sweep
 from hilbench.studies.published.claims import Claim
 from hilbench.studies.published.resampling import TalliedPoint
-from hilbench.studies.sweep import OnProgress
 from hilbench.studies.workers import Workers
 
 Choice = TypeVar("Choice")

@@ -1,0 +1,1 @@
+"""Attenuators, faders and supplies, driven over SCPI."""
