@@ -19,6 +19,7 @@ LIVE = (
     *("tests/bench/regression/test_job_endings", "tests/bench/regression/test_unheard_time"),
     *("tests/bench/regression/test_stated_time", "tests/families/wifi/test_live"),
     *("tests/captures/test_recorder", "tests/studies/test_workers", "tests/test_pytest_plugin"),
+    "tests/instruments/test_rack",
 )
 
 

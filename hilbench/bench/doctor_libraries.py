@@ -39,6 +39,7 @@ def libraries() -> list[Library]:
         _soapy_module("SoapyRTLSDR", "an RTL-SDR", "rtlsdr"),
         _soapy_module("SoapyHackRF", "a HackRF", "hackrf"),
         _check("GNU Radio", "flowgraphs on zmq:", _gnuradio, install_command("gnuradio")),
+        _package("pyvisa", "instruments", "'hilbench[instruments]'"),
         _package("distributed", "sweep --scheduler", "'dask[distributed]'"),
     ]
 

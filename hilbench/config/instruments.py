@@ -147,9 +147,12 @@ def _instrument(name: str, table: Mapping[str, Any]) -> Instrument:
 def _control(name: str, table: Mapping[str, Any], kind: str) -> Control:
     stated = plain_keys(table, _CONTROL_KEYS, "key")
     _require(stated, "set", "get")
-    command = re.sub(r"\{\s*(value)?\s*\}", PLACEHOLDER, _line(stated["set"], "set"), flags=re.I)
-    if PLACEHOLDER not in command:
-        raise ConfigError(f'`set` must show where the value goes, as in "ATT {PLACEHOLDER}".')
+    command = _line(stated["set"], "set")
+    rest, places = PLACEHOLDER.subn("", command)
+    if not places or "{" in rest:
+        raise ConfigError(
+            '`set` must show where the value goes, as in "ATT {value}" or "ATT {value:.2f}".'
+        )
     control = Control(name=name, set=command, get=_line(stated["get"], "get"), safe=0.0)
     control = (_with_choices if "choices" in stated else _with_range)(control, stated)
     if kind == "attenuator" and control.unit == "dB":

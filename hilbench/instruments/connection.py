@@ -14,6 +14,7 @@ INSTALL = "pip install 'hilbench[instruments]'"
 
 _TERMINATIONS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 _LONGEST_ANSWER = 1024
+_MOST_BLANK_LINES = 3  # some greet a new connection with one
 
 
 class Connection:
@@ -78,8 +79,11 @@ class Connection:
         return resource
 
     def _read(self) -> str:
-        line = self._resource.read_bytes(_LONGEST_ANSWER, break_on_termchar=True)
-        return str(line.decode("ascii", "replace").strip())
+        for _ in range(_MOST_BLANK_LINES):
+            line = self._resource.read_bytes(_LONGEST_ANSWER, break_on_termchar=True)
+            if answer := line.decode("ascii", "replace").strip():
+                break
+        return str(answer)
 
     def _fault(self, error: Exception, line: str, timeout_s: float) -> BenchFault:
         if isinstance(error, TimeoutError) or "VI_ERROR_TMO" in str(error):

@@ -8,10 +8,12 @@ from hilbench.core.parameters import Section, between
 
 Value = float | str  # a finite number, or one of a control's choices: never free text
 
-PLACEHOLDER = "{value}"
+# {value}, or with a number's format: {value:06.2f}
+PLACEHOLDER = re.compile(r"\{\s*(?:value)?\s*(?::(\+?0?\d?\.\d[feE]))?\s*\}", re.IGNORECASE)
 
-# A reading may be followed by its unit, as in "30.25 dB".
-_READING = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *[A-Za-z]{0,4}")
+# A reading may have a header and a unit, as in ":INP:ATT 30.25 dB".
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_READING = re.compile(rf"(?:[:A-Za-z][:\w]*[ =]+)?({_NUMBER}) *(?:dBm?|V|A|Hz|s)?", re.IGNORECASE)
 _SWITCH = {"on": "1", "off": "0"}  # SCPI takes either form, and answers with the digit
 
 
@@ -19,7 +21,7 @@ class Control(Section, frozen=True, kw_only=True):
     """One setting of an instrument: a number from `min` to `max`, or one of `choices`."""
 
     name: str
-    set: str  # the command, with PLACEHOLDER
+    set: str  # the command, with a PLACEHOLDER
     get: str  # the query that reads it back
     safe: Value  # where it is left
     value: Value | None = None  # where the job wants it. None: at `safe`
@@ -36,7 +38,10 @@ class Control(Section, frozen=True, kw_only=True):
         return self.safe if self.value is None else self.value
 
     def command(self, value: Value) -> str:
-        return self.set.replace(PLACEHOLDER, value if isinstance(value, str) else f"{value:.12g}")
+        return PLACEHOLDER.sub(
+            lambda place: value if isinstance(value, str) else format(value, place[1] or ".12g"),
+            self.set,
+        )
 
     def confirms(self, answer: str, value: Value) -> bool:
         """Whether the answer to `get` says that the setting has this value."""

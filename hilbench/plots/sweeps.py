@@ -97,7 +97,9 @@ def _marks(sweep: SweepResult, metric: Metric, across: str) -> Iterator[Mark]:
 
 
 def usual_axis(sweep: SweepResult) -> str:
-    """The last numeric axis, which is the noise if that is one."""
+    """The one that was searched; or the last numeric one, which is the noise if that is one."""
+    if sweep.found:
+        return sweep.found[0].axis
     numeric = [name for name in sweep.axes if all(_is_number(p.values[name]) for p in sweep.points)]
     return (numeric or [*sweep.axes] or [sweep.level])[-1]
 

@@ -178,7 +178,8 @@ def read_goal(goal: Goal) -> tuple[str, float]:
     metric, text = choose("rate", pairs[0][0], _RATES), str(pairs[0][1]).strip()
     target = parse_number(text.removesuffix("%"), "", f"The target for {metric}")
     target /= 100 if text.endswith("%") else 1
-    if not 0 < target < (most := 1 if metric == "fer" else 0.5):
+    most = 1 if metric == "fer" else 0.5
+    if not 0 < target < most:
         raise ConfigError(f"The target for {metric} must lie between 0 and {most}, not {target:g}.")
     return metric, target
 

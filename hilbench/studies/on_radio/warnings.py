@@ -44,8 +44,8 @@ def _of_the_streams(points: Sequence[Point]) -> Iterator[str]:
             f"The radio's stream broke at {some}, and the frames lost there count as errors. See "
             "their gaps and underruns, and check the radio with `hilbench doctor`."
         )
-    if some := share(lambda readings: readings["samples_clipped"]):
-        yield f"Samples were clipped before the transmitter at {some}. Raise backoff_db."
+    if some := share(lambda readings: readings["samples_clipped"] > readings["frames"]):
+        yield f"More than one sample a frame was clipped on sending at {some}. Raise backoff_db."
 
 
 def _of_the_gains(points: Sequence[Point]) -> Iterator[str]:
