@@ -16,6 +16,7 @@ from hilbench.config.scenario import channel_plug_in, with_paths_listed
 from hilbench.config.settings import Settings
 from hilbench.core.names import match
 from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.radios.parameters import REFERENCE_KEYS
 from hilbench.radios.registry import driver_of
 
 log = logging.getLogger("hilbench")
@@ -293,6 +294,11 @@ def _of_the_radios(settings: Settings, job: Job, keys: set[str]) -> Reasons:
     if radio.emulated and not (settings.run.realtime or settings.run.publish):
         paced = _keys("radio", "buffer_samples buffers queue_seconds stall_seconds")
         yield paced, "the emulated radio has no clock without --realtime"
+    references = {f"radio.{leaf}" for leaf in REFERENCE_KEYS}
+    if job.name == DOCTOR.name:
+        yield references, "doctor gives levels in dBFS"
+    if radio.digital_loopback:
+        yield references, "the digital loopback passes no port"
     if not radio.reconnect:
         yield {"radio.reconnect_seconds"}, "radio.reconnect is off"
 

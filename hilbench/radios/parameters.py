@@ -1,6 +1,6 @@
 """`[radio]`: which devices carry the link, and how they are tuned."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from hilbench.core.parameters import Section, between
 
@@ -40,7 +40,18 @@ class RadioSettings(Section, frozen=True):
     use_calibration: bool = True
     calibration_folder: str | None = None  # None: hilbench/calibration in the user's data folder
 
+    # Readings that put levels in dBm. Each list has a value for each reading, or one for all.
+    reference_port: tuple[Literal["tx", "rx"], ...] = ()
+    reference_dbm: tuple[Annotated[float, between(-200, 100, "dBm")], ...] = ()
+    reference_frequency: tuple[Annotated[float, between(1, 1e12, "Hz")], ...] = ()
+    reference_gain_db: tuple[Annotated[float, between(-200, 200, "dB")], ...] = ()
+    reference_dbfs: tuple[Annotated[float, between(-150, 3, "dB")], ...] = ()
+    reference_date: tuple[str, ...] = ()
+
     @property
     def emulated(self) -> bool:
         """Whether both ends are the emulated radio."""
         return {self.tx_uri or self.uri, self.rx_uri or self.uri} == {"emulated"}
+
+
+REFERENCE_KEYS = tuple(k for k in RadioSettings.__struct_fields__ if k.startswith("reference_"))
