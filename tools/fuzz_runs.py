@@ -22,7 +22,10 @@ from hilbench.core import events
 from hilbench.core.errors import CaptureError
 from hilbench.core.summary import Finding
 from hilbench.radios import gnuradio_tags
-from hilbench.radios.calibration import read_calibration
+from hilbench.radios.base import Chain, Tuning
+from hilbench.radios.calibration import Table, interpolated, read_table
+from hilbench.radios.interpolation import span_at
+from hilbench.radios.power_scale import power_scale
 from hilbench.reports.monitor.board import Board
 from hilbench.reports.monitor.web import state_json
 from hilbench.reports.report import report
@@ -48,6 +51,7 @@ def seeds(scratch: Path) -> list[Seed]:
     report(FORMATS / "run-1", scratch / "first.html")  # finding the fonts is not a hang
     found = [gather(FORMATS, name) for name in ("track.gpx", "track.nmea", "measured-1.channel")]
     found += [gather(FORMATS, "calibration-1.json"), gather(FORMATS / "sweep-1", "progress.json")]
+    found.append(gather(FORMATS, "calibration-2.json"))
     found.append(Seed("tagged", {"tagged": _TAGGED}))
     found.append(gather(FORMATS, "suite-1.toml", "baseline-1.json"))
     for folder in FORMATS.glob("run-*"):
@@ -74,6 +78,15 @@ def _with_todays_fields(log: Path) -> list[events.Event]:
     return happened[:-1]  # as if it had been killed
 
 
+def _apply(table: Table, frequency: float = 2.39e9) -> None:
+    span = span_at(table.points, frequency)
+    for impairment in interpolated(span, frequency).rx if span else ():
+        impairment.undo(np.ones(4, np.complex64))
+    if table.references:
+        chain = Chain(1.92e6, frequency, gain_db=0.0)
+        power_scale(table.references, table.points, Tuning(rx=chain, tx=chain), frequency)
+
+
 def use(path: Path, number: int) -> None:
     if path.name == "events.jsonl":
         load_run(path).intervals()
@@ -93,9 +106,8 @@ def use(path: Path, number: int) -> None:
                 case.effort,
                 8,
             )
-    elif path.stem == "calibration-1":
-        for impairment in read_calibration(path).rx:
-            impairment.undo(np.ones(4, np.complex64))
+    elif path.stem.startswith("calibration-"):
+        _apply(read_table(path))
     elif path.name == "progress.json":
         _resume(path.parent)
     elif path.name == "tagged":

@@ -16,6 +16,7 @@ from hilbench.core.units import decibels
 from hilbench.link.air import Air
 from hilbench.link.air.rig import Rig
 from hilbench.radios.base import Device
+from hilbench.radios.parameters import REFERENCE_KEYS
 from hilbench.radios.safety import highest_safe_gain
 
 log = logging.getLogger("hilbench")
@@ -50,7 +51,8 @@ def bare(settings: Settings) -> Settings:
     channels = max(settings.waveform.tx_antennas, settings.waveform.rx_antennas)
     changes = {"tx_antennas": channels, "rx_antennas": channels, "use_calibration": False}
     changes |= {"cyclic": False, "reconnect": False}
-    return replace(change(settings, changes), channel=ChannelSettings())
+    unreferenced = dict.fromkeys(REFERENCE_KEYS, ())
+    return replace(change(settings, {**changes, **unreferenced}), channel=ChannelSettings())
 
 
 class CabledPair:
@@ -69,7 +71,7 @@ class CabledPair:
                 "This measurement raises the transmit power, so it needs a cable. Connect TX to "
                 "RX through attenuators, and declare them with --cable-loss-db."
             )
-        with contextlib.closing(Rig(self._settings)) as rig:
+        with contextlib.closing(self._open()) as rig:
             assert rig.sender and rig.receiver and rig.tuning.tx and rig.tuning.rx
             self.sender: Device = rig.sender.device
             self.receiver: Device = rig.receiver.device
@@ -87,11 +89,10 @@ class CabledPair:
 
     def find_gains(self) -> Sounding:
         """Reach the target level with transmit power as far as is safe, then with receive gain."""
-        target = decibels(self._settings.signal_power) - HEADROOM_DB
         gains = self._start
         for _ in range(MOST_STEPS):
             sounding = self.sound(*gains)
-            shortfall = target - sounding.level_dbfs if sounding.echoes else BLIND_STEP_DB
+            shortfall = self._shortfall_db(sounding) if sounding.echoes else BLIND_STEP_DB
             earlier, gains = gains, self._share(sum(gains) + shortfall)
             if abs(shortfall) < CLOSE_ENOUGH_DB or abs(sum(gains) - sum(earlier)) < 1:
                 break
@@ -106,9 +107,8 @@ class CabledPair:
     def sound(self, tx_gain_db: float, rx_gain_db: float, error_ppm: float = 0.0) -> Sounding:
         """One burst. Given the frequency error, the faults of the two ends are kept apart."""
         radio, power = self._settings.radio, self._settings.signal_power
-        offset_hz = (radio.frequency or 0) * error_ppm / 1e6 - probe.CARRIER * radio.sample_rate
         gains = {"tx_gain_db": tx_gain_db, "rx_gain_db": rx_gain_db}
-        heard, air = _exchange(change(self._settings, gains | {"rx_offset_hz": offset_hz}))
+        heard, air = _exchange(change(self._tuned(error_ppm), gains))
         tx, rx = air.report["tx"], air.report["rx"]
         echoes = [echo for channel in heard if (echo := probe.analyse(channel, power))]
         sounding = Sounding(tx["gain_db"], rx["gain_db"], echoes * (len(echoes) == len(heard)))
@@ -124,6 +124,32 @@ class CabledPair:
             delay_samples=echoes[0].arrival - start,
             timed="burst_start" in tx,
         )
+
+    def gains_without(self, attenuation_db: float, sounding: Sounding) -> tuple[float, float]:
+        """The TX and RX gains that would suit a cable with that much less loss."""
+        total_db = sounding.tx_gain_db + sounding.rx_gain_db + self._shortfall_db(sounding)
+        return self._share(total_db - attenuation_db)
+
+    def _open(self) -> Rig:
+        """Tuned as each burst will be, so that what a radio refuses shows before any is sent."""
+        try:
+            return Rig(self._tuned())
+        except ConfigError:
+            Rig(self._settings).close()  # any other cause is explained with the user's own values
+        radio = self._settings.radio
+        raise ConfigError(
+            f"{(radio.frequency or 0) / 1e6:.10g} MHz is at the very edge of the receiver's range, "
+            f"and this measurement tunes it {probe.CARRIER * radio.sample_rate / 1e3:g} kHz lower. "
+            "Choose a --frequency a little higher."
+        )
+
+    def _shortfall_db(self, sounding: Sounding) -> float:
+        return decibels(self._settings.signal_power) - HEADROOM_DB - sounding.level_dbfs
+
+    def _tuned(self, error_ppm: float = 0.0) -> Settings:
+        radio = self._settings.radio
+        offset_hz = (radio.frequency or 0) * error_ppm / 1e6 - probe.CARRIER * radio.sample_rate
+        return change(self._settings, {"rx_offset_hz": offset_hz})
 
     def _share(self, total_db: float) -> tuple[float, float]:
         tx_gain_db = float(np.clip(round(total_db - self._start[1]), *self._tx_range))

@@ -72,6 +72,8 @@ def convert(
     link = source.link
     if link and (start_s or duration is not None):  # it no longer holds the frames that were sent
         link = link | {"from_zero": bool(link.get("from_zero")) and not start_s, "frames": None}
+    if link and gain != 1:  # full scale is no longer the radio's
+        link = {key: value for key, value in link.items() if key != "power_scale"}
     computed = bool(shift) or ratio != 1 or gain != 1 or conjugate
     is_sigmf, width = out.suffix.lower() in _SIGMF, len(kept) if kept else source.channels
     lossless = True

@@ -52,7 +52,7 @@ def emulate(
         protect_inputs(output, source.paths)
     link = stored_link(source)
     settings = _settings(source, link.safe_settings(), bench, options)
-    link.channel = settings.as_table()["channel"]
+    link.channel, link.power_scale = settings.as_table()["channel"], None
     pieces = split_non_finite(source.pieces())
     head = _head(pieces)
     arrays = [piece for piece in head if not isinstance(piece, Gap)]

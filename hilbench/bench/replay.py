@@ -90,6 +90,8 @@ def replay(
 
         def amend(summary: Summary) -> None:
             summary.interrupted, summary.warnings = stop.is_set(), warnings
+            if stored.power_scale:
+                summary.set_power(stored.power_scale, sent_dbfs=None)
             playback.amend(summary, found=summary.frames_found > 0)
             if summary.frames_received and not scored:
                 log.warning("The frames carry a file. Pass it as --payload to count bit errors.")

@@ -14,8 +14,8 @@ from hilbench.config.bench_file import naming_the_place
 from hilbench.config.unused import RUN, warn_of_unused
 from hilbench.core.errors import BenchFault
 from hilbench.core.files import PathLike
+from hilbench.core.power import PowerScale
 from hilbench.core.summary import Finding, Summary
-from hilbench.core.units import to_db
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
@@ -26,6 +26,7 @@ log = logging.getLogger("hilbench")
 
 _OF_A_TRANSMITTER = ("tx-clipping", "underrun")  # the findings that need no receiver
 _PACED_BLOCK_S = 0.005
+_FEW_CLIPPED = 0.01  # of the samples: so many cost a noise-like signal under 0.1 dB
 
 
 def run(
@@ -82,6 +83,7 @@ def run_settings(
         }
         stored = link_to_store(settings, from_zero, None if timed else limit)
         stored.channel = settings.as_table()["channel"]
+        stored.power_scale = scale = air.power_scale
         outputs = stack.enter_context(Outputs(link, settings, on_event, stored=stored))
         air.tap = outputs.recorder.write if outputs.recorder else None
         if outputs.folder:
@@ -89,6 +91,8 @@ def run_settings(
 
         def amend(summary: Summary) -> None:
             summary.interrupted, summary.warnings = signalled.is_set(), warnings
+            if scale:
+                _add_power(summary, scale, air, settings)
             if sender:
                 _add_transmitter(summary, air, settings, sender.frame_samples)
             if outputs.folder:  # again, for what retuning and reconnecting changed
@@ -105,15 +109,30 @@ def run_settings(
         return outputs.finish()
 
 
+def _add_power(summary: Summary, scale: PowerScale, air: Air, settings: Settings) -> None:
+    # Emulated fading and noise, and clipping, move the power away from the link's own.
+    altered = (
+        air.report["emulator_in_loop"] or air.clipped_samples > _FEW_CLIPPED * air.sent_samples
+    )
+    summary.set_power(scale, None if altered else -settings.waveform.backoff_db)
+    if altered and scale.tx_full_scale_dbm is not None:
+        cause = "a channel is emulated" if air.report["emulator_in_loop"] else "the samples clip"
+        summary.dbm_rests_on = f"{scale.rests_on} The power sent is unknown, since {cause}."
+
+
 def _state_power(air: Air, settings: Settings) -> None:
     tx = air.report["tx"] or {}
     if "estimated_peak_dbm" not in tx or settings.radio.digital_loopback:
         return
+    scale = air.power_scale
+    known_dbm = scale.tx_full_scale_dbm if scale else None
+    peak_dbm = tx["estimated_peak_dbm"] if known_dbm is None else known_dbm
     log.info(
-        "Transmitting on %g MHz at an estimated %+.0f dBm, with peaks of up to %+.0f dBm.",
+        "Transmitting on %g MHz at %s%+.0f dBm, with peaks of up to %+.0f dBm.",
         (tx["frequency"] or 0) / 1e6,
-        tx["estimated_peak_dbm"] + to_db(settings.signal_power),
-        tx["estimated_peak_dbm"],
+        "an estimated " if known_dbm is None else "",
+        peak_dbm - settings.waveform.backoff_db,
+        peak_dbm,
     )
     if settings.radio.tx_gain_db is None and tx["gain_db"] == tx["tx_gains_db"][0]:
         log.info(

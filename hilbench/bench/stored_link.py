@@ -12,6 +12,7 @@ from hilbench.config.plug_ins import PLUG_IN_KEYS, built_in_names
 from hilbench.core import registry
 from hilbench.core.errors import CaptureError, ConfigError
 from hilbench.core.names import match
+from hilbench.core.power import PowerScale
 
 LINK_VERSION = 1
 _RADIO_KEYS = ("sample_rate", "frequency", "cyclic", "cycle_frames")
@@ -28,6 +29,7 @@ class StoredLink(msgspec.Struct):
     frames: int | None = None  # how many were counted or sent
     payload_file: bool = False  # whether the frames carry a file, not the seeded sequence
     channel: dict[str, Any] | None = None  # what the emulator did, for the record only
+    power_scale: PowerScale | None = None  # of the radios that made these very samples
 
     def as_table(self) -> dict[str, Any]:
         table: dict[str, Any] = msgspec.to_builtins(self)

@@ -1,6 +1,7 @@
 """A link on the terminal: a live line while it runs, and its summary afterwards."""
 
 import contextlib
+import math
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -105,6 +106,7 @@ def print_summary(summary: "Summary") -> None:
     else:
         rows += [row for score in (summary, *summary.compared) for row in _score_rows(score)]
         rows += _stream_rows(summary)
+    rows += _power_rows(summary)
     rows += [("Found", line) for line in findings(summary)]
     rows += [
         (
@@ -142,6 +144,19 @@ def _score_rows(score: "Score") -> Iterator[tuple[str, str]]:
         yield "Known EVM", f"{score.evm_known_db:.1f} dB, against the symbols that were sent"
 
 
+def _power_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
+    if summary.tx_dbm is not None:
+        yield "TX power", f"{summary.tx_dbm:+.1f} dBm"
+    if summary.level_dbm is not None:
+        level = f"{summary.level_dbm:+.1f} dBm with the noise"
+        if summary.snr_db is not None and not summary.own_lines():  # others send in bursts
+            signal_dbm = summary.level_dbm - 10 * math.log10(1 + 10 ** (-summary.snr_db / 10))
+            level += f", {signal_dbm:+.1f} dBm without"
+        yield "RX level", level
+    if summary.dbm_rests_on:
+        yield "dBm basis", summary.dbm_rests_on
+
+
 def _stream_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
     estimates = (
         ("SNR {:.1f} dB", summary.snr_db),
@@ -149,6 +164,7 @@ def _stream_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
         ("Doppler {:.0f} Hz", summary.doppler_hz),
         ("carrier {:+.0f} Hz", summary.cfo_hz),
         ("clock {:+.1f} ppm", summary.sco_ppm),
+        ("level {:.1f} dBFS", summary.level_dbfs),
     )
     if known := [text.format(value) for text, value in estimates if value is not None]:
         yield "Estimates", ", ".join(known)

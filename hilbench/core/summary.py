@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from hilbench.core.power import PowerScale
+
 SUMMARY_VERSION = 1
 
 
@@ -98,6 +100,19 @@ class Summary(Score, kw_only=True):
     diagnosis: list[str] = []  # their sentences
     compared: list[Score] = []  # further receivers, on the same samples
     warnings: list[str] = []  # of stated settings that had no effect
+
+    # Known only with a reference level.
+    level_dbm: float | None = None  # `level_dbfs`, so signal and noise, at the receiver's port
+    tx_dbm: float | None = None  # the mean power at each of the transmitter's ports
+    dbm_rests_on: str | None = None
+
+    def set_power(self, scale: PowerScale, sent_dbfs: float | None) -> None:
+        """Put the levels in dBm. `sent_dbfs` is None where the level that was sent is unknown."""
+        self.dbm_rests_on = scale.rests_on
+        if scale.rx_full_scale_dbm is not None and self.level_dbfs is not None:
+            self.level_dbm = self.level_dbfs + scale.rx_full_scale_dbm
+        if scale.tx_full_scale_dbm is not None and sent_dbfs is not None:
+            self.tx_dbm = sent_dbfs + scale.tx_full_scale_dbm
 
     def set_findings(self, findings: Iterable[Finding]) -> None:
         """Replace the findings, and their sentences with them."""

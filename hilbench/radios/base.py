@@ -8,7 +8,7 @@ import numpy as np
 
 from hilbench.channel.parameters import Scenario
 from hilbench.core.errors import BenchFault
-from hilbench.radios.parameters import RadioSettings
+from hilbench.radios.parameters import REFERENCE_KEYS, RadioSettings
 
 # The `[radio]` keys that mean nothing to a radio which only software hears.
 RF_KEYS = frozenset(
@@ -27,6 +27,7 @@ RF_KEYS = frozenset(
         "digital_loopback",
         "use_calibration",
         "calibration_folder",
+        *REFERENCE_KEYS,
     ]
 )
 

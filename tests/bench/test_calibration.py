@@ -7,7 +7,7 @@ import pytest
 
 from hilbench.bench.calibration import calibrate
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.radios.calibration import Impairment, read_calibration
+from hilbench.radios.calibration import Impairment, read_table
 from tests.devices.launch import IMPAIRMENTS
 from tests.helpers import cli, cli_json
 from tests.radios.pattern import endless, error_db, hear
@@ -30,7 +30,7 @@ def test_injected_impairments_are_recovered_and_undone(stand_in, tmp_path, kind,
     radio = stand_in(kind, radios=radios, ppm=ppm, loss_db=40, delay_samples=37, **IMPAIRMENTS)
     found, path = calibrate(**cabled(radio, tmp_path))
 
-    assert read_calibration(path) == found
+    assert read_table(path).showing(found.points[0]) == found
     assert radio.status()["silent"]
     assert found.frequency_error_ppm == pytest.approx(-ppm, abs=0.002)
     for side, (fault,) in (("tx", found.tx), ("rx", found.rx)):
@@ -94,18 +94,18 @@ def test_the_emulated_radio_is_not_calibrated():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_format_1_opens(tmp_path, encoding):
     (path := tmp_path / "saved.json").write_text(SAMPLE.read_text(), encoding, newline="\r\n")
-    calibration = read_calibration(path)
+    (calibration,) = read_table(path).points
     assert calibration.rx == (Impairment(-0.015, 0.03, -0.8, 4.0),)
     assert (calibration.tx_gain_db, calibration.frequency_error_ppm) == (69, -11.99986)
 
 
 @pytest.mark.parametrize(
     "damage, words",
-    [({"format": 2}, "has format 2"), ({"rx": [{"dc_i": 5}]}, "dc_i"), ({"tx": None}, "damaged")],
+    [({"format": 3}, "has format 3"), ({"rx": [{"dc_i": 5}]}, "dc_i"), ({"tx": None}, "damaged")],
 )
 def test_a_damaged_file_is_explained(tmp_path, damage, words):
     (path := tmp_path / "saved.json").write_text(
         json.dumps(json.loads(SAMPLE.read_text()) | damage)
     )
     with pytest.raises(ConfigError, match=words):
-        read_calibration(path)
+        read_table(path)

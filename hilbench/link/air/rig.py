@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
@@ -15,18 +16,19 @@ from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.link.air import locks
 from hilbench.radios.base import Chain, Device, Radio, Tuning
 from hilbench.radios.calibration import (
-    Calibration,
     Impairment,
+    Table,
     calibration_path,
-    read_calibration,
+    interpolated,
+    read_table,
 )
+from hilbench.radios.interpolation import megahertz, nearest, span_at
+from hilbench.radios.power_scale import power_scale
+from hilbench.radios.references import check_references, stated_references
 from hilbench.radios.registry import open_radio, radiates, split_uri
 from hilbench.radios.safety import check_cable, peak_power_dbm
 
 log = logging.getLogger("hilbench")
-
-# DC and IQ imbalance drift with the carrier; farther off than this, they are not corrected.
-CALIBRATION_REACH = 0.02
 
 
 def radio_uris(settings: Settings) -> tuple[str | None, str | None]:
@@ -117,7 +119,9 @@ class Rig:
         self.receiver: Radio | None = None
         self.rx_faults: tuple[Impairment, ...] = ()
         self.tx_faults: tuple[Impairment, ...] = ()
-        self.report: dict[str, Any] = {"tx": None, "rx": None, "calibration": None}
+        self.report: dict[str, Any] = dict.fromkeys(("tx", "rx", "calibration", "power_scale"))
+        self._references = stated_references(settings.radio, -settings.waveform.backoff_db)
+        self._table: Table | None = None
         self.devices: dict[str, Device] = {}  # by URI
         self._in_use = contextlib.ExitStack()
         try:
@@ -125,6 +129,7 @@ class Rig:
             wanted = self._plan(settings.radio.rx_offset_hz + rx_offset_hz)
             with locks.tuning(self._ends(), self._in_use) as shared:
                 self.tuning = self._configure(wanted, shared)
+            self._find_power_scale()
         except BaseException:
             with contextlib.suppress(BenchFault):
                 self.close()
@@ -179,8 +184,9 @@ class Rig:
 
     def _plan(self, rx_offset_hz: float) -> Tuning:
         wanted = wanted_tuning(self._settings)
-        if calibration := self._find_calibration():
-            wanted = self._calibrated(wanted, calibration)
+        if (path := self._calibration_path()) and path.exists():
+            self._table = read_table(path)
+            wanted = self._calibrated(wanted, self._table, path)
         if wanted.rx and wanted.rx.frequency:
             moved = replace(wanted.rx, frequency=wanted.rx.frequency + rx_offset_hz)
             wanted = replace(wanted, rx=moved)
@@ -191,42 +197,64 @@ class Rig:
             check_cable(self.sender.device, listener, wanted.tx.gain_db, loss)
         return wanted
 
-    def _find_calibration(self) -> Calibration | None:
+    def _calibration_path(self) -> Path | None:
         rx, tx = self.receiver or self.sender, self.sender or self.receiver
         if not (self._settings.radio.use_calibration and rx and tx):
             return None
         if not (rx.device.serial and tx.device.serial) or self._settings.radio.digital_loopback:
             return None
-        path = calibration_path(self._settings.radio, rx.device.serial, tx.device.serial)
-        if not path.exists():
-            return None
-        calibration = read_calibration(path)
-        log.info("Using the calibration of %s, from %s.", calibration.measured_at, path)
-        self.report["calibration"] = {"path": str(path), **msgspec.to_builtins(calibration)}
-        return calibration
+        return calibration_path(self._settings.radio, rx.device.serial, tx.device.serial)
 
-    def _calibrated(self, wanted: Tuning, calibration: Calibration) -> Tuning:
+    def _calibrated(self, wanted: Tuning, table: Table, path: Path) -> Tuning:
         radio, rx, tx = self._settings.radio, wanted.rx, wanted.tx
-        frequency = radio.frequency or calibration.frequency_hz
+        frequency = radio.frequency or table.points[-1].frequency_hz
+        span = span_at(table.points, frequency)
+        point = interpolated(span, frequency) if span else nearest(table.points, frequency)
+        used = table.showing(point, span.ends if span else [point])
+        how = f", {span}" if span and len(span.ends) > 1 else ""
+        log.info("Using the calibration of %s%s, from %s.", point.measured_at, how, path)
+        self.report["calibration"] = {"path": str(path), **msgspec.to_builtins(used)}
+        self.report["calibration"] |= {"in_reach": bool(span), "interpolated": bool(how)}
         if rx and tx:  # the error is that of this pair, and says nothing of another transmitter
-            rx = replace(rx, frequency=frequency * (1 + calibration.frequency_error_ppm / 1e6))
-        if abs(frequency / calibration.frequency_hz - 1) > CALIBRATION_REACH:
+            rx = replace(rx, frequency=frequency * (1 + point.frequency_error_ppm / 1e6))
+        if not span:
             log.warning(
-                "The calibration is for %g MHz, so its gains, DC and IQ balance are not applied. "
+                "The calibration is for %s, so its gains, DC and IQ balance are not applied. "
                 "Run hilbench calibrate at this frequency.",
-                calibration.frequency_hz / 1e6,
+                megahertz(table.points),
             )
             return replace(wanted, rx=rx)
+        if span.is_wide:
+            log.warning(
+                "Warning: The calibration is %s, over more than an octave. Run hilbench calibrate "
+                "at this frequency.",
+                span,
+            )
         # Power rises above the minimum only on the very cable that was measured.
-        if rx and tx and radio.cable_loss_db == calibration.cable_loss_db:
+        if rx and tx and all(end.cable_loss_db == radio.cable_loss_db for end in span.ends):
+            tx_gain_db, rx_gain_db = point.run_gains_db
             if tx.gain_db is None:
-                tx = replace(tx, gain_db=calibration.tx_gain_db)
+                tx = replace(tx, gain_db=tx_gain_db)
             if rx.gain_db is None and not rx.agc:
-                rx = replace(rx, gain_db=calibration.rx_gain_db)
-        self.tx_faults, self.rx_faults = calibration.tx, calibration.rx
-        if rx and rx.gain_db != calibration.rx_gain_db:
-            self.rx_faults = tuple(fault.without_dc() for fault in calibration.rx)
+                rx = replace(rx, gain_db=rx_gain_db)
+        self.tx_faults, self.rx_faults = point.tx, point.rx
+        if rx and rx.gain_db != point.rx_gain_db:
+            self.rx_faults = tuple(fault.without_dc() for fault in point.rx)
         return replace(wanted, rx=rx, tx=tx)
+
+    def _find_power_scale(self) -> None:
+        radio, stated, table = self._settings.radio, self._references, self._table
+        has_rf = all(each.device.has_rf for each in self.radios)
+        if radio.digital_loopback or not (has_rf and radio.frequency):
+            return
+        sender, receiver = (each.device if each else None for each in (self.sender, self.receiver))
+        check_references(stated, sender, receiver)
+        ports = {reference.port for reference in stated}
+        stored = [each for each in table.references if each.port not in ports] if table else []
+        if references := [*stated, *stored]:
+            points = table.points if table else ()
+            scale = power_scale(references, points, self.tuning, radio.frequency)
+            self.report["power_scale"] = msgspec.to_builtins(scale)
 
     def _configure(self, wanted: Tuning, shared: set[str]) -> Tuning:
         """`shared` holds the lock names of the radios whose other end another job uses."""
