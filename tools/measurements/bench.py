@@ -10,7 +10,7 @@ from typing import Any
 
 import hilbench
 from tools.measurements.links import run_cells
-from tools.measurements.scripts import CannotMeasure, all_lines, line, output_of
+from tools.measurements.scripts import all_lines, line, output_of, running_stand_in
 from tools.measurements.tables import Row, code, error_cells, generator
 
 INTERVAL_SEEDS, VERDICT_SEEDS, STAND_IN_SECONDS = 120, 300, 60
@@ -74,19 +74,12 @@ def verdicts() -> Iterator[Row]:
 
 @generator("stand-in-links", timed=True)
 def stand_in_links() -> Iterator[Row]:
-    # The stand-ins belong to the tests, and no other table needs pytest.
-    import pytest
-
-    from tests.devices.launch import EVERY_MODEL, stand_ins
+    from tests.devices.launch import EVERY_MODEL
 
     fading = {"channel": "eva", "doppler": 0.256, "snr_db": 30}
     for name, (kind, flags) in EVERY_MODEL.items():
-        try:
-            with stand_ins() as start:
-                radio = start(kind, clock="wall", **flags)
-                summary = hilbench.run(**radio.options(seconds=STAND_IN_SECONDS, **fading))
-        except (pytest.skip.Exception, pytest.fail.Exception) as missing:
-            raise CannotMeasure(str(missing)) from None
+        with running_stand_in(kind, clock="wall", **flags) as radio:
+            summary = hilbench.run(**radio.options(seconds=STAND_IN_SECONDS, **fading))
         losses = {
             "Frames received": summary.frames_received,
             "Frames lost": summary.frames_lost,

@@ -1,9 +1,12 @@
 """Runs the scripts in tools/, and reads figures from what they print."""
 
+import contextlib
 import functools
 import re
 import subprocess
 import sys
+from collections.abc import Iterator
+from typing import Any
 
 from tools.measurements.pages import ROOT
 
@@ -34,3 +37,17 @@ def all_lines(pattern: str, output: str) -> list[tuple[str, ...]]:
 def line(pattern: str, output: str) -> tuple[str, ...]:
     """The groups of the first line that begins with the pattern."""
     return all_lines(pattern, output)[0]
+
+
+@contextlib.contextmanager
+def running_stand_in(kind: str, **flags: Any) -> Iterator[Any]:
+    # The stand-ins belong to the tests, and no other table needs pytest.
+    import pytest
+
+    from tests.devices.launch import stand_ins
+
+    try:
+        with stand_ins() as start:
+            yield start(kind, **flags)
+    except (pytest.skip.Exception, pytest.fail.Exception) as missing:
+        raise CannotMeasure(str(missing)) from None
