@@ -201,7 +201,7 @@ def _measure_in_turn(pair: CabledPair, settings: Settings, done: int, count: int
 def _measure(pair: CabledPair, settings: Settings) -> Point:
     rough = pair.find_gains()
     final = pair.sound(rough.tx_gain_db, rough.rx_gain_db, rough.frequency_error_ppm)
-    radio, echoes, attenuation_db = settings.radio, final.echoes, 0.0
+    radio, echoes, attenuation_db = settings.radio, final.echoes, settings.attenuation_db
     assert radio.frequency and radio.cable_loss_db is not None
     snr_db = min((decibels(echo.power / echo.residue) for echo in echoes), default=0.0)
     if any(echo.clipped for echo in echoes):
@@ -210,6 +210,7 @@ def _measure(pair: CabledPair, settings: Settings) -> Point:
         raise BenchFault(
             f"The SNR on the cable is {snr_db:.0f} dB, and calibration needs {LEAST_SNR_DB:g}, so "
             "nothing was stored. Check the cable, use less attenuation, or leave the gains unset."
+            + pair.attenuators_note
         )
     unattenuated = pair.gains_without(attenuation_db, final) if attenuation_db else None
     point = Point(

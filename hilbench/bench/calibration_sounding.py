@@ -87,6 +87,14 @@ class CabledPair:
         if radio.rx_gain_db is not None:
             self._rx_range = radio.rx_gain_db, radio.rx_gain_db
 
+    @property
+    def attenuators_note(self) -> str:
+        """For the end of an error. Unless it is set, a step attenuator stands at its safe value."""
+        loss_db = self._settings.attenuation_db
+        return (
+            f" The step attenuators add {loss_db:g} dB: lower them with --set." if loss_db else ""
+        )
+
     def find_gains(self) -> Sounding:
         """Reach the target level with transmit power as far as is safe, then with receive gain."""
         gains = self._start
@@ -101,6 +109,7 @@ class CabledPair:
                 f"The receiver does not hear the transmitter, even at gains of "
                 f"{sounding.tx_gain_db:g} dB (TX) and {sounding.rx_gain_db:g} dB (RX). Check that "
                 "each channel's TX port is cabled to its RX port, and the attenuators' value."
+                + self.attenuators_note
             )
         return sounding
 

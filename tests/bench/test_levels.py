@@ -15,6 +15,11 @@ from tests.devices.levels import Meter
 from tests.helpers import as_flags, cli_in_process
 
 FORMATS = Path(__file__).parents[1] / "formats"
+ATTENUATOR = """
+[instruments.attenuator]
+address = "{}"
+attenuation_db = {{set = "ATT {{value}}", get = "ATT?", min = 0, max = 110, safe = 110}}
+"""
 
 
 def stored_in(folder, radio, settings=None, **options):
@@ -98,6 +103,19 @@ def test_force_replaces_one_point_and_a_fault_keeps_those_before_it(stand_in, tm
     options = stored_in(tmp_path, radio, frequency=1e9, force=True, rx_gain_db=33)
     points = hilbench.calibrate(**options).calibration.points
     assert len(points) == 2 and points[0] == kept and points[1].rx_gain_db == 33
+
+
+def test_a_step_attenuator_changes_neither_the_loop_gain_nor_the_gains(stand_in, tmp_path):
+    radio = stand_in("soapy", loss_db=40, attenuator=0)
+    (bench := tmp_path / "bench.toml").write_text(ATTENUATOR.format(radio.attenuator))
+    free = {"cable_loss_db": 40, "tx_gain_db": None, "rx_gain_db": None}
+    options = stored_in(tmp_path, radio, {"attenuator.attenuation_db": 20}, **free)
+    found = hilbench.calibrate(bench, **options).calibration
+    assert found.loop_gain_db == pytest.approx(20 - 89.75, abs=0.02)  # the stand-in's own
+    assert (found.tx_gain_db, found.rx_gain_db) == (79.75, 47)
+    # These give -17 dBFS through the fixed loss alone.
+    report = report_of(stored_in(tmp_path, radio, **free))
+    assert (report["tx"]["gain_db"], report["rx"]["gain_db"]) == (69, 38)
 
 
 def test_a_bench_file_gives_dbm_without_a_calibration(stand_in, tmp_path):
