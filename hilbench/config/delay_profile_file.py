@@ -6,13 +6,13 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from hilbench.channel.parameters import ChannelSettings
 from hilbench.config.bench_file import read_bench_file
 from hilbench.config.keys import read_layer
+from hilbench.config.text_table import refuse_thousands, splitter, table_lines
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import read_text
 from hilbench.core.units import parse_number
@@ -43,9 +43,6 @@ _SUMMARY = re.compile(
     r"( excess| delay| spread| power)* ?([(\[].*)?:?|delay spread.*",
     re.IGNORECASE,
 )
-# A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
-_COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _QUANTITY = "^(delay|power|gain|dopplershifts?|kfactors?)"  # what precedes a heading's unit
 _LEFT_OUT = "sums up the paths, and is left out"
 _HEADER_HELP = "Start with the line delay_ns,power_db (or delay_us, delay_s or delay_samples)."
@@ -73,16 +70,12 @@ def read_profile(path: str) -> ChannelSettings:
 
 
 def _read_table(text: str, path: str) -> dict[str, Any]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"\u00a0\x1a') and not _COMMENT.match(line)
-    ]
+    lines = table_lines(text)
     if not lines:
         raise ConfigError(f"It is empty. {_HEADER_HELP}")
     titles, columns = _find_header([line for _, line in lines])
     lines = lines[titles:]
-    cells = _splitter(lines[0][1])
+    cells = splitter(lines[0][1])
     headings = cells(lines[0][1])
     if len(lines) > 1 and _repeats_units(cells(lines[1][1]), headings):
         del lines[1]
@@ -106,14 +99,14 @@ def _read_table(text: str, path: str) -> dict[str, Any]:
         for at, key, scale in columns:
             cell = row[at] if at < len(row) else ""
             if key == "delays_ns" and scale == 1:
-                _refuse_thousands(cell, number, line)
+                refuse_thousands(cell, number, line)
             cell = cell.replace(",", ".")
             unit = "dB" if key == "powers_db" else ""
             table[key].append(scale * parse_number(cell, unit, f"{headings[at]} on line {number}"))
         for key, at in detail_columns.items():
             cell = row[at] if at < len(row) else ""
             if key == "doppler_shifts_hz":
-                _refuse_thousands(cell.lstrip("+-−"), number, line)
+                refuse_thousands(cell.lstrip("+-−"), number, line)
             details[key].append(_detail(key, cell, f"{headings[at]} on line {number}"))
         last = number, line
     if not labels:
@@ -124,14 +117,6 @@ def _read_table(text: str, path: str) -> dict[str, Any]:
             return {key: values[:-1] for key, values in (table | details).items()}
         _warn(path, *last, "is the sum of the paths above. Remove it, unless it is a path too")
     return table | details
-
-
-def _refuse_thousands(cell: str, number: int, line: str) -> None:
-    if _THOUSANDS.fullmatch(cell) and ("," in cell or ";" in line):
-        raise ConfigError(
-            f"The mark in {cell} on line {number} may be a decimal or a thousands mark. "
-            "Leave thousands marks out, and write two decimals or four."
-        )
 
 
 def _find_details(headings: list[str], path: str, number: int, line: str) -> dict[str, int]:
@@ -171,21 +156,11 @@ def _warn(path: str, number: int, line: str, what: str) -> None:
     log.warning("%s: line %d, %r, %s.", path, number, line.strip()[:80], what)
 
 
-def _splitter(header: str) -> Callable[[str], list[str]]:
-    delimiter = next((mark for mark in "\t;,|" if mark in header.strip()), None)
-    if delimiter is None:
-        return str.split
-    return lambda line: [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
-
-
 def _find_header(lines: list[str]) -> tuple[int, list[tuple[int, str, float]]]:
     """Its place among the lines, and the place, list and scale of the delays and the powers."""
     # Plain headings come first, since qualified ones may be those of a summary.
     for spelling, (row, line) in itertools.product((_letters, _plain_name), enumerate(lines)):
-        names = enumerate(map(spelling, _splitter(line)(line)))
+        names = enumerate(map(spelling, splitter(line)(line)))
         columns = [(at, *_COLUMNS[name]) for at, name in names if name in _COLUMNS]
         if sorted(key[:5] for _, key, _ in columns) == ["delay", "power"]:
             return row, columns
