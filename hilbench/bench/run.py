@@ -97,7 +97,7 @@ def run_settings(
 
         outputs.amend = amend
         if not signalled.is_set():
-            _state_power(air, settings)
+            state_power(air, settings)
         with air:
             stopped = _receive(air, link, settings, limit, stop or signalled)
         if sender and from_zero and not (stopped or signalled.is_set()):
@@ -105,7 +105,7 @@ def run_settings(
         return outputs.finish()
 
 
-def _state_power(air: Air, settings: Settings) -> None:
+def state_power(air: Air, settings: Settings) -> None:
     tx = air.report["tx"] or {}
     if "estimated_peak_dbm" not in tx or settings.radio.digital_loopback:
         return
