@@ -1,0 +1,1 @@
+"""Measurements of a transmitter and of an amplifier, from recordings or live."""

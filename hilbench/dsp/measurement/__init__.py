@@ -1,0 +1,1 @@
+"""What a signal analyser measures, on plain arrays. Frequencies are in cycles per sample."""
