@@ -70,6 +70,7 @@ RADIO = (
     Flag("tx_gain_db", "DB", "Transmit gain on the device's scale. Default: its minimum."),
     Flag("rx_gain_db", "DB", "Receive gain on the device's scale."),
     Flag("cable_loss_db", "DB", "Attenuation between transmitter and receiver."),
+    Flag("amplifier_gain_db", "DB", "The most gain that an amplifier in that cable can have."),
     Flag("tx_only", None, "Only transmit."),
     Flag("rx_only", None, "Only receive."),
     Flag("cyclic", None, "Let the radio repeat a short run of frames."),

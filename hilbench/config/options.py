@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
     tx_gain_db: Number | None
     rx_gain_db: Number | None
     cable_loss_db: Number | None
+    amplifier_gain_db: Number | None
     tx_only: bool | None
     rx_only: bool | None
     cyclic: bool | None

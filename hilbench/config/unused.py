@@ -293,6 +293,8 @@ def _of_the_radios(settings: Settings, job: Job, keys: set[str]) -> Reasons:
     if radio.emulated and not (settings.run.realtime or settings.run.publish):
         paced = _keys("radio", "buffer_samples buffers queue_seconds stall_seconds")
         yield paced, "the emulated radio has no clock without --realtime"
+    if radio.rx_only or radio.cable_loss_db is None:
+        yield {"radio.amplifier_gain_db"}, "only a cable that is sent into can be checked"
     if not radio.reconnect:
         yield {"radio.reconnect_seconds"}, "radio.reconnect is off"
 

@@ -16,6 +16,7 @@ RF_KEYS = frozenset(
         "tx_gain_db",
         "rx_gain_db",
         "cable_loss_db",
+        "amplifier_gain_db",
         "agc",
         "bandwidth",
         "tx_antenna",

@@ -15,6 +15,7 @@ class RadioSettings(Section, frozen=True):
     tx_gain_db: Annotated[float, between(-200, 200, "dB")] | None = None  # None: the minimum
     rx_gain_db: Annotated[float, between(-200, 200, "dB")] | None = None
     cable_loss_db: Annotated[float, between(0, 200, "dB")] | None = None
+    amplifier_gain_db: Annotated[float, between(0, 200, "dB")] | None = None  # of one in the cable
     tx_only: bool = False
     rx_only: bool = False
     cyclic: bool = False

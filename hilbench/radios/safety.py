@@ -52,19 +52,31 @@ def highest_safe_gain(sender: Device, receiver: Device, cable_loss_db: float) ->
     return sender.tx_gains_db[1] - max(0.0, excess)
 
 
-def check_cable(sender: Device, receiver: Device, gain_db: float | None, loss_db: float) -> None:
-    """Refuse a cable that would let the transmitter overdrive the receiver."""
-    if loss_db < receiver.min_cable_loss_db:
+def check_cable(
+    sender: Device,
+    receiver: Device,
+    gain_db: float | None,
+    loss_db: float,
+    amplifier_gain_db: float = 0.0,
+) -> None:
+    """Refuse a cable that would let the transmitter overdrive the receiver.
+
+    An amplifier in it is taken never to saturate, since nothing says where it does.
+    """
+    amplified = f" and an amplifier of {amplifier_gain_db:g} dB" if amplifier_gain_db else ""
+    # A transmitter that is left at its highest gain must do no harm either.
+    if receiver.min_cable_loss_db and loss_db - amplifier_gain_db < receiver.min_cable_loss_db:
         raise ConfigError(
-            f"A cable loss of {loss_db:g} dB could overdrive the {receiver.model}, which needs at "
-            f"least {receiver.min_cable_loss_db:g} dB. Add attenuators, and declare the new loss."
+            f"A cable loss of {loss_db:g} dB{amplified} could overdrive the {receiver.model}, "
+            f"which needs at least {receiver.min_cable_loss_db + amplifier_gain_db:g} dB. Add "
+            "attenuators, and declare the new loss."
         )
     gain_db = sender.tx_gains_db[0] if gain_db is None else gain_db
-    excess = gain_db - highest_safe_gain(sender, receiver, loss_db)
+    excess = gain_db - highest_safe_gain(sender, receiver, loss_db - amplifier_gain_db)
     if excess > 1e-9:
         raise ConfigError(
-            f"A transmit gain of {gain_db:g} dB through {loss_db:g} dB of cable loss would "
-            f"overdrive the {receiver.model}: peaks could reach "
+            f"A transmit gain of {gain_db:g} dB through {loss_db:g} dB of cable loss{amplified} "
+            f"would overdrive the {receiver.model}: peaks could reach "
             f"{receiver.max_input_dbm + excess:+.1f} dBm, and it bears "
             f"{receiver.max_input_dbm:+g} dBm. Add {math.ceil(excess)} dB of attenuation, or "
             "lower --tx-gain-db by as much."

@@ -188,7 +188,8 @@ class Rig:
         if wanted.tx and self.sender and self.sender.device.has_rf and loss is not None:
             # A receiver on another host is taken to be of the transmitter's kind.
             listener = (self.receiver or self.sender).device
-            check_cable(self.sender.device, listener, wanted.tx.gain_db, loss)
+            amplifier_db = self._settings.radio.amplifier_gain_db or 0.0
+            check_cable(self.sender.device, listener, wanted.tx.gain_db, loss, amplifier_db)
         return wanted
 
     def _find_calibration(self) -> Calibration | None:
