@@ -33,6 +33,7 @@ The attenuator's faults: """ + ", ".join(FAULTS)
 
 
 LIVE = ("loss_db", "extra_noise_db", "ppm", "usb_rate", "no_reference")
+LIVE += ("pa_gain_db", "pa_p1db_dbm", "pa_am_pm_deg")
 LIVE_MIXERS = tuple(
     f"{end}_{n}" for end in ("tx", "rx") for n in ("dc", "iq_gain_db", "iq_phase_deg")
 )
@@ -69,6 +70,9 @@ def parse(arguments):
     add(
         "--attenuator", type=int, metavar="PORT", help="a SCPI attenuator in the cable; 0: any port"
     )
+    add("--pa-gain-db", type=float, help="a power amplifier, between transmitter and loss")
+    add("--pa-p1db-dbm", type=float, default=10.0, help="its output at 1 dB of compression")
+    add("--pa-am-pm-deg", type=float, default=5.0, help="its phase shift there")
     add("--extra-noise-db", type=float, default=0.0, help="added to the noise figure")
     add("--delay-samples", type=int, default=0)
     add("--ppm", type=float, default=0.0, help="the error of the receiver's oscillator")

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from hilbench.channel.parameters import ChannelSettings
+from tests.devices.amplifier import amplify
 from tests.devices.decimator import Decimator
 from tests.devices.models import HACKRF
 
@@ -153,8 +154,10 @@ class Cable:
         offset = tx.frequency - self.receiver.rx.frequency * error
         audible = tx.powered and self.receiver.rx.powered and abs(offset) < tx.rate / 2
         loss_db = options.loss_db + options.loss_db_per_ghz * tx.frequency / 1e9
-        dbm = model.full_power_dbm - model.tx_gains[1] + gains - loss_db - self.attenuator.loss_db
-        samples = samples * (_amplitude(dbm) * audible)
+        dbm = model.full_power_dbm - model.tx_gains[1] + gains
+        if options.pa_gain_db is not None:
+            samples, dbm = amplify(samples * _amplitude(dbm), options), 0.0
+        samples = samples * (_amplitude(dbm - loss_db - self.attenuator.loss_db) * audible)
         if offset and audible:
             samples = self._rotate(samples, offset / tx.rate)
         return self._resample(samples, (tx.rate, self.receiver.rx.rate * error))
