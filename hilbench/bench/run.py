@@ -101,7 +101,7 @@ def run_settings(
 
         outputs.amend = amend
         if not signalled.is_set():
-            _state_power(air, settings)
+            state_power(air, settings)
         with air:
             stopped = _receive(air, link, settings, limit, stop or signalled)
         if sender and from_zero and not (stopped or signalled.is_set()):
@@ -120,7 +120,7 @@ def _add_power(summary: Summary, scale: PowerScale, air: Air, settings: Settings
         summary.dbm_rests_on = f"{scale.rests_on} The power sent is unknown, since {cause}."
 
 
-def _state_power(air: Air, settings: Settings) -> None:
+def state_power(air: Air, settings: Settings) -> None:
     tx = air.report["tx"] or {}
     if "estimated_peak_dbm" not in tx or settings.radio.digital_loopback:
         return
