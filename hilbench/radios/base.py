@@ -116,6 +116,9 @@ class Radio(ABC):
     def __init__(self, address: str, setup: RadioSetup) -> None:
         """Open the device. Nothing is transmitted yet."""
 
+    def check(self, wanted: Tuning) -> None:  # noqa: B027
+        """Raise what `configure` would, as far as that is known without changing anything."""
+
     @abstractmethod
     def configure(self, wanted: Tuning) -> Tuning:
         """Return what the hardware actually set."""

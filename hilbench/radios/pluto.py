@@ -89,9 +89,13 @@ class PlutoRadio(VendorRadio):
             )
             self._controls = Controls(self._sdr, self.device, channels)
 
-    def configure(self, wanted: Tuning) -> Tuning:
+    def check(self, wanted: Tuning) -> None:
         with self._faults():
             self._controls.check(wanted)
+
+    def configure(self, wanted: Tuning) -> Tuning:
+        self.check(wanted)
+        with self._faults():
             self._tuning = wanted  # from here on, closing must silence the transmitter
             self._tuning = self._controls.apply(wanted, self._radio.digital_loopback)
             self.device = replace(self.device, rx_gains_db=self._controls.rx_gains_db())

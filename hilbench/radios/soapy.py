@@ -52,10 +52,17 @@ class SoapyRadio(VendorRadio):
             raise ConfigError(f"Say which SoapySDR device to use, as in {self.example}.")
         return arguments
 
-    def configure(self, wanted: Tuning) -> Tuning:
+    def _check_default_gain(self, wanted: Tuning) -> None:
         on_the_air = self._radio.cable_loss_db is None and self._handle("getNumChannels", TX)
         if wanted.tx and wanted.tx.gain_db is None and on_the_air:
             check_default_gain(self.device)
+
+    def check(self, wanted: Tuning) -> None:
+        self._check_default_gain(wanted)
+        self._controls.check(wanted)
+
+    def configure(self, wanted: Tuning) -> Tuning:
+        self._check_default_gain(wanted)
         self._transmits = wanted.tx is not None
         tuning = self._tuning = self._controls.apply(wanted)
         streams, timed = self._controls.streams, self._radio.timed_start

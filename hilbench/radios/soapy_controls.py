@@ -39,9 +39,8 @@ class Controls:
             self._handle("setGain", TX, channel, self._device.tx_gains_db[0])
 
     def apply(self, wanted: Tuning) -> Tuning:
-        handle = self._handle
-        chains = {side: chain for side, chain in ((RX, wanted.rx), (TX, wanted.tx)) if chain}
-        self._check(chains)
+        handle, chains = self._handle, _chains(wanted)
+        self.check(wanted)
         # Opening a Lime turns its transmitter on. A half-duplex radio's is off while it listens.
         if wanted.tx or (not wanted.shared and handle("getFullDuplex", RX, 0)):
             self.mute()
@@ -71,7 +70,8 @@ class Controls:
             time_source=time_source,
         )
 
-    def _check(self, chains: dict[int, Chain]) -> None:
+    def check(self, wanted: Tuning) -> None:
+        chains = _chains(wanted)
         handle, device, model = self._handle, self._device, self._device.model
         for direction, chain in chains.items():
             sending = direction == TX
@@ -190,3 +190,7 @@ def _pick(what: str, name: str, offered: list[str]) -> str:
         if choice.lower() == name.lower():
             return choice
     raise unknown_name(what, name, offered)
+
+
+def _chains(wanted: Tuning) -> dict[int, Chain]:
+    return {side: chain for side, chain in ((RX, wanted.rx), (TX, wanted.tx)) if chain}

@@ -14,7 +14,7 @@ from hilbench.core.errors import ConfigError
 from hilbench.core.units import parse_number
 from hilbench.families.models import Framing, Mode, Simulator
 from hilbench.studies.axes import Axis, plain
-from hilbench.studies.on_radio.checks import check_link
+from hilbench.studies.on_radio.choice import check_link
 from hilbench.studies.streaming import BLOCKS, StreamingSimulator, frames_per_radio_draw
 
 _DEFAULT_MIN_ERRORS = 100

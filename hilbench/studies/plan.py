@@ -15,7 +15,7 @@ from hilbench.core.points import LEVELS
 from hilbench.families.models import Mode
 from hilbench.studies.axes import Axis, read_axes
 from hilbench.studies.cases import Case, CaseMaker, read_limits
-from hilbench.studies.on_radio.checks import OF_THE_BENCH, asks_for_a_radio
+from hilbench.studies.on_radio.choice import OF_THE_BENCH, asks_for_a_radio
 from hilbench.studies.search import Goal, Search, plan_search
 
 MAX_CASES = 10_000

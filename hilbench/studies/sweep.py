@@ -14,7 +14,7 @@ from hilbench.studies.diagnosis import diagnosed
 from hilbench.studies.folder import SweepFolder
 from hilbench.studies.ledger import Ledger, OnProgress
 from hilbench.studies.on_radio.bench import radio_bench
-from hilbench.studies.on_radio.twins import simulated_twins
+from hilbench.studies.on_radio.twins import twin_points, twins_of
 from hilbench.studies.on_radio.warnings import warnings_of
 from hilbench.studies.plan import Plan, plan_sweep
 from hilbench.studies.search import Goal
@@ -149,10 +149,9 @@ def _measured(
     warnings = warnings_of(result, ledger.cases, measured_now=bench.used)
     if not simulate:
         return replace(result, warnings=warnings)
-    twins = simulated_twins(ledger.cases, result.points)
-    campaign = Campaign(twins)
-    with contextlib.closing(open_workers(workers, scheduler, campaign.batches_left)) as pool:
-        campaign.run(pool, lambda: on_progress(campaign.share_done, 1.0) if on_progress else None)
-    pairs = zip(campaign.progress, twins, strict=True)
-    simulated = [point for done, case in pairs for point in done.points(case)]
+    twins = list(twins_of(ledger.cases, result.points))
+    tasks = sum(twin.case.batches for twin in twins)
+    with contextlib.closing(open_workers(workers, scheduler, tasks)) as pool:
+        show = on_progress or (lambda done, total: None)
+        simulated = list(twin_points(twins, counting_on(pool), lambda share: show(share, 1.0)))
     return replace(result, warnings=warnings, simulated=simulated)

@@ -104,7 +104,10 @@ def test_the_finished_points_are_kept_and_not_measured_again(tmp_path, attenuato
     attenuator.inject("none")
     radio.log.clear()
     result = hilbench.sweep(bench, out=tmp_path / "out", **options)
-    assert [loss for event, loss in radio.log if event == "open"] == [30, 31, 32]  # 30: the check
+    assert [loss for event, loss in radio.log if event == "open"][2:] == [
+        31,
+        32,
+    ]  # after two checks
     assert [point.details["runs"] for point in result.points] == [1, 1, 1]
     radio.log.clear()
     again = hilbench.sweep(bench, out=tmp_path / "out", **options)

@@ -104,6 +104,7 @@ class Rig:
     Args:
         earlier: the rig that this one replaces after a fault. It opens the very same radios.
         as_found: leave the direction that is not used as it is, as if another job had it.
+        tuned: False only opens the radios, for `check`. Tuning sends a Pluto's calibration tone.
     """
 
     def __init__(
@@ -112,6 +113,7 @@ class Rig:
         rx_offset_hz: float = 0.0,
         earlier: "Rig | None" = None,
         as_found: bool = False,
+        tuned: bool = True,
     ) -> None:
         self._settings, self._as_found = settings, as_found
         self.tx_uri, self.rx_uri = radio_uris(settings)
@@ -126,6 +128,8 @@ class Rig:
         self._in_use = contextlib.ExitStack()
         try:
             self._open(earlier.devices if earlier else {})
+            if not tuned:
+                return
             wanted = self._plan(settings.radio.rx_offset_hz + rx_offset_hz)
             with locks.tuning(self._ends(), self._in_use) as shared:
                 self.tuning = self._configure(wanted, shared)
@@ -141,6 +145,17 @@ class Rig:
         if self.sender is self.receiver:
             return [self.sender] if self.sender else []
         return [radio for radio in (self.sender, self.receiver) if radio]
+
+    def check(self, settings: Settings) -> None:
+        """Refuse another link on these radios, as far as that can be done without tuning to it."""
+        wanted = wanted_tuning(settings)
+        self._check_cable(settings, wanted)
+        if self.receiver and self.receiver is self.sender:
+            self.receiver.check(wanted)
+            return
+        for radio, other_end in (self.receiver, "tx"), (self.sender, "rx"):
+            if radio:
+                radio.check(replace(wanted, **{other_end: None}))
 
     def close(self) -> None:
         with contextlib.ExitStack() as steps:  # each runs, last first, even if one fails
@@ -190,13 +205,16 @@ class Rig:
         if wanted.rx and wanted.rx.frequency:
             moved = replace(wanted.rx, frequency=wanted.rx.frequency + rx_offset_hz)
             wanted = replace(wanted, rx=moved)
-        loss = self._settings.radio.cable_loss_db
+        self._check_cable(self._settings, wanted)
+        return wanted
+
+    def _check_cable(self, settings: Settings, wanted: Tuning) -> None:
+        loss = settings.radio.cable_loss_db
         if wanted.tx and self.sender and self.sender.device.has_rf and loss is not None:
             # A receiver on another host is taken to be of the transmitter's kind.
             listener = (self.receiver or self.sender).device
-            amplifier_db = self._settings.radio.amplifier_gain_db or 0.0
+            amplifier_db = settings.radio.amplifier_gain_db or 0.0
             check_cable(self.sender.device, listener, wanted.tx.gain_db, loss, amplifier_db)
-        return wanted
 
     def _calibration_path(self) -> Path | None:
         rx, tx = self.receiver or self.sender, self.sender or self.receiver

@@ -31,6 +31,9 @@ class IsolatedRadio(Radio):
         assert self._process.device
         return self._process.device
 
+    def check(self, wanted: Tuning) -> None:
+        self._process.call("control", "check", wanted, limit_s=OPEN_S)
+
     def configure(self, wanted: Tuning) -> Tuning:
         self._transmits = wanted.tx is not None
         actual: Tuning = self._process.call("control", "configure", wanted, limit_s=OPEN_S)

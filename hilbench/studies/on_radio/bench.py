@@ -9,9 +9,9 @@ from typing import Any
 from hilbench.core.errors import BenchFault
 from hilbench.core.points import shown
 from hilbench.link.air import stop_on_signals
+from hilbench.link.air.checks import check_radios
 from hilbench.link.air.instruments import radios_locked
 from hilbench.studies.cases import Case
-from hilbench.studies.on_radio.checks import check_radios
 from hilbench.studies.on_radio.point_run import PointRun
 from hilbench.studies.plan import Plan
 from hilbench.studies.tally import Progress
