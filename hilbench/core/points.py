@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from hilbench.core.errors import BenchFault
 from hilbench.core.summary import Finding
 
 SWEEP_FILE, PROGRESS_FILE = "sweep.json", "progress.json"  # in a sweep's folder
@@ -145,6 +146,14 @@ class SweepResult:
     def level(self) -> str:
         """The name under which the noise was stated."""
         return next((name for name in LEVELS[::-1] if name in self.points[0].values), "snr_db")
+
+
+class SweepFault(BenchFault):
+    """A bench fault in the course of a sweep. `finished` holds the points that it had completed."""
+
+    def __init__(self, message: str, finished: SweepResult | None = None) -> None:
+        super().__init__(message)
+        self.finished = finished or SweepResult((), [])
 
 
 def shown(value: Any) -> str:

@@ -54,23 +54,18 @@ class Driver:
         """In the reverse order. One that was never identified is sent nothing."""
         if not self._touched:
             return
-        instrument, controls = self._instrument, self._instrument.controls[::-1]
-        self._values, timeout_s = {}, instrument.timeout_s
-        if not self._connection or self._connection.closed:
-            self._connection, timeout_s = Connection(instrument), min(timeout_s, _AFTER_A_FAULT_S)
-        safe = {control.name: control.safe for control in controls}
+        instrument, self._values = self._instrument, {}
+        safe = {control.name: control.safe for control in reversed(instrument.controls)}
+        confirmed = self._confirms(safe, instrument.timeout_s)
+        if not confirmed:  # it may well answer a new connection
+            self._connection = Connection(instrument)
+            confirmed = self._confirms(safe, min(instrument.timeout_s, _AFTER_A_FAULT_S))
+        self._touched = False
         state = ", ".join(f"{name} = {shown(value)}" for name, value in safe.items())
-        try:
-            self._connection.tell([each.command(each.safe) for each in controls], timeout_s)
-            time.sleep(instrument.settle_s)
-            for control in controls:
-                self._read_back(control, safe, timeout_s)
-        except BenchFault:
-            self._touched = False
+        if not confirmed:
             raise BenchFault(
                 f"The {instrument} did not confirm its safe state, {state}. Set that by hand."
-            ) from None
-        self._touched = False
+            )
         log.info("The %s is left safe: %s.", instrument, state)
 
     def close(self) -> None:
@@ -90,6 +85,20 @@ class Driver:
                 for name, value in self._values.items()
             },
         }
+
+    def _confirms(self, safe: Mapping[str, Value], timeout_s: float) -> bool:
+        """All are sent before any is read, so that one that fails does not keep the others back."""
+        if not self._connection or self._connection.closed:
+            return False
+        controls = self._instrument.controls[::-1]
+        try:
+            self._connection.tell([each.command(each.safe) for each in controls], timeout_s)
+            time.sleep(self._instrument.settle_s)
+            for control in controls:
+                self._read_back(control, safe, timeout_s)
+        except BenchFault:
+            return False
+        return True
 
     def _connect(self) -> Connection:
         instrument = self._instrument

@@ -1,8 +1,10 @@
 """A sweep's cases and their counts, from the first batch to the result."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
-from hilbench.core.points import Point, SweepResult
+from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.core.points import Point, SweepFault, SweepResult
 from hilbench.studies.cases import Case
 from hilbench.studies.folder import SweepFolder
 from hilbench.studies.plan import Plan
@@ -39,6 +41,9 @@ class Ledger:
                 self._add(further)
             else:
                 count(self.cases, self._progress, self._step)
+        except BenchFault as fault:
+            finished = SweepResult(self._plan.axes, self._points())
+            raise SweepFault(str(fault), finished) from fault.__cause__
         finally:
             self._save()
         search = self._plan.search
@@ -57,10 +62,11 @@ class Ledger:
         if not search:
             return []
         wanted = {repr(place): place for place in search.wanted(self._points())}
-        return [
-            self._plan.maker.case_at(others | {search.axis.name: place})
-            for others, place in wanted.values()
-        ]
+        cases = []
+        for others, place in wanted.values():
+            with contextlib.suppress(ConfigError):  # a link that cannot be, between two that can
+                cases.append(self._plan.maker.case_at(others | {search.axis.name: place}))
+        return cases
 
     def _sort(self) -> None:
         """Put the search's points among those of their curve."""
@@ -77,8 +83,10 @@ class Ledger:
         self._progress = [self._progress[n] for n in order]
 
     def _points(self) -> list[Point]:
+        """Of the cases that are finished."""
         pairs = zip(self._progress, self.cases, strict=True)
-        return [point for done, case in pairs for point in done.points(case)]
+        finished = [(done, case) for done, case in pairs if done.share_done(case) >= 1]
+        return [point for done, case in finished for point in done.points(case)]
 
     def _step(self, share_done: float) -> None:
         if self._folder:

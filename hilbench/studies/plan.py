@@ -111,6 +111,11 @@ def _check_search(search: Search, plan: Plan) -> None:
             "A paper profile sends blocks and no frames, so it has no fer. Use --find ber=1e-3."
         )
     key = search.axis.key or ""
+    if plan.on_radio and key == "radio.frequency":
+        raise ConfigError(
+            "--find cannot search the frequency, since it would transmit on some that you did not "
+            "name. Add a range of --tx-gain-db or of an attenuation to search."
+        )
     of_an_instrument = plan.unused.get(f"instruments.{key.partition('.')[0]}")
     if why := plan.unused.get(key, of_an_instrument):
         raise ConfigError(f"--find cannot search {key}, which has no effect: {why}.")

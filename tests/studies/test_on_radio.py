@@ -16,6 +16,7 @@ from hilbench.families.models import Score
 from hilbench.studies.on_radio.draws import Draws
 from hilbench.studies.tally import Tally
 from tests.devices.cable import NOISE_DENSITY_DBM
+from tests.devices.launch import stand_ins
 from tests.docs.pages import ROOT
 from tests.helpers import as_flags, cli_in_process
 from tests.instruments.benches import attenuator_bench, wire
@@ -98,8 +99,10 @@ def test_the_finished_points_are_kept_and_not_measured_again(tmp_path, attenuato
     def after_a_point(done, total):
         signal.raise_signal(signal.SIGTERM) if end == "SIGTERM" else attenuator.inject(end)
 
-    with pytest.raises(KeyboardInterrupt if end == "SIGTERM" else BenchFault):
+    with pytest.raises(KeyboardInterrupt if end == "SIGTERM" else BenchFault) as ended:
         hilbench.sweep(bench, out=tmp_path / "out", on_progress=after_a_point, **options)
+    if end == "garbled":
+        assert [point.values["attenuation_db"] for point in ended.value.finished.points] == [30]
     assert (attenuator.loss_db, radio.log[-1][0]) == (110, "silent")
     attenuator.inject("none")
     radio.log.clear()
@@ -143,6 +146,7 @@ def test_only_a_flag_makes_a_sweep_transmit(tmp_path):
         ({"tx_only": True}, "must receive"),
         ({"csi": "true"}, "true channel"),
         ({"profile": "paper-ofdm"}, "only simulated"),
+        ({"frequency": "868M,2.4G", "find": "ber=1e-3"}, "cannot search the frequency"),
         ({"radio": "bench"}, "needs a bench file"),
     ],
 )
@@ -226,8 +230,36 @@ def test_the_sample_of_format_2_opens_whole(tmp_path):
             json.loads(json.dumps([each.as_dict() for each in getattr(stored, key)]))
             == (document[key])
         )
-    figure = hilbench.plot(folder, tmp_path / "snr.svg", across="measured_snr_db").read_text()
-    assert all(words in figure for words in ("Measured SNR", "w-ble, measured", "w-ble, simulated"))
+    figure = hilbench.plot(folder, tmp_path / "snr.svg", across="input_dbm").read_text()
+    assert all(
+        words in figure for words in ("Input level (dBm)", "w-ble, measured", "w-ble, simulated")
+    )
     hilbench.report(folder, out=tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert all(words in page for words in ("ber 0.001 at attenuation_db", "STAND-IN", "Readings"))
+
+
+def test_the_sample_of_format_3_gives_its_results_again_without_a_radio(tmp_path, no_figures):
+    sample = ROOT / "tests/formats/sweep-2"
+    saved = json.loads((sample / "progress.json").read_text()) | {"hilbench": hilbench.__version__}
+    (tmp_path / "progress.json").write_text(json.dumps(saved))
+    reference = {"port": "tx", "dbm": -37, "gain_db": -30, "frequency": "2.4G"}
+    with stand_ins():  # for its own network and locks
+        result = hilbench.sweep(
+            ROOT / "examples/attenuator-bench.toml",
+            radio="pluto:ip:127.0.0.1:31001",
+            rx_gain_db=60,
+            tx_gain_db=-30,
+            set={"attenuation_db": "30,31"} | {f"reference_{k}": v for k, v in reference.items()},
+            find="ber=1e-3",
+            simulate=True,
+            frames=32,
+            workers=1,
+            out=tmp_path,
+        )
+    stored = hilbench.load_sweep(sample)
+    assert result.found == stored.found
+    assert [(p.ber_interval, p.details) for p in result.points] == [
+        (p.ber_interval, p.details) for p in stored.points
+    ]
+    assert stored.found[0].input_dbm == pytest.approx(-37 - 30 - stored.found[0].value)

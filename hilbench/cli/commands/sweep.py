@@ -1,7 +1,6 @@
 """`hilbench sweep`"""
 
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,7 +9,6 @@ from hilbench.cli import flags
 from hilbench.cli.commands.plot import METRIC
 from hilbench.cli.flags import Flag
 from hilbench.cli.output import print_json, progress_bar
-from hilbench.core.errors import BenchFault
 
 if TYPE_CHECKING:
     from hilbench.core.points import SweepResult
@@ -55,25 +53,21 @@ def command(
 
     Unless a flag says otherwise, a point ends at 100 draws with errors or 40,000 blocks.
     """
+    from hilbench.core.points import SweepFault
     from hilbench.studies.sweep import sweep
 
     try:
         with progress_bar("Sweep") as show:
             result = sweep(bench, on_progress=show, **options)
     except KeyboardInterrupt:
-        kept = "out" in options
-        how = (
-            "Run the same command, without --force," if kept else "Use --out next time, to be able"
-        )
-        print(f"Interrupted. {how} to resume.", file=sys.stderr)
+        _say_how_to_resume("Interrupted", options)
         raise typer.Exit(130) from None
-    except BenchFault:
-        if "out" in options and Path(options["out"]).expanduser().is_dir():
-            print(
-                f"The finished points are kept in {options['out']}. Run the same command, without "
-                "--force, to resume.",
-                file=sys.stderr,
-            )
+    except SweepFault as fault:
+        if json:
+            print_json(_document(fault.finished) | {"error": str(fault)})
+        elif fault.finished.points:
+            _print_tables(fault.finished)
+        _say_how_to_resume("The sweep is not finished", options)
         raise
     if json:
         print_json(_document(result))
@@ -81,6 +75,12 @@ def command(
         _print_tables(result)
     if "out" in options:
         print(f"Results are in {options['out']}.", file=sys.stderr)
+
+
+def _say_how_to_resume(what_happened: str, options: dict[str, Any]) -> None:
+    kept = "out" in options
+    how = "Run the same command, without --force," if kept else "Use --out next time, to be able"
+    print(f"{what_happened}. {how} to resume.", file=sys.stderr)
 
 
 def _document(result: "SweepResult") -> dict[str, Any]:

@@ -50,9 +50,11 @@ def radios_in(air: Air) -> list[str]:
 
 
 def _follows_from_the_sender(settings: Settings, air: Air) -> bool:
-    scale = air.power_scale
+    scale, radio = air.power_scale, settings.radio
+    if radio.amplifier_gain_db:  # what is declared is a bound, for safety
+        return False
     known = scale is not None and scale.tx_full_scale_dbm is not None
-    return known and air.report["tx"] is not None and settings.radio.cable_loss_db is not None
+    return known and air.report["tx"] is not None and radio.cable_loss_db is not None
 
 
 def _input_dbm(settings: Settings, air: Air, summary: Summary) -> float | None:
