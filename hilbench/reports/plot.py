@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike, prepare_output
-from hilbench.core.names import choose
+from hilbench.core.names import choose, match
 from hilbench.core.points import SweepResult
 from hilbench.plots.images import image_format
 from hilbench.plots.metrics import read_metrics, require
@@ -48,6 +48,11 @@ def plot(
         points = [point for result in results for point in result.points]
         stated = [key for key in points[0].values if all(key in p.values for p in points)]
         read = [key for key in READ_AXES if all(_has(result, key) for result in results)]
+        if match(across, ["input_dbm"]) and "input_dbm" not in read:
+            raise ConfigError(
+                "Only a sweep on a radio with a reference level has input_dbm. Give one, as "
+                "docs/reference/calibration.md says, or plot --across measured_snr_db."
+            )
         across = choose("axis", across, stated + read)
     across = across or axis_of(named)
     path = prepare_output(out, force)

@@ -27,11 +27,12 @@ def point_tables(sweep: SweepResult) -> list[PointTable]:
     if not sweep.measured or any(point.values.get("snr_db") is not None for point in points):
         axes[sweep.level] = None
     which: list[Column] = [("receiver", lambda point: point.receiver), *map(_setting, axes)]
+    of_the_first = [point for point in points if point.receiver == points[0].receiver]
     groups = {
         "Bits": (points, list(_of_bits(points))),
         "Frames": (points, list(_of_frames(points))),
         "Bits before decoding": (points, list(_before_decoding(points))),
-        "Readings": (points, list(_of_the_radios(points)) if sweep.measured else []),
+        "Readings": (of_the_first, list(_of_the_radios(points)) if sweep.measured else []),
         "Simulated": (sweep.simulated, list(_of_twins(sweep.simulated, axes))),
     }
     return [

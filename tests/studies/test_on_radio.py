@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+import threading
 import time
 from types import SimpleNamespace
 
@@ -16,7 +17,7 @@ from hilbench.families.models import Score
 from hilbench.studies.on_radio.draws import Draws
 from hilbench.studies.tally import Tally
 from tests.devices.cable import NOISE_DENSITY_DBM
-from tests.devices.launch import stand_ins
+from tests.devices.launch import stand_ins, wait_until
 from tests.docs.pages import ROOT
 from tests.helpers import as_flags, cli_in_process
 from tests.instruments.benches import attenuator_bench, wire
@@ -220,6 +221,33 @@ def test_a_cyclic_link_is_counted_through_its_cycles(stand_in, cycle):
         **radio.options({"cycle_frames": cycle}, frames=200, cyclic=True)
     ).points
     assert (point.details["frames"], point.fer) == (200, 0)
+
+
+@pytest.mark.slow
+def test_a_listener_sweeps_against_another_transmitter(stand_in):
+    radios, stop = stand_in("pluto", radios=2, clock="wall"), threading.Event()
+    options = radios.options(sample_rate=600e3)
+    sending = options | {"tx_only": True, "stop": stop}
+    (sender := threading.Thread(target=hilbench.run, kwargs=sending)).start()
+    try:
+        wait_until(lambda: radios.status()["sent"] > 0)
+        listening = options | {"rx_only": True, "rx_gain_db": "30,40", "tx_gain_db": None}
+        points = hilbench.sweep(frames=100, **listening).points
+    finally:
+        stop.set()
+        sender.join()
+    assert [(point.details["frames"], point.fer) for point in points] == [(100, 0)] * 2
+    assert np.diff([point.details["level_dbfs"] for point in points]) == pytest.approx(10, abs=0.1)
+
+
+@pytest.mark.slow
+def test_mimo_is_faded_on_its_way_to_two_cables(stand_in):
+    radio = stand_in("usrp", channels=2)
+    options = radio.options(profile="mobile-mimo", channel="eva", doppler=0.05, snr_db="10,20")
+    result = hilbench.sweep(frames=128, simulate=True, **options)
+    for measured, simulated in zip(result.points, result.simulated, strict=True):
+        assert measured.details["frames_lost"] == 0
+        assert measured.ber == pytest.approx(simulated.ber, rel=0.4)
 
 
 def test_the_sample_of_format_2_opens_whole(tmp_path):
