@@ -73,20 +73,22 @@ def sensitivity() -> Iterator[Row]:
 
 @generator("search-coverage")
 def search_coverage() -> Iterator[Row]:
-    link = _WHITE | {"csi": "true", "receivers": "one-tap", "snr_db": "4:14:5"}
-    for ber, frames in (1e-3, 64), (1e-4, 64), (1e-3, 256):
+    link = _WHITE | {"csi": "true", "receivers": "one-tap", "snr_db": "8,12"}
+    for ber, frames in (1e-3, 64), (1e-4, 256):
         truth = _qpsk_snr_db(ber)
         searches = [
             hilbench.sweep(find={"ber": ber}, frames=frames, seed=seed, **link).found[0]
             for seed in range(SEARCH_SEEDS)
         ]
         ends = np.array([found.interval for found in searches], float)
+        ends = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
         yield {
             "Target BER": f"{ber:.0e}".replace("e-0", "e-"),
             "Frames a point": frames,
             "SNR by the formula (dB)": f"{truth:.2f}",
             "Mean found (dB)": f"{np.mean([found.value for found in searches]):.2f}",
             "Median width (dB)": f"{np.median(np.diff(ends)):.2f}",
+            "Open at one end": int(np.isinf(ends).any(axis=1).sum()),
             "Intervals that hold it": f"{sum((ends[:, 0] <= truth) & (truth <= ends[:, 1]))} of "
             f"{len(ends)}",
         }
