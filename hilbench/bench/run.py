@@ -101,7 +101,7 @@ def run_settings(
 
         outputs.amend = amend
         if not signalled.is_set():
-            state_power(air, settings)
+            state_power(air, settings, settings.waveform.backoff_db)
         with air:
             stopped = _receive(air, link, settings, limit, stop or signalled)
         if sender and from_zero and not (stopped or signalled.is_set()):
@@ -120,7 +120,8 @@ def _add_power(summary: Summary, scale: PowerScale, air: Air, settings: Settings
         summary.dbm_rests_on = f"{scale.rests_on} The power sent is unknown, since {cause}."
 
 
-def state_power(air: Air, settings: Settings) -> None:
+def state_power(air: Air, settings: Settings, backoff_db: float) -> None:
+    """Log what is about to be sent, with a mean so far below full scale."""
     tx = air.report["tx"] or {}
     if "estimated_peak_dbm" not in tx or settings.radio.digital_loopback:
         return
@@ -131,7 +132,7 @@ def state_power(air: Air, settings: Settings) -> None:
         "Transmitting on %g MHz at %s%+.0f dBm, with peaks of up to %+.0f dBm.",
         (tx["frequency"] or 0) / 1e6,
         "an estimated " if known_dbm is None else "",
-        peak_dbm - settings.waveform.backoff_db,
+        peak_dbm - backoff_db,
         peak_dbm,
     )
     if settings.radio.tx_gain_db is None and tx["gain_db"] == tx["tx_gains_db"][0]:

@@ -21,6 +21,7 @@ from hilbench.dsp.stages import SoftSymbols, Spectra
 from hilbench.families.base import names_usual_estimator
 from hilbench.families.framed.family import FramedFamily
 from hilbench.families.framed.grid_family import GridFamily
+from hilbench.families.frames import Frames
 from hilbench.link.loop import Link
 from hilbench.link.sender import Sender, frame_numbers
 from hilbench.link.typical import TypicalMeans
@@ -39,14 +40,33 @@ def probe_summary(
     samples: np.ndarray, settings: Settings, scored: bool = True, diagnosed: bool = False
 ) -> Summary:
     """Of the (antennas, n) samples, with built-in parts in place of any plug-in receiver."""
+    link = Link(_with_built_in_parts(settings), scored=scored, diagnosed=diagnosed)
+    link.process(np.atleast_2d(samples))
+    return link.finish()
+
+
+def probe_frames(samples: np.ndarray, settings: Settings) -> Frames | None:
+    """Likewise, the frames themselves, as the main receiver decoded them."""
+    found: list[Frames] = []
+    link = Link(
+        change(_with_built_in_parts(settings), {"compare": ()}),
+        scored=False,
+        diagnosed=False,
+        on_frames=[lambda frames, errors: found.append(frames)],
+    )
+    link.process(samples)
+    link.finish()
+    found = [frames for frames in found if len(frames)]
+    return Frames.join(found) if found else None
+
+
+def _with_built_in_parts(settings: Settings) -> Settings:
     parts = link_parts(settings)
     options, changes = parts.receiver_options(), {}
     if options.own_estimator or any(spec.is_plug_in for spec in options.receivers.values()):
         receiver = default_receiver(parts.family)
         changes = {"receiver": receiver, "compare": (), "estimator": options.estimator}
-    link = Link(change(settings, changes), scored=scored, diagnosed=diagnosed)
-    link.process(np.atleast_2d(samples))
-    return link.finish()
+    return change(settings, changes)
 
 
 def warm_up(settings: Settings) -> None:
