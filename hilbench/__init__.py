@@ -53,6 +53,7 @@ _EXPORTS = {
     "Transmitter": "families.base",
     "Tuning": "radios.base",
     "WifiSummary": "families.wifi.summary",
+    "amplifier": "bench.transmitter.amplifier",
     "banded_mmse": "dsp.equalizers.banded",
     "benchmark": "bench.benchmark",
     "calibrate": "bench.calibration",
@@ -62,9 +63,11 @@ _EXPORTS = {
     "inspect": "bench.inspect",
     "load_run": "reports.stored_run",
     "load_sweep": "reports.stored_sweep",
+    "measure": "bench.transmitter.measure",
     "monitor": "reports.monitor.monitor",
     "open_capture": "captures.opening",
     "plot": "reports.plot",
+    "recorded_amplifier": "bench.transmitter.recorded",
     "register": "core.registry",
     "regress": "bench.regression.regress",
     "replay": "bench.replay",
@@ -87,6 +90,9 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.bench.replay import replay as replay
     from hilbench.bench.run import run as run
     from hilbench.bench.transmit import transmit as transmit
+    from hilbench.bench.transmitter.amplifier import amplifier as amplifier
+    from hilbench.bench.transmitter.measure import measure as measure
+    from hilbench.bench.transmitter.recorded import recorded_amplifier as recorded_amplifier
     from hilbench.captures.capture import Capture as Capture
     from hilbench.captures.opening import open_capture as open_capture
     from hilbench.channel.gains import TapGains as TapGains

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from hilbench.bench.excerpts import Excerpts, Stretch, at_rate
 from hilbench.bench.iq_order import INVERTED, wrong_order
 from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture
@@ -15,43 +14,7 @@ from hilbench.config.link import link_parts
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.link.probe import probe
 
-EXCERPT_SAMPLES = 1 << 20
-MAX_SEARCHED_CHANNELS = 4
 _LEAST_COVERAGE = 0.8  # of a profile's sample rate: its outer carriers are empty
-
-
-class Excerpts:
-    """Keeps a stream's first stretch and its strongest, since a signal may start late."""
-
-    def __init__(self, channels: int) -> None:
-        self._channels = min(channels, MAX_SEARCHED_CHANNELS)
-        self._kept: list[np.ndarray] = []
-        self._pending: list[np.ndarray] = []
-        self._count, self._energy, self._strongest = 0, 0.0, 0.0
-
-    def add(self, samples: np.ndarray) -> None:
-        samples = samples[: self._channels]
-        self._pending.append(samples)
-        self._count += samples.shape[1]
-        self._energy += float(np.vdot(samples, samples).real)
-        if self._count >= EXCERPT_SAMPLES:
-            self._close_stretch()
-
-    def stretches(self) -> Iterator[np.ndarray]:
-        """Each with a peak of 1, and with zeros for what was not finite."""
-        self._close_stretch()
-        for samples in self._kept:
-            parts = np.nan_to_num(
-                np.ascontiguousarray(samples).view(np.float32), posinf=0, neginf=0
-            )
-            parts /= np.abs(parts).max() or 1
-            yield parts.view(np.complex64)
-
-    def _close_stretch(self) -> None:
-        if self._pending and (not self._kept or self._energy > self._strongest):
-            self._kept[1:] = [np.concatenate(self._pending, axis=1)]
-            self._strongest = self._energy
-        self._pending, self._count, self._energy = [], 0, 0.0
 
 
 class Found(NamedTuple):
@@ -59,29 +22,35 @@ class Found(NamedTuple):
     searched: int
     inverted: bool | None
     warnings: list[str]
+    holder: tuple[Stretch, Settings] | None = None  # of the most frames, the right way up
 
 
-def find_frames(excerpts: Excerpts, capture: Capture) -> Found:
-    """The counts of the first excerpt that holds frames, either way up."""
+def find_frames(excerpts: Excerpts, capture: Capture, offset_hz: float = 0.0) -> Found:
+    """The counts of the first excerpt that holds frames, either way up, near `offset_hz`."""
     candidates, searched = list(_candidates(capture)), 0
-    for samples in excerpts.stretches():
-        searched = samples.shape[1]
+    for stretch in map(Stretch.normalized, excerpts.stretches()):
+        searched = stretch.samples.shape[1]
         for inverted in False, True:
             frames: dict[str, int] = {}
+            links: dict[str, Settings] = {}
             warning = None
             for settings in candidates:
-                if settings.profile in frames:
+                antennas = settings.waveform.rx_antennas
+                if settings.profile in frames or len(stretch.samples) < antennas:
                     continue
-                if (taken := _as_received(samples, capture, settings)) is None:
-                    continue
+                samples = stretch.samples[:antennas]
+                taken = at_rate(samples, capture.sample_rate_hz, settings, offset_hz)
                 if count := probe(taken.conj() if inverted else taken, settings):
-                    frames[settings.profile] = count
+                    frames[settings.profile], links[settings.profile] = count, settings
                     if inverted and not warning:
                         warning = wrong_order(taken, settings, conjugated=False)
             if warning and warning.code != "inverted":
                 return Found(frames, searched, None, [warning.sentence])
+            if frames and inverted:
+                return Found(frames, searched, True, [INVERTED])
             if frames:
-                return Found(frames, searched, inverted, [INVERTED] * inverted)
+                link = links[max(frames, key=frames.__getitem__)]
+                return Found(frames, searched, False, [], (stretch, link))
     return Found({}, searched, None, [])
 
 
@@ -115,18 +84,3 @@ def _stored(capture: Capture) -> dict[str, object] | None:
         capture.warn(f"It was made with the plug-in {name[:80]!r}, which inspect never loads.")
         return None
     return settings
-
-
-def _as_received(samples: np.ndarray, capture: Capture, settings: Settings) -> np.ndarray | None:
-    """At the link's sample rate, with a row for each of its antennas. None if there are too few."""
-    rate, antennas = settings.radio.sample_rate, settings.waveform.rx_antennas
-    if len(samples) < antennas:
-        return None
-    samples = samples[:antennas]
-    if capture.sample_rate_hz not in (None, rate):
-        import soxr
-
-        columns = np.ascontiguousarray(samples.T).view(np.float32)
-        columns = np.ascontiguousarray(soxr.resample(columns, capture.sample_rate_hz, rate))
-        samples = np.ascontiguousarray(columns.view(np.complex64).T)
-    return samples

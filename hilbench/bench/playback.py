@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 
-from hilbench.bench.inspect_frames import Excerpts
+from hilbench.bench.excerpts import Excerpts
 from hilbench.bench.iq_order import wrong_order
 from hilbench.bench.selection import Selection
 from hilbench.captures import Capture, condition, suggest_format
@@ -102,7 +102,8 @@ class Playback:
         findings = summary.findings
         if summary.level_dbfs is None:  # only zeros, which are the same in every format
             return findings
-        for samples in self._excerpts.stretches():
+        for stretch in self._excerpts.stretches():
+            samples = stretch.normalized().samples
             if len(samples) < self._settings.waveform.rx_antennas:
                 break
             if cure := wrong_order(samples, self._settings, self._selection.conjugate):

@@ -30,8 +30,7 @@ class LevelMeter:
     """Measures one channel of finite samples."""
 
     def __init__(self, encoding: Encoding) -> None:
-        step = 0.0 if encoding.full_scale == 1 else 1 / encoding.full_scale
-        self._rail = min(_FLOAT_RAIL, 1 - step)
+        self._rail = _rail(encoding)
         self._count = self._clipped = 0
         self._peak = 0.0
         self._sums, self._products = np.zeros(2), np.zeros((2, 2))
@@ -63,6 +62,17 @@ class LevelMeter:
             iq_phase_deg=None if lean is None else math.degrees(math.asin(lean)),
             image_db=to_db(_image_ratio(ii, qq, iq)) if varies else None,
         )
+
+
+def at_rails(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """Which samples are clipped. None is where the full scale is not 1."""
+    sizes = np.maximum(abs(samples.real), abs(samples.imag))
+    return np.asarray((sizes >= _rail(encoding)) & (sizes.max() <= _BEYOND_FULL_SCALE))
+
+
+def _rail(encoding: Encoding) -> float:
+    step = 0.0 if encoding.full_scale == 1 else 1 / encoding.full_scale
+    return min(_FLOAT_RAIL, 1 - step)
 
 
 def _image_ratio(ii: float, qq: float, iq: float) -> float:

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hilbench.bench.calibration_probe import CLIPPED
 from hilbench.bench.run import state_power
 from hilbench.config import Settings, change
 from hilbench.core.errors import BenchFault
 from hilbench.core.stream import Gap, Piece
+from hilbench.core.units import decibels
 from hilbench.link.air import Air
 
 IDLE_SAMPLES = 1 << 16
@@ -35,7 +37,7 @@ def hearing(
     """Send the (antennas, n) cycle until the block ends. The pieces hold `count` samples of it."""
     air = Air(change(settings, {"cyclic": True}), iter([cycle]))
     with air.connected():
-        state_power(air, settings)
+        state_power(air, settings, -decibels(float(np.mean(abs(cycle) ** 2))))
         with air:
             yield air, _stretch(_once_audible(air, settings, idle), count)
 
@@ -45,6 +47,12 @@ def overhearing(settings: Settings, count: int) -> Iterator[tuple[Air, Iterator[
     """As `hearing`, for another transmitter."""
     with Air(settings, None) as air:
         yield air, _stretch(air.pieces(), count)
+
+
+def clipped(samples: np.ndarray, settings: Settings) -> np.ndarray:
+    """Which samples met the rail of the receiver's converter, if it has one."""
+    has_rails = not settings.radio.emulated or settings.channel.adc_bits is not None
+    return np.asarray((np.maximum(abs(samples.real), abs(samples.imag)) >= CLIPPED) & has_rails)
 
 
 def stream_warnings(air: Air, gaps: int) -> Iterator[str]:

@@ -14,12 +14,11 @@ from hilbench.bench.transmitter import caveats, listening
 from hilbench.bench.transmitter.channel_plan import FLAT_SHARE, ChannelPlan, channel_plan, hertz
 from hilbench.bench.transmitter.emission import EmissionMeter, Reading
 from hilbench.bench.transmitter.results import channel_warnings
-from hilbench.captures.encodings import ENCODINGS
-from hilbench.captures.levels import LevelMeter
 from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings, change
 from hilbench.config.link import link_parts
 from hilbench.config.options import Number
+from hilbench.config.unused import Job
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
@@ -64,6 +63,7 @@ class Setup(NamedTuple):
     plan: ChannelPlan
     oversampling: int
     samples: int
+    cycle_frames: int | None  # None: nothing is sent
 
 
 class Heard(NamedTuple):
@@ -141,11 +141,22 @@ def _spectrum_setup(
 ) -> Setup:
     if settings.radio.rx_only:
         raise ConfigError("Measuring the link's spectrum takes its transmitter. Remove rx_only.")
-    settings = with_faults(settings, TRANSMITTER_FAULTS)
+    settings = _with_faults(settings, TRANSMITTER_FAULTS)
     return set_up(settings, bandwidth_hz, adjacent_hz, mask, seconds)
 
 
-def with_faults(settings: Settings, keys: tuple[str, ...]) -> Settings:
+def without_the_air(settings: Settings, job: Job) -> tuple[Settings, dict[str, str]]:
+    """With only the radios' emulated faults, and why each dropped key has no effect."""
+    kept = _with_faults(settings, RADIO_FAULTS)
+    dropped = [
+        key
+        for key in settings.origin.stated
+        if key.startswith("channel.") and settings.value(key) != kept.value(key)
+    ]
+    return kept, dict.fromkeys(dropped, f"{job.name} emulates the radios' faults, and not the air")
+
+
+def _with_faults(settings: Settings, keys: tuple[str, ...]) -> Settings:
     """With no more of the emulated channel than these keys."""
     kept = {key: getattr(settings.channel, key) for key in keys}
     return replace(settings, channel=ChannelSettings(**kept))
@@ -170,7 +181,6 @@ def set_up(
     aside_hz = _OFFSET_SHARE * radio.sample_rate * _can_tune_aside(link)
     wanted = channel_plan(bandwidth, None, mask, -aside_hz)
     if not radio.rx_only:
-        Sender(link)  # refuses a link that cannot transmit
         parts = link_parts(link)
         filled_hz = 2 * parts.family.occupancy(parts.params).edge * radio.sample_rate
         bandwidth = wanted.bandwidth_hz or filled_hz
@@ -187,7 +197,13 @@ def set_up(
             f"measurement spans {hertz(2 * plan.reach_hz)}. Raise it, or leave it out."
         )
     samples = max(round(seconds * rate), _LEAST_SAMPLES)
-    return Setup(link, _on_air(link, factor, aside_hz), plan, factor, samples)
+    cycle_frames = None
+    if not radio.rx_only:
+        most = min(samples, _MOST_CYCLE_SAMPLES // link.waveform.tx_antennas)
+        cycle_frames = int(
+            np.clip(most // factor // Sender(link).frame_samples, 2, radio.cycle_frames)
+        )
+    return Setup(link, _on_air(link, factor, aside_hz), plan, factor, samples, cycle_frames)
 
 
 def _can_tune_aside(link: Settings) -> bool:
@@ -216,8 +232,7 @@ def hear(setup: Setup, tap: Callable[[Piece], None] = lambda piece: None) -> Hea
     on_air, rate = setup.on_air, setup.on_air.radio.sample_rate
     channels = range(on_air.waveform.rx_antennas)
     meters = [EmissionMeter(channel, setup.plan, rate) for channel in channels]
-    levels = [LevelMeter(ENCODINGS["ci8"]) for _ in channels]  # the coarsest converter's rail
-    idle, gaps = [], 0
+    idle, gaps, clipped = [], 0, np.zeros(len(meters), int)
     with radios_locked([on_air]):
         if on_air.radio.rx_only:
             session = listening.overhearing(on_air, setup.samples)
@@ -228,17 +243,17 @@ def hear(setup: Setup, tap: Callable[[Piece], None] = lambda piece: None) -> Hea
             _check_real_rates(setup, air.report)
             for piece in pieces:
                 tap(piece)
-                gaps += isinstance(piece, Gap)
-                for channel in channels:
-                    meters[channel].add(piece)
-                    if not isinstance(piece, Gap):
-                        levels[channel].add(piece[channel])
+                for meter in meters:
+                    meter.add(piece)
+                if isinstance(piece, Gap):
+                    gaps += 1
+                else:
+                    clipped += listening.clipped(piece, on_air).sum(axis=1)
     scale, readings = air.power_scale, []
     for channel in channels:
         full_scale_dbm = _full_scale_dbm(on_air, scale)
         readings.append(meters[channel].finish(full_scale_dbm, _floor(idle, channel)))
-        clipped = levels[channel].levels().clipped
-        readings[-1].emission.warnings += caveats.of_clipping(clipped, setup.samples)
+        readings[-1].emission.warnings += caveats.of_clipping(int(clipped[channel]), setup.samples)
     return Heard(readings, air.report, scale, list(listening.stream_warnings(air, gaps)))
 
 
@@ -280,10 +295,8 @@ def _cycle(setup: Setup) -> np.ndarray:
     """Whole frames at the radio's rate, interpolated so that they repeat without a seam."""
     from scipy import fft
 
-    sender, factor = Sender(setup.link), setup.oversampling
-    most = min(setup.samples, _MOST_CYCLE_SAMPLES // setup.link.waveform.tx_antennas)
-    count = max(min(most // (factor * sender.frame_samples), setup.link.radio.cycle_frames), 2)
-    frames = sender.frames(0, count)
+    assert setup.cycle_frames
+    frames, factor = Sender(setup.link).frames(0, setup.cycle_frames), setup.oversampling
     if factor == 1:
         return frames
     length = frames.shape[1]

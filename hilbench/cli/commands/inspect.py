@@ -6,17 +6,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilbench.cli import flags
+from hilbench.cli.flags import Flag
 from hilbench.cli.output import print_json, progress_bar
+from hilbench.cli.transmitter_view import PLAN, emission_rows, print_rows
 from hilbench.core.units import to_db
 
 if TYPE_CHECKING:
     from hilbench.bench.inspect import Inspection
     from hilbench.captures.levels import Levels
 
-PLOT = flags.Flag("plot", "FILE", "Draw the spectrum and spectrogram: .png, .svg or .pdf.")
 
-
-@flags.with_flags(PLOT, flags.FORCE)
+@flags.with_flags(
+    *PLAN,
+    Flag("offset_hz", "HZ", "Where the channel's centre lies, from the recording's."),
+    Flag("full_scale_dbm", "DBM", "What full scale is, for powers in dBm."),
+    Flag(
+        "plot",
+        "FILE",
+        "Draw the spectrum and spectrogram, or with --bandwidth or --mask the transmitter's "
+        "measurements: .png, .svg or .pdf.",
+    ),
+    flags.FORCE,
+)
 def command(
     options: dict[str, Any],
     capture: Annotated[str, typer.Argument(metavar="CAPTURE")],
@@ -24,7 +35,7 @@ def command(
     rate: flags.Rate = None,
     json: flags.Json = False,
 ) -> None:
-    """Say what a recording holds, and what is wrong with it."""
+    """Say what a recording holds and what is wrong with it, and measure its transmitter."""
     from hilbench.bench.inspect import inspect
 
     with progress_bar("Reading") as progress:
@@ -32,7 +43,7 @@ def command(
     if json:
         print_json(found)
     else:
-        print(*(f"{label:<14}{text}" for label, text in _rows(found)), sep="\n")
+        print_rows(_rows(found))
 
 
 def _rows(found: "Inspection") -> Iterator[tuple[str, str]]:
@@ -48,6 +59,11 @@ def _rows(found: "Inspection") -> Iterator[tuple[str, str]]:
         if found.channels > 1:
             yield f"Channel {number}", ""
         yield from _level_rows(levels)
+        yield from emission_rows(emission := found.transmitter[number])
+        listed = " ".join(found.warnings)
+        yield from (("Note", each) for each in emission.warnings if each not in listed)
+    if found.dbm_rests_on:
+        yield "dBm rests on", found.dbm_rests_on
     yield (
         "Gaps",
         f"{len(found.gaps):,}, of {found.samples_lost:,} samples" if found.gaps else "none",
