@@ -77,6 +77,11 @@ def calibrate(
     settings = resolve(bench, keywords, default_channel=False)
     if settings.radio.emulated:
         raise ConfigError("The emulated radio needs no calibration. Name a real one with --radio.")
+    if settings.radio.amplifier_gain_db:
+        raise ConfigError(
+            "A calibration would take the amplifier's gain for the radio's own. Calibrate the "
+            "cable without the amplifier, and without --amplifier-gain-db."
+        )
     warn_of_unused(settings, CALIBRATE)
     tunings = [settings, *(change(settings, {"frequency": hz}) for hz in frequencies[1:])]
     radio = settings.radio
