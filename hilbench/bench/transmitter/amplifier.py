@@ -140,7 +140,8 @@ def _aligned(heard: np.ndarray, cycle: np.ndarray) -> Aligned:
     if aligned is None:
         raise BenchFault(
             "What the receiver hears is not what was sent, or is buried in noise. Check the "
-            "cables and the gains, and that the amplifier does not oscillate."
+            "cables and the gains, and that the amplifier neither oscillates nor is driven far "
+            "into saturation."
         )
     return aligned
 

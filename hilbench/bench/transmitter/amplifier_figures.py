@@ -23,7 +23,8 @@ from hilbench.dsp.measurement.jackknife import Interval, jackknife_interval
 RESULT_VERSION = 1
 _BATCHES = 8
 _WORST_RESIDUAL_DB = -25.0
-_MOST_BEND_DB = 0.3  # pure third-order distortion bends the linear levels by 0.1 dB
+_MOST_BEND_DB = 0.45  # pure third-order distortion bends the linear levels by up to 0.25 dB
+_WIDEST_INTERVAL_DB = 0.6
 
 
 class Loop(msgspec.Struct, frozen=True, kw_only=True):
@@ -92,7 +93,7 @@ def characterize(
 ) -> AmplifierTest:
     """`clipped` marks the output's samples, as `aligned.places` counts them, that met a rail."""
     inputs, outputs = aligned.inputs.ravel(), aligned.outputs.ravel()
-    model = gain_curve(inputs, outputs, strict=False).gains_at(inputs) * inputs
+    model = gain_curve(inputs, outputs).gains_at(inputs) * inputs
     found = AmplifierTest(
         residual_db=decibels(np.sum(abs(outputs - model) ** 2) / np.sum(abs(model) ** 2)),
         frequency_offset_hz=rate_hz and aligned.offset * rate_hz,
@@ -112,11 +113,11 @@ def characterize(
     if curve is None or (bent := compression(curve)) is None:
         found.unmeasured = dict.fromkeys(
             ("gain_db", "input_p1db_dbfs"),
-            f"The small-signal gain is not known: too few clean samples lie {LINEAR_DB:g} dB "
+            f"The small-signal gain is not known: too few clean samples lie {LINEAR_DB[-1]:g} dB "
             "below the compression. Lower the drive or the noise, or measure for longer.",
         )
         return found
-    _add_curves(found, curve, bent)
+    _add_curves(found, curve := curve.sure(), bent)
     if bent.input_p1db is None:
         remedy = "Lower the receiver's gain." if at_rail.any() else "Raise the drive."
         found.unmeasured["input_p1db_dbfs"] = (
@@ -124,7 +125,12 @@ def characterize(
             f"measured, the gain has fallen by {found.most_compression_db:z.2f} dB. {remedy}"
         )
     else:
-        found.input_p1db_interval_dbfs = _interval(bent.input_p1db, inputs, outputs)
+        found.input_p1db_interval_dbfs = interval = _interval(bent.input_p1db, inputs, outputs)
+        if interval is None or np.ptp(interval) > _WIDEST_INTERVAL_DB:
+            found.warnings.append(
+                "The compression point is uncertain by over 0.3 dB. Lower the noise, measure for "
+                "longer, or drive the amplifier a few dB beyond it."
+            )
     _add_scales(found, scales)
     return found
 
@@ -133,7 +139,7 @@ def _doubts(found: AmplifierTest, aligned: Aligned) -> Iterator[str]:
     if found.residual_db > _WORST_RESIDUAL_DB:
         yield (
             f"What the curves do not explain is only {-found.residual_db:.0f} dB below the output. "
-            "Noise does no harm, but a filter or the amplifier's memory blurs them."
+            "Noise only scatters them, but a filter or the amplifier's memory flattens them."
         )
     if aligned.left_out > 0.05:
         yield (

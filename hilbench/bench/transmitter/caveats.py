@@ -99,10 +99,12 @@ class Judge:
                     "The transmitter may be better."
                 )
         elif (noise := self._power(self._floor, at_hz, width_hz)) > _MATTERS * power:
+            by = f"about {-decibels(1 - noise / power):.1f}" if 2 * noise < power else "over 3"
             yield (
                 f"{what} is limited by noise: that band is only "
                 f"{max(decibels(power / noise), 0):.1f} dB above its level with the transmitter "
-                "idle, so the transmitter is better than this. Raise the level at the receiver."
+                f"idle. Without it the figure would be {by} dB higher. Raise the level at the "
+                "receiver."
             )
         dc_hz = -self._plan.offset_hz
         if abs(dc_hz - at_hz) < width_hz / 2 < abs(at_hz) and self._stands_out(

@@ -23,7 +23,7 @@ NO_FRAMES = "None of hilbench's own frames were found."
 _MOST_SAMPLES = 1 << 18  # of frames, at the link's rate
 _LEAST_FRAMES = 2
 _WORST_EVM_DB = -8.0  # beyond it, the blocks have no steady response in common
-_MOVING_DB = 3.0  # by which the link's receiver must do better, to show that the channel moves
+_MOVING = 2.0  # by which the link's receiver must do better, to show that the channel moves
 _SEEDED_BER = 0.25  # below it, the frames carry the seeded sequence
 
 
@@ -159,7 +159,8 @@ def _describe(
             "at once, or the noise is strong. Measure through a cable."
         )
     emission.warnings += known.warnings
-    if decibels(evm / known.receiver_evm) > _MOVING_DB and evm > 1e-3:
+    rest = evm - (abs(fit.image.value) ** 2 if fit.image else 0)  # that receiver removes an image
+    if rest > max(_MOVING * known.receiver_evm, 1e-3):
         emission.warnings.append(
             "The link's own receiver finds a lower EVM, so the channel moves or something "
             "interferes. The EVM and the flatness include that."

@@ -69,7 +69,7 @@ def recorded_amplifier(
         raise CaptureError(
             f"The signal of {input} was not found in {output}. Check that they hold the same "
             "transmission, at the stated rates and with I and Q in the same order. It must be "
-            "modulated: a steady or ramped tone cannot be timed."
+            "modulated, and not driven far into saturation: a steady or ramped tone cannot be timed."
         )
     found = characterize(aligned, at_rails(copy, heard.encoding), rate_hz, scales)
     found.delay_samples = first * (1 + aligned.clock_error) - start - aligned.lag

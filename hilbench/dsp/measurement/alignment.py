@@ -18,6 +18,7 @@ _SURE, _LEAST_MATCH = 0.8, 0.3  # correlation coefficients
 _UPSAMPLING = 8  # after which a cubic interpolates to -70 dB
 _EDGE = 64  # samples at the original's ends, where interpolation rings
 _TRACKED_BLOCKS = 64
+_SETTLED = 1e-4  # radians
 
 
 class Match(NamedTuple):
@@ -131,7 +132,7 @@ class _Tracker:
 
     def refine(self, starts: np.ndarray) -> bool:
         """One Gauss-Newton step in the delay, the clock and the carrier."""
-        if (fitted := self._fit(starts)) is None:
+        if (fitted := self._fit(starts, rounds=2)) is None:
             return False
         found, model, turns = fitted
         residual = found.outputs - model
@@ -154,9 +155,11 @@ class _Tracker:
         return True
 
     def result(self, starts: np.ndarray) -> Aligned | None:
-        return fitted[0] if (fitted := self._fit(starts)) else None
+        return fitted[0] if (fitted := self._fit(starts, rounds=30)) else None
 
-    def _fit(self, starts: np.ndarray) -> tuple[Aligned, np.ndarray, np.ndarray] | None:
+    def _fit(
+        self, starts: np.ndarray, rounds: int
+    ) -> tuple[Aligned, np.ndarray, np.ndarray] | None:
         """The blocks that agree, what the gain curve makes of them, and how each was turned."""
         places = starts[:, None] + np.arange(BLOCK)
         inputs = self._at(self._times(places))
@@ -168,10 +171,14 @@ class _Tracker:
         if agree.sum() < 2:
             return None
         inputs, heard, model = inputs[agree], heard[agree], inputs[agree]
-        for _ in range(3):  # a block of strong samples is turned by the amplifier too
+        undo = np.ones((len(heard), 1))
+        for _ in range(rounds):  # a block of strong samples is turned by the amplifier too
+            earlier = undo
             undo = np.exp(-1j * np.angle(np.sum(heard * model.conj(), axis=1, keepdims=True)))
-            curve = gain_curve(inputs.ravel(), (heard * undo).ravel(), strict=False)
+            curve = gain_curve(inputs.ravel(), (heard * undo).ravel())
             model = curve.gains_at(inputs) * inputs
+            if np.std(undo / earlier) < _SETTLED:
+                break
         found = Aligned(
             inputs=inputs,
             outputs=heard * undo,
