@@ -48,6 +48,8 @@ def emission_rows(found: "Emission") -> Rows:
     if found.channel_power_dbfs is not None:
         power += f"; in the channel {level(found.channel_power_dbfs, found.channel_power_dbm)}"
     yield "Power", power
+    if "aclr_db" not in found.unmeasured:  # which would give the same reason
+        yield from unless("channel_power_dbfs", "In channel")
     if found.occupied_bandwidth_hz is not None:
         yield "Occupied", f"{hertz(found.occupied_bandwidth_hz)} holds 99% of the power"
     elif found.occupied_share is not None:

@@ -151,8 +151,6 @@ def _mask(points: list[MaskPoint], typed_unit: str) -> Mask:
     for earlier, later in itertools.pairwise(points):
         if later.offset_hz < earlier.offset_hz:
             raise ConfigError(f"The offset {later.offset_hz:g} Hz is out of order. Sort the rows.")
-    if min(point.limit_db for point in points) >= 0:
-        raise ConfigError("No limit lies below the carrier. Write 40 dB below it as -40.")
     lower = tuple(point for point in reversed(points) if point.offset_hz <= 0)
     upper = tuple(point for point in points if point.offset_hz >= 0)
     if points[0].offset_hz >= 0:
@@ -161,7 +159,10 @@ def _mask(points: list[MaskPoint], typed_unit: str) -> Mask:
         upper = _mirrored(lower)
     if any(side[0].offset_hz == side[-1].offset_hz for side in (lower, upper)):
         raise ConfigError("Each side needs points at two offsets, to draw a line between. Add one.")
-    return Mask(lower, upper, units[typed_unit])
+    mask = Mask(lower, upper, units[typed_unit])
+    if min(end.limit_db for line in mask.lines for end in line) >= 0:
+        raise ConfigError("None of its lines lies below the carrier. Write 40 dB below it as -40.")
+    return mask
 
 
 def _mirrored(side: tuple[MaskPoint, ...]) -> tuple[MaskPoint, ...]:

@@ -14,6 +14,7 @@ from tests.devices.launch import wait_until
 from tests.docs.pages import GUIDES, ROOT, Terminal, blocks, commands, finished
 from tests.helpers import free_port
 
+AMPLIFIER = ROOT / "docs/guides/test-an-amplifier.md"
 CABLED = ROOT / "docs/guides/cabled-regression.md"
 DRIVE = ROOT / "docs/guides/drive-test.md"
 SUBSCRIBER = ROOT / "docs/guides/zmq-subscriber.md"
@@ -69,6 +70,25 @@ def test_the_cabled_regression(terminal, stand_in):
     results = json.loads((terminal.folder / "nightly/results.json").read_text())
     assert [case["verdict"] for case in results["cases"]] == ["pass"] * 3
     assert (terminal.folder / "results.xml").exists()
+    assert radio.status()["silent"]
+
+
+def test_the_amplifier(terminal, stand_in):
+    radio = stand_in("pluto", loss_db=40, pa_p1db_dbm=8, pa_am_pm_deg=4)
+    through, gain, spectrum = (
+        f"{command} {PATIENCE} --seconds 0.03" for command in commands(AMPLIFIER, "console")
+    )
+    (terminal.folder / "bench.toml").write_text(
+        blocks(AMPLIFIER, "toml")[0].replace(PLUTO, radio.uri)
+    )
+    (terminal.folder / "mask.csv").write_text(blocks(AMPLIFIER, "csv")[0])
+    assert "not reached" in terminal.type(through)
+    radio.tell("set", "pa_gain_db", 20)
+    terminal.type(gain)
+    found = json.loads((terminal.folder / "amplifier.json").read_text())
+    assert (found["gain_db"], found["output_p1db_dbm"]) == pytest.approx((20, 8), abs=0.1)
+    assert found["am_pm_at_p1db_deg"] == pytest.approx(4, abs=0.15)
+    assert re.search(r"ACLR +lower 4\d\.\d.*\nMask +met", terminal.type(spectrum))
     assert radio.status()["silent"]
 
 

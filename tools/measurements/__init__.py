@@ -15,6 +15,7 @@ from tools.measurements import (
     real_air,
     speed,
     spread,
+    transmitter,
     waveforms,
     wide,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "real_air",
     "speed",
     "spread",
+    "transmitter",
     "waveforms",
     "wide",
 ]

@@ -16,12 +16,12 @@ from hilbench.bench.transmitter.amplifier_figures import (
 )
 from hilbench.bench.transmitter.amplifier_gain import loop_scales, read_through
 from hilbench.bench.transmitter.channel_plan import number
-from hilbench.bench.transmitter.live import declared_loss_db, without_the_air
+from hilbench.bench.transmitter.live import declared_loss_db, for_measuring
 from hilbench.bench.transmitter.pictures import plot_path
 from hilbench.config import Options, Settings, change, resolve
 from hilbench.config.bench_file import naming_the_place
 from hilbench.config.options import Number
-from hilbench.config.unused import Job, unused, warn
+from hilbench.config.unused import Job, warn
 from hilbench.core.documents import write_document
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike, prepare_output
@@ -65,7 +65,7 @@ def amplifier(
     """
     with naming_the_place(bench):
         stated = resolve(bench, options, default_channel=False)
-    settings, reasons = without_the_air(stated, _JOB)
+    settings, reasons = for_measuring(stated, _JOB)
     _check(settings)
     count = round((settings.run.seconds or DEFAULT_SECONDS) * settings.radio.sample_rate)
     ahead_db = number(input_loss_db, "--input-loss-db", 0, declared_loss_db(settings), "dB") or 0.0
@@ -74,7 +74,7 @@ def amplifier(
     protect_inputs(save, [bench, through])
     if count > EXCERPT_SAMPLES:
         reasons["run.seconds"] = f"the test takes at most {EXCERPT_SAMPLES:,} samples"
-    warnings = warn(unused(stated, _JOB) | reasons)
+    warnings = warn(reasons)
     result_path = None if save is None else prepare_output(save, settings.run.force)
 
     settings = change(settings, {"tx_antennas": 1, "rx_antennas": 1, "reconnect": False})
@@ -92,6 +92,8 @@ def amplifier(
     clipped = listening.clipped(heard, settings)
     found = characterize(_aligned(heard, cycle), clipped, settings.radio.sample_rate, scales)
     found.loop = loop
+    if ahead_db and not air.power_scale:
+        warnings += warn({"input_loss_db": "without a reference level nothing is in dBm"})
     found.warnings += [*warnings, *listening.stream_warnings(air, gaps)]
     found.warnings += reference.doubts() if reference else []
     if not air.virtual and (found.gain_db or 0) > loop.declared_gain_db + _GAIN_SLACK_DB:

@@ -13,6 +13,8 @@ CLIPPED_SHARE = 1e-5  # of the samples: their splatter is then about 70 dB down
 _MATTERS = 0.07  # a share of some power that moves it by 0.3 dB
 _MAY_BE_NOISE = 0.25  # the same, where the floor is only inferred
 _RESOLVED_BINS = 50  # the window widens a narrower signal by over 1%
+_FEW_PEAKS = 20  # above a level; with fewer, that level scatters by over 0.15 dB
+_NOISE_LIKE_DB = 6.0  # lower peaks are bounded by the modulation, and scatter little
 _LEAST_IN_CHANNEL = 0.9
 _NOTHING = 1e-10  # of the power: a band with less holds only rounding, as in a simulation
 
@@ -34,6 +36,15 @@ def of_occupied_band(spectrum: Spectrum, low: float, high: float) -> Iterator[st
         yield (
             "The spectrum does not fall far outside the signal, so the occupied bandwidth may "
             "count noise, or be cut off by the sampled band."
+        )
+
+
+def of_peaks(papr_db: float, highest: float, occupied_share: float) -> Iterator[str]:
+    """`highest` samples exceed `papr_db`. An oversampled signal spends several on each peak."""
+    if papr_db > _NOISE_LIKE_DB and (peaks := highest * min(2 * occupied_share, 1)) < _FEW_PEAKS:
+        yield (
+            f"The peak power rests on only about {max(peaks, 1):.0f} of the signal's peaks, so it "
+            "scatters by some tenths of a dB. Measure for longer."
         )
 
 

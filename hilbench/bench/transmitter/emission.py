@@ -12,12 +12,16 @@ from hilbench.core.units import decibels
 from hilbench.dsp.measurement.jackknife import Interval, jackknife_interval
 from hilbench.dsp.measurement.mask import MaskTrace, least_margin, mask_traces
 from hilbench.dsp.measurement.peaks import Distribution, PeakMeter
-from hilbench.dsp.measurement.spectrum import NOISE_BANDWIDTH_BINS, Spectrum, SpectrumMeter
+from hilbench.dsp.measurement.spectrum import (
+    MAIN_LOBE_BINS,
+    NOISE_BANDWIDTH_BINS,
+    Spectrum,
+    SpectrumMeter,
+)
 
 OCCUPIED_SHARE = 0.99
 PAPR_SHARE = 1e-3
 _CCDF_SHARES = {"10%": 1e-1, "1%": 1e-2, "0.1%": 1e-3, "0.01%": 1e-4, "0.001%": 1e-5}
-_FEW_PEAKS = 30  # samples above a level; with fewer, that level scatters by over 0.2 dB
 
 
 class Reading(NamedTuple):
@@ -57,7 +61,7 @@ class EmissionMeter:
         traces: list[MaskTrace] = []
         if peaks is None:
             keys = "power_dbfs", "papr_db", "occupied_bandwidth_hz", *self._asked()
-            found.unmeasured = dict.fromkeys(keys, "There is no signal.")
+            found.unmeasured = dict.fromkeys(keys, "There is no signal, or no sensible one.")
             return Reading(found, None, floor, traces, None, None)
         _add_peaks(found, peaks, burst_peaks, full_scale_dbm)
         if spectrum is None:
@@ -70,6 +74,9 @@ class EmissionMeter:
                 "samples, which lie in short stretches between gaps."
             )
         self._add_bandwidth(found, spectrum)
+        if found.papr_db is not None and found.occupied_share:
+            highest = PAPR_SHARE * peaks.samples
+            found.warnings += caveats.of_peaks(found.papr_db, highest, found.occupied_share)
         if self._rate_hz:
             judge = caveats.Judge(spectrum, floor, self._plan, self._rate_hz)
             self._add_channel(found, spectrum, judge, full_scale_dbm)
@@ -106,6 +113,15 @@ class EmissionMeter:
         plan = self._plan
         if plan.bandwidth_hz is None:
             return
+        assert self._rate_hz
+        if plan.bandwidth_hz < (least_hz := 2 * MAIN_LOBE_BINS / spectrum.bins * self._rate_hz):
+            reason = (
+                f"A channel of {hertz(plan.bandwidth_hz)} is narrower than the {hertz(least_hz)} "
+                "over which the spectrum spreads a tone. Check the unit, or measure for longer "
+                "or at a lower sample rate."
+            )
+            found.unmeasured |= dict.fromkeys(self._asked(), reason)
+            return
         # The spectrum gives the share, since it weighs the ends of a stream less than the rest.
         share = self._band_power(spectrum, 0) / spectrum.total
         assert found.power_dbfs is not None
@@ -138,7 +154,7 @@ class EmissionMeter:
         self, found: Emission, spectrum: Spectrum, judge: caveats.Judge
     ) -> list[MaskTrace]:
         plan, rate_hz = self._plan, self._rate_hz
-        if plan.mask is None or rate_hz is None:
+        if plan.mask is None or rate_hz is None or "mask_margin_db" in found.unmeasured:
             return []
         centre, width = plan.offset_hz / rate_hz, (plan.bandwidth_hz or 2 * rate_hz) / rate_hz
         traces = mask_traces(spectrum, plan.mask, rate_hz, centre, width)
@@ -173,11 +189,6 @@ def _add_peaks(
     }
     if found.papr_db is None:
         found.unmeasured["papr_db"] = f"It takes {1 / PAPR_SHARE:,.0f} samples."
-    elif PAPR_SHARE * peaks.samples < _FEW_PEAKS:
-        found.warnings.append(
-            f"The peak power rests on the {PAPR_SHARE * peaks.samples:.0f} highest samples, so it "
-            "scatters by some tenths of a dB. Measure for longer."
-        )
     if bursts:
         power_dbfs = 10 * float(np.log10(bursts.mean_power))
         found.bursts = Bursts(

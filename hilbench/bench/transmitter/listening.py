@@ -20,7 +20,6 @@ IDLE_SAMPLES = 1 << 16
 _SETTLE_SAMPLES = 1 << 13  # for filters and oscillators, after any start
 _BLOCK = 2048  # samples whose level is judged together
 _AUDIBLE = 2.0  # over the idle level
-_PATIENCE_S = 2.0  # of received signal: the way through both queues, and loading the cycle
 
 
 def hear_idle(settings: Settings) -> list[Piece]:
@@ -89,8 +88,8 @@ def _stretch(pieces: Iterator[Piece], count: int) -> Iterator[Piece]:
 def _once_audible(air: Air, settings: Settings, idle: list[Piece]) -> Iterator[Piece]:
     quiet = np.concatenate([piece for piece in idle if not isinstance(piece, Gap)], axis=1)
     threshold = _AUDIBLE * np.median(_levels(quiet))
-    rx, pieces = air.report["rx"], air.pieces()
-    left = _PATIENCE_S * settings.radio.sample_rate + rx["buffers"] * rx["buffer_samples"]
+    rx, pieces, radio = air.report["rx"], air.pieces(), settings.radio
+    left = radio.stall_seconds * radio.sample_rate + rx["buffers"] * rx["buffer_samples"]
     for piece in pieces:
         if isinstance(piece, Gap):
             continue

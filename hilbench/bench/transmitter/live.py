@@ -18,7 +18,7 @@ from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings, change
 from hilbench.config.link import link_parts
 from hilbench.config.options import Number
-from hilbench.config.unused import Job
+from hilbench.config.unused import Job, unused
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
@@ -30,6 +30,7 @@ from hilbench.link.sender import Sender
 from hilbench.radios.registry import driver_of
 
 MOST_OVERSAMPLING = 64
+_ATTEMPTS = 3
 _LEAST_SAMPLES = 1 << 16  # that give an interval
 _MOST_CYCLE_SAMPLES = 1 << 21  # over all antennas; a Pluto holds them
 _OFFSET_SHARE = 0.01  # of the link's rate: it parts the two ends' faults, yet keeps them in channel
@@ -70,6 +71,7 @@ class Heard(NamedTuple):
     readings: list[Reading]  # of each channel
     report: dict[str, Any]  # what the radios set
     scale: PowerScale | None
+    underruns: int
     warnings: list[str]  # beyond those of the readings
 
 
@@ -103,7 +105,15 @@ def measure_spectrum(
         seconds: of signal. 0.1 gives the ACLR to about 0.1 dB.
     """
     setup = _spectrum_setup(settings, bandwidth_hz, adjacent_hz, mask, seconds)
-    heard = hear(setup)
+    for _ in range(_ATTEMPTS):  # a pause's splatter would fail a good transmitter
+        if not (heard := hear(setup)).underruns:
+            break
+    else:
+        raise BenchFault(
+            f"The transmitter ran dry in each of {_ATTEMPTS} measurements of its spectrum, at "
+            f"{setup.on_air.radio.sample_rate / 1e6:g} MS/s. Close other programs, or lower the "
+            "link's sample rate."
+        )
     emissions = [reading.emission for reading in heard.readings]
     sides: list[list[tuple[float, Interval]]] = [[], []]
     margins = []
@@ -145,15 +155,16 @@ def _spectrum_setup(
     return set_up(settings, bandwidth_hz, adjacent_hz, mask, seconds)
 
 
-def without_the_air(settings: Settings, job: Job) -> tuple[Settings, dict[str, str]]:
-    """With only the radios' emulated faults, and why each dropped key has no effect."""
-    kept = _with_faults(settings, RADIO_FAULTS)
-    dropped = [
-        key
-        for key in settings.origin.stated
-        if key.startswith("channel.") and settings.value(key) != kept.value(key)
-    ]
-    return kept, dict.fromkeys(dropped, f"{job.name} emulates the radios' faults, and not the air")
+def for_measuring(stated: Settings, job: Job) -> tuple[Settings, dict[str, str]]:
+    """With only the radios' emulated faults, and why each stated key has no effect, if so."""
+    kept = _with_faults(stated, RADIO_FAULTS)
+    reasons = unused(change(stated, {"cyclic": job.has_link and not stated.radio.rx_only}), job)
+    for key in stated.origin.stated:
+        if key.startswith("channel.") and stated.value(key) != kept.value(key):
+            reasons[key] = f"{job.name} emulates the radios' faults, and not the air"
+        elif key == "radio.reconnect" and stated.radio.reconnect:
+            reasons[key] = "a measurement must be of one connection"
+    return kept, reasons
 
 
 def _with_faults(settings: Settings, keys: tuple[str, ...]) -> Settings:
@@ -184,8 +195,10 @@ def set_up(
         parts = link_parts(link)
         filled_hz = 2 * parts.family.occupancy(parts.params).edge * radio.sample_rate
         bandwidth = wanted.bandwidth_hz or filled_hz
-        if adjacent is None and (oversampling is None or oversampling > 2):
-            adjacent = max(radio.sample_rate, bandwidth)
+        usual_hz = max(radio.sample_rate, bandwidth)
+        spans = (2 * (usual_hz + aside_hz) + bandwidth) / radio.sample_rate
+        if adjacent is None and (oversampling is None or oversampling >= spans):
+            adjacent = usual_hz
     plan = channel_plan(bandwidth, adjacent, None, -aside_hz)._replace(mask=wanted.mask)
     needed = max(math.ceil(plan.reach_hz / FLAT_SHARE / radio.sample_rate - 1e-9), 1)
     factor = oversampling or min(needed, MOST_OVERSAMPLING)
@@ -254,7 +267,13 @@ def hear(setup: Setup, tap: Callable[[Piece], None] = lambda piece: None) -> Hea
         full_scale_dbm = _full_scale_dbm(on_air, scale)
         readings.append(meters[channel].finish(full_scale_dbm, _floor(idle, channel)))
         readings[-1].emission.warnings += caveats.of_clipping(int(clipped[channel]), setup.samples)
-    return Heard(readings, air.report, scale, list(listening.stream_warnings(air, gaps)))
+    return Heard(
+        readings=readings,
+        report=air.report,
+        scale=scale,
+        underruns=air.underruns,
+        warnings=list(listening.stream_warnings(air, gaps)),
+    )
 
 
 def _full_scale_dbm(settings: Settings, scale: PowerScale | None) -> float | None:
@@ -265,6 +284,7 @@ def _full_scale_dbm(settings: Settings, scale: PowerScale | None) -> float | Non
 
 
 def declared_loss_db(settings: Settings) -> float:
+    """All that is known to lie between the transmitter's port and the receiver's."""
     return 0.0 if settings.radio.rx_only else settings.radio.cable_loss_db or 0.0
 
 

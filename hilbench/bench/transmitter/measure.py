@@ -11,9 +11,9 @@ from hilbench.bench.transmitter.live import (
     Heard,
     Setup,
     declared_loss_db,
+    for_measuring,
     hear,
     set_up,
-    without_the_air,
 )
 from hilbench.bench.transmitter.modulation import add_modulation
 from hilbench.bench.transmitter.pictures import draw_transmitter, plot_path
@@ -21,7 +21,7 @@ from hilbench.bench.transmitter.results import Emission, channel_warnings
 from hilbench.config import Options, Settings, change, resolve
 from hilbench.config.bench_file import naming_the_place
 from hilbench.config.options import Number
-from hilbench.config.unused import Job, unused, warn
+from hilbench.config.unused import Job, warn
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
 
@@ -82,11 +82,15 @@ def measure(
     """
     with naming_the_place(bench):
         stated = resolve(bench, options, default_channel=False)
-        link, reasons = without_the_air(stated, _JOB)
+        link, reasons = for_measuring(stated, _JOB)
         seconds = link.run.seconds or DEFAULT_SECONDS
         setup = set_up(link, bandwidth, adjacent, mask, seconds, _factor(oversampling))
     figure_path = plot_path(plot, link.run.force, [bench, mask, link.run.payload])
-    warnings = warn(unused(stated, _JOB) | reasons)
+    if "waveform.rx_antennas" in stated.origin.stated and (
+        setup.on_air.waveform.rx_antennas != link.waveform.rx_antennas
+    ):
+        reasons["waveform.rx_antennas"] = "each transmit antenna is measured on one cable"
+    warnings = warn(reasons)
 
     rate_hz, excerpts = setup.on_air.radio.sample_rate, Excerpts(setup.on_air.waveform.rx_antennas)
     heard = hear(setup, excerpts.add)
@@ -94,6 +98,8 @@ def measure(
     stretch, offset_hz = list(excerpts.stretches())[-1], setup.plan.offset_hz
     add_modulation(emissions, stretch.normalized(), rate_hz, _as_heard(setup), offset_hz)
     _refer_to_the_nominal_carrier(emissions, setup, heard)
+    for found in emissions if setup.cycle_frames and setup.plan.adjacent_hz is None else ():
+        found.unmeasured["aclr_db"] = "At this --oversampling the neighbours are not sampled."
     frequency_hz = None if link.radio.emulated else link.radio.frequency
     if figure_path:
         title = "Another transmitter" if link.radio.rx_only else f"The link {link.profile}"

@@ -15,7 +15,7 @@ from hilbench.bench.transmitter.amplifier_figures import (
 )
 from hilbench.bench.transmitter.channel_plan import number
 from hilbench.bench.transmitter.pictures import plot_path
-from hilbench.captures import Capture, condition, open_capture, split_non_finite
+from hilbench.captures import Capture, condition, open_capture, split_non_finite, suggest_format
 from hilbench.captures.levels import at_rails
 from hilbench.config.options import Number
 from hilbench.core.errors import CaptureError, ConfigError
@@ -55,6 +55,9 @@ def recorded_amplifier(
     figure_path = plot_path(plot, force, [*sent.paths, *heard.paths])
     if sent.source.size is None:
         raise ConfigError("The input is read twice, so it cannot be a pipe. Save it to a file.")
+    for capture in sent, heard:
+        if capture.format != "sigmf" and format is None and (advice := suggest_format(capture)):
+            raise CaptureError(f"{capture.source.name}: {advice}")
     rate_hz = heard.sample_rate_hz or sent.sample_rate_hz
     copy, first = _strongest_run(heard)
     length = sum(map(len, itertools.islice(_filled(sent, rate_hz), 8)))
@@ -69,7 +72,8 @@ def recorded_amplifier(
         raise CaptureError(
             f"The signal of {input} was not found in {output}. Check that they hold the same "
             "transmission, at the stated rates and with I and Q in the same order. It must be "
-            "modulated, and not driven far into saturation: a steady or ramped tone cannot be timed."
+            "modulated, as a steady or ramped tone cannot be timed, and not driven far into "
+            "saturation."
         )
     found = characterize(aligned, at_rails(copy, heard.encoding), rate_hz, scales)
     found.delay_samples = first * (1 + aligned.clock_error) - start - aligned.lag

@@ -15,6 +15,7 @@ import numpy as np
 _TAPER = 0.25  # of the prefix, which leaves the rest for echoes and ringing on both sides
 _LEAST_TURNS = 2.0  # of the carrier offset over the blocks, to part the two ends' faults
 _FLOOR = 3.0  # a complex estimate of nothing exceeds so many variances once in 20 times
+_ROUNDING = 1e-12  # of single precision
 _ROUNDS = 3
 
 
@@ -173,4 +174,4 @@ def _regress(
 
 def _with_floors(terms: list[Term | None], residual: np.ndarray) -> list[Term | None]:
     noise = _FLOOR * float(np.mean(abs(residual) ** 2))
-    return [term and term._replace(floor=term.floor * noise) for term in terms]
+    return [term and term._replace(floor=max(term.floor * noise, _ROUNDING)) for term in terms]

@@ -7,7 +7,7 @@ import numpy as np
 STEP_DB = 0.5
 # The small-signal gain is read this far below the compression point: as far as the noise allows.
 LINEAR_DB = (10.0, 8.0, 6.0)
-_BINS = 100  # so 50 dB below the highest sample
+_BINS = 100  # so 50 dB below the highest samples
 _LEAST_SAMPLES = 8
 _WORST_ERROR = 0.012  # of a bin's gain: 0.1 dB
 _GOOD_ERROR = 0.001  # of the small-signal gain: 0.01 dB
@@ -47,7 +47,9 @@ def gain_curve(inputs: np.ndarray, outputs: np.ndarray) -> GainCurve:
     """The least-squares gain at each level, which noise in the output does not bias."""
     powers = np.maximum(abs(inputs).astype(float) ** 2, 1e-300)
     steps = np.floor(10 * np.log10(powers) / STEP_DB).astype(int)
-    bins = np.minimum(steps.max() - steps, _BINS)
+    # The few highest samples share a level, so that a click cannot set the range.
+    rank = min(_LEAST_SAMPLES, len(steps))
+    bins = np.clip(np.partition(steps, -rank)[-rank] - steps, 0, _BINS)
 
     def sums(values: np.ndarray | None) -> np.ndarray:
         return np.bincount(bins, values, _BINS + 1)[_BINS - 1 :: -1]
@@ -74,6 +76,7 @@ def compression(curve: GainCurve) -> Compression | None:
         if point is None or point > reference_db - STEP_DB / 2:
             break
         reference_db = point
+    assert line
     return Compression(line.gain, point, line.bend_db)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from hilbench.dsp.measurement.spectrum import Spectrum
 
+_SLACK_DB = 0.1  # a trace may fall between the bins at which the reference was sought
+
 
 class MaskPoint(NamedTuple):
     offset_hz: float  # from the channel's centre
@@ -63,7 +65,7 @@ def mask_traces(
         offsets_hz = np.linspace(inner.offset_hz, outer.offset_hz, count)
         levels_db = 10 * np.log10(spectrum.power(centre + offsets_hz / rate_hz, rbw) / reference)
         limits_db = np.linspace(inner.limit_db, outer.limit_db, count)
-        if mask.unit == "dBr" and limits_db.min() >= 0:
+        if mask.unit == "dBr" and limits_db.min() >= max(levels_db.max() - _SLACK_DB, 0):
             continue  # the reference itself lies on such a line, and would fix the margin at 0
         traces.append(MaskTrace(offsets_hz, levels_db, limits_db, inner.rbw_hz))
     return traces

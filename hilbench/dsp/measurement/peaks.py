@@ -47,7 +47,7 @@ class PeakMeter:
         self._rest = self._rest[:0]
 
     def whole(self) -> Distribution | None:
-        """None if there is nothing but zeros."""
+        """None if there is nothing but zeros, or a level beyond any scale."""
         return self._distribution(0)
 
     def bursts(self) -> Distribution | None:
@@ -78,7 +78,7 @@ class PeakMeter:
         self._energies += np.bincount(rows, energies, _ROWS)
 
     def _distribution(self, first_row: int) -> Distribution | None:
-        if not self._samples[1:].any():
+        if self._samples[-1] or not self._samples[1:].any():
             return None
         samples = int(self._samples[first_row:].sum())
         mean_power = float(self._energies[first_row:].sum() / samples)

@@ -5,8 +5,11 @@ import json
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 import scipy.signal
@@ -85,7 +88,7 @@ def test_settings_without_effect_are_named():
     assert "not reached" in found.unmeasured["input_p1db_dbfs"]
 
 
-@BOTH
+@pytest.mark.parametrize("kind", [pytest.param("pluto", marks=pytest.mark.slow), "usrp"])
 def test_a_transmitter_is_measured_apart_from_its_receiver(stand_in, kind):
     radio = stand_in(kind, radios=2, ppm=-2, **IMPAIRMENTS)
     found = hilbench.measure(**radio.options(seconds=0.03))
@@ -100,8 +103,10 @@ def test_a_transmitter_is_measured_apart_from_its_receiver(stand_in, kind):
     leakage_db = 10 * np.log10(abs(IMPAIRMENTS["tx_dc"]) ** 2 / sent)
     assert frames.leakage_db == pytest.approx(leakage_db, abs=0.05)
     assert "limited by noise" in found.warnings[0]
+    msgspec.json.encode(found)  # which takes no NumPy numbers
 
 
+@pytest.mark.slow  # the guide's walkthrough is the quick case
 @BOTH
 def test_an_amplifier_in_the_cable(stand_in, tmp_path, kind):
     radio = stand_in(kind, radios=2, ppm=10, delay_samples=37, **AMPLIFIER | {"pa_gain_db": 0})
@@ -119,6 +124,7 @@ def test_an_amplifier_in_the_cable(stand_in, tmp_path, kind):
     assert found.gain_db == pytest.approx(20, abs=0.03)
     assert (found.input_p1db_dbm, found.output_p1db_dbm) == pytest.approx((-17, 2), abs=0.1)
     assert found.am_pm_at_p1db_deg == pytest.approx(4, abs=0.15)
+    msgspec.json.encode(found)
     assert ("through.json" in found.gain_rests_on, "-27 dBm" in found.dbm_rests_on) == (True, True)
     assert found.warnings == []
 
@@ -126,7 +132,6 @@ def test_an_amplifier_in_the_cable(stand_in, tmp_path, kind):
 @pytest.mark.parametrize(
     "kind, changes, message",
     [
-        ("pluto", {"amplifier_gain_db": None}, "--amplifier-gain-db"),
         ("pluto", {"amplifier_gain_db": 50}, "and an amplifier of 50 dB would overdrive"),
         pytest.param("usrp", {"amplifier_gain_db": 5}, "at least 35 dB", marks=pytest.mark.slow),
     ],
@@ -134,11 +139,11 @@ def test_an_amplifier_in_the_cable(stand_in, tmp_path, kind):
 def test_nothing_is_sent_into_an_unsafe_cable(stand_in, kind, changes, message):
     radio = stand_in(kind, state="boot")
     options = radio.options(cable_loss_db=30) | changes
-    with pytest.raises(ConfigError, match=message):
-        hilbench.amplifier(**options)
-    if changes["amplifier_gain_db"]:
+    with pytest.raises(ConfigError, match="--amplifier-gain-db"):
+        hilbench.amplifier(**radio.options(cable_loss_db=30))
+    for command in hilbench.amplifier, hilbench.measure:
         with pytest.raises(ConfigError, match=message):
-            hilbench.measure(**options)
+            command(**options)
     assert radio.status()["emissions"] == []
 
 
@@ -194,7 +199,9 @@ def test_gain_and_dbm_rest_on_a_calibration(stand_in, tmp_path):
 def test_a_cable_that_carries_nothing_is_a_bench_fault(stand_in):
     radio = stand_in("pluto", loss_db=150)
     with pytest.raises(BenchFault, match="does not hear"):
-        hilbench.amplifier(**radio.options(cable_loss_db=50, amplifier_gain_db=20))
+        hilbench.amplifier(
+            **radio.options({"stall_seconds": 3}, cable_loss_db=50, amplifier_gain_db=20)
+        )
     assert radio.status()["silent"]
 
 
@@ -223,3 +230,21 @@ def test_another_transmitter(stand_in, tmp_path):
     [found] = json.loads(done.stdout)["transmitter"]
     assert found["modulation"]["iq_phase_deg"] == pytest.approx(-3, abs=0.03)
     assert found["channel_power_dbfs"] == pytest.approx(-17, abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_transmitter_that_runs_dry_gives_a_suite_no_figure(stand_in):
+    radio, done = stand_in("usrp"), threading.Event()
+
+    def starve():
+        while not done.wait(0.02):
+            radio.tell("underrun", 3000)
+
+    with ThreadPoolExecutor() as threads:
+        threads.submit(starve)
+        try:
+            with pytest.raises(BenchFault, match="ran dry in each"):
+                measure_spectrum(resolve(options=radio.options()), **DEFAULTS | {"seconds": 0.2})
+        finally:
+            done.set()
+    assert radio.status()["silent"]

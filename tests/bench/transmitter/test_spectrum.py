@@ -39,8 +39,9 @@ def test_the_aclr_of_a_cubic_amplifier_follows_from_its_spectrum():
 
 def test_a_bin_at_a_bands_edge_counts_in_part():
     impulse = np.eye(1, 1021, 500, dtype=np.complex64)[0]  # its spectrum is flat, in 128 bins
-    found = analysed(impulse, bandwidth=0.0123 * RATE)
-    assert found.channel_power_dbfs - found.power_dbfs == pytest.approx(10 * np.log10(0.0123))
+    found = analysed(impulse, bandwidth=0.0723 * RATE)
+    assert found.channel_power_dbfs - found.power_dbfs == pytest.approx(10 * np.log10(0.0723))
+    assert "narrower than" in analysed(impulse, bandwidth=1.08).unmeasured["channel_power_dbfs"]
 
 
 @pytest.mark.parametrize("width", [25e3, 1e6, 7e6])
@@ -122,7 +123,7 @@ def test_an_off_centre_channel_with_a_neighbour_beyond_the_band():
         (with_neighbours(40, 40, 1.4e6) + np.complex64(0.001), {"offset": 1.4e6}, "own DC"),
         (bands((0, 1e6, 0), (0, RATE, -20)), {}, "may count noise"),
         (tone(0, 0), {}, "reads too wide"),
-        (with_neighbours(40, 40, count=8192), {}, "8 highest samples"),
+        (with_neighbours(40, 40, count=8192), {}, "about 2 of the signal's peaks"),
     ],
     ids=["clean", "noise", "roll-off", "touching", "dc", "noisy band", "narrow", "short"],
 )
@@ -160,6 +161,8 @@ def test_a_mask_relative_to_the_highest_density(tmp_path):
     mask = mask_file(tmp_path, "offset_mhz,limit (dBr/100 kHz)\n0,0\n0.6,0\n0.6,-30\n2,-30\n")
     signal = tone(2e5, -10) + tone(-3e5, -13) + tone(1.5e6, -44)
     assert analysed(signal, mask=mask).mask_margin_db == pytest.approx(4, abs=0.01)
+    beside = signal + tone(5e5, -8)  # outside the channel, under the line at 0 dBr
+    assert analysed(beside, mask=mask, bandwidth=8e5).mask_margin_db == pytest.approx(-2, abs=0.01)
 
 
 @pytest.mark.slow
