@@ -15,7 +15,7 @@ from hilbench.core.points import LEVELS
 from hilbench.families.models import Mode
 from hilbench.studies.axes import Axis, read_axes
 from hilbench.studies.cases import Case, CaseMaker, read_limits
-from hilbench.studies.on_radio.checks import OF_THE_BENCH, asks_for_a_radio
+from hilbench.studies.on_radio.choice import OF_THE_BENCH, asks_for_a_radio
 from hilbench.studies.search import Goal, Search, plan_search
 
 MAX_CASES = 10_000
@@ -111,6 +111,11 @@ def _check_search(search: Search, plan: Plan) -> None:
             "A paper profile sends blocks and no frames, so it has no fer. Use --find ber=1e-3."
         )
     key = search.axis.key or ""
+    if plan.on_radio and key == "radio.frequency":
+        raise ConfigError(
+            "--find cannot search the frequency, since it would transmit on some that you did not "
+            "name. Add a range of --tx-gain-db or of an attenuation to search."
+        )
     of_an_instrument = plan.unused.get(f"instruments.{key.partition('.')[0]}")
     if why := plan.unused.get(key, of_an_instrument):
         raise ConfigError(f"--find cannot search {key}, which has no effect: {why}.")
