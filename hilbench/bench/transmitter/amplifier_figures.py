@@ -35,7 +35,7 @@ class Loop(msgspec.Struct, frozen=True, kw_only=True):
     frequency_hz: float | None
     tx_gain_db: float
     rx_gain_db: float
-    loss_db: float  # as declared
+    loss_db: float  # as declared, with where any step attenuators stood
     declared_gain_db: float
 
 

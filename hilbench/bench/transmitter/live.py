@@ -285,7 +285,10 @@ def _full_scale_dbm(settings: Settings, scale: PowerScale | None) -> float | Non
 
 def declared_loss_db(settings: Settings) -> float:
     """All that is known to lie between the transmitter's port and the receiver's."""
-    return 0.0 if settings.radio.rx_only else settings.radio.cable_loss_db or 0.0
+    radio = settings.radio
+    if radio.rx_only or radio.emulated or radio.cable_loss_db is None:
+        return 0.0
+    return radio.cable_loss_db + settings.attenuation_db
 
 
 def _explaining_the_rate(setup: Setup, listen: Callable[[Settings], list[Piece]]) -> list[Piece]:

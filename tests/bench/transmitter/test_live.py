@@ -248,3 +248,22 @@ def test_a_transmitter_that_runs_dry_gives_a_suite_no_figure(stand_in):
         finally:
             done.set()
     assert radio.status()["silent"]
+
+
+@pytest.mark.slow
+def test_a_step_attenuator_counts_among_the_losses(stand_in, tmp_path):
+    radio = stand_in("pluto", attenuator=0, loss_db=40, pa_p1db_dbm=2)
+    (bench := tmp_path / "bench.toml").write_text(
+        f'format = 2\n[instruments.attenuator]\naddress = "{radio.attenuator}"\n'
+        '[instruments.attenuator.attenuation_db]\nset = "ATT {value}"\nget = "ATT?"\n'
+        "min = 0\nmax = 110\n"
+    )
+    options = radio.options({"attenuation_db": 0}, cable_loss_db=40, rx_gain_db=30)
+    hilbench.amplifier(bench, **options, amplifier_gain_db=0, save=tmp_path / "through.json")
+    radio.tell("set", "pa_gain_db", 20)
+    options["set"]["attenuation_db"] = 12
+    found = hilbench.amplifier(
+        bench, **options, amplifier_gain_db=20, through=tmp_path / "through.json"
+    )
+    assert (found.loop.loss_db, found.gain_db) == (52, pytest.approx(20, abs=0.05))
+    assert (radio.status()["attenuation_db"], found.warnings) == (110, [])
