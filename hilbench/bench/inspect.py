@@ -200,6 +200,11 @@ def _add_modulation(
         stretch, link = found.holder
         rate_hz = capture.sample_rate_hz or link.radio.sample_rate
         add_modulation(emissions, stretch, rate_hz, link, offset_hz)
+        for emission in emissions:
+            if emission.modulation and not capture.sample_rate_hz:
+                emission.warnings.append(
+                    f"The frames' frequencies suppose {rate_hz / 1e6:g} MS/s. Pass --rate."
+                )
         return
     reason = "I and Q are out of order, as the warning says." if found.frames else NO_FRAMES
     for emission in emissions:

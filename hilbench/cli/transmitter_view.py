@@ -48,6 +48,7 @@ def emission_rows(found: "Emission") -> Rows:
     if found.channel_power_dbfs is not None:
         power += f"; in the channel {level(found.channel_power_dbfs, found.channel_power_dbm)}"
     yield "Power", power
+    yield from unless("power_dbm", "In dBm")
     if "aclr_db" not in found.unmeasured:  # which would give the same reason
         yield from unless("channel_power_dbfs", "In channel")
     if found.occupied_bandwidth_hz is not None:

@@ -92,6 +92,8 @@ def amplifier(
     clipped = listening.clipped(heard, settings)
     found = characterize(_aligned(heard, cycle), clipped, settings.radio.sample_rate, scales)
     found.loop = loop
+    if settings.radio.amplifier_gain_db == 0:
+        _describe_as_through(found)
     if ahead_db and not air.power_scale:
         warnings += warn({"input_loss_db": "without a reference level nothing is in dBm"})
     found.warnings += [*warnings, *listening.stream_warnings(air, gaps)]
@@ -129,6 +131,18 @@ def _check(settings: Settings) -> None:
             "An amplifier can destroy a receiver. Put attenuators after it and declare them with "
             "--cable-loss-db, and state the most gain that it can have with --amplifier-gain-db. "
             "That is 0 for a through measurement without it."
+        )
+
+
+def _describe_as_through(found: AmplifierTest) -> None:
+    """A cable has neither figure, so their absence needs no remedy."""
+    if found.most_compression_db is None:
+        return
+    if found.gain_db is None:
+        found.unmeasured["gain_db"] = "This is a through measurement, for later ones to rest on."
+    if found.input_p1db_dbfs is None:
+        found.unmeasured["input_p1db_dbfs"] = (
+            f"It was not reached: the radios alone compress by {found.most_compression_db:z.2f} dB."
         )
 
 

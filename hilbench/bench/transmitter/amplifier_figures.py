@@ -93,15 +93,16 @@ def characterize(
 ) -> AmplifierTest:
     """`clipped` marks the output's samples, as `aligned.places` counts them, that met a rail."""
     inputs, outputs = aligned.inputs.ravel(), aligned.outputs.ravel()
+    at_rail = clipped[aligned.places.ravel()]
     model = gain_curve(inputs, outputs).gains_at(inputs) * inputs
+    unexplained = np.sum(abs(outputs - model) ** 2) / np.sum(abs(model) ** 2)
     found = AmplifierTest(
-        residual_db=decibels(np.sum(abs(outputs - model) ** 2) / np.sum(abs(model) ** 2)),
+        residual_db=decibels(unexplained),
         frequency_offset_hz=rate_hz and aligned.offset * rate_hz,
         clock_error_ppm=1e6 * aligned.clock_error,
     )
-    found.warnings += _doubts(found, aligned)
+    found.warnings += _doubts(found, aligned, bool(at_rail.any()))
     # A receiver's clipping looks like compression, so no level at which any occurs is used.
-    at_rail = clipped[aligned.places.ravel()]
     usable = abs(inputs) < np.min(abs(inputs[at_rail]), initial=np.inf) * 10 ** (-STEP_DB / 20)
     if at_rail.any():
         found.warnings.append(
@@ -135,8 +136,8 @@ def characterize(
     return found
 
 
-def _doubts(found: AmplifierTest, aligned: Aligned) -> Iterator[str]:
-    if found.residual_db > _WORST_RESIDUAL_DB:
+def _doubts(found: AmplifierTest, aligned: Aligned, clips: bool) -> Iterator[str]:
+    if found.residual_db > _WORST_RESIDUAL_DB and not clips:
         yield (
             f"What the curves do not explain is only {-found.residual_db:.0f} dB below the output. "
             "Noise only scatters them, but a filter or the amplifier's memory flattens them."

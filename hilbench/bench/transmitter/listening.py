@@ -50,8 +50,10 @@ def overhearing(settings: Settings, count: int) -> Iterator[tuple[Air, Iterator[
 
 def clipped(samples: np.ndarray, settings: Settings) -> np.ndarray:
     """Which samples met the rail of the receiver's converter, if it has one."""
-    has_rails = not settings.radio.emulated or settings.channel.adc_bits is not None
-    return np.asarray((np.maximum(abs(samples.real), abs(samples.imag)) >= CLIPPED) & has_rails)
+    rail = np.inf if settings.radio.emulated and settings.channel.adc_bits is None else 1.0
+    if settings.channel.clip_dbfs is not None:
+        rail = min(rail, 10 ** (settings.channel.clip_dbfs / 20))
+    return np.asarray(np.maximum(abs(samples.real), abs(samples.imag)) >= CLIPPED * rail)
 
 
 def stream_warnings(air: Air, gaps: int) -> Iterator[str]:

@@ -24,7 +24,7 @@ from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
 from hilbench.core.stream import Gap, Piece
 from hilbench.dsp.measurement.jackknife import Interval
-from hilbench.dsp.measurement.spectrum import Spectrum, SpectrumMeter
+from hilbench.dsp.measurement.spectrum import MAIN_LOBE_BINS, Spectrum, SpectrumMeter, bins_for
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.sender import Sender
 from hilbench.radios.registry import driver_of
@@ -210,6 +210,11 @@ def set_up(
             f"measurement spans {hertz(2 * plan.reach_hz)}. Raise it, or leave it out."
         )
     samples = max(round(seconds * rate), _LEAST_SAMPLES)
+    if plan.bandwidth_hz and plan.bandwidth_hz < 2 * MAIN_LOBE_BINS * rate / bins_for([samples]):
+        raise ConfigError(
+            f"A channel of {hertz(plan.bandwidth_hz)} is too narrow to resolve at "
+            f"{rate / 1e6:g} MS/s. Check the unit, or measure for longer or at a lower rate."
+        )
     cycle_frames = None
     if not radio.rx_only:
         most = min(samples, _MOST_CYCLE_SAMPLES // link.waveform.tx_antennas)

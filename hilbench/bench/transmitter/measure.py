@@ -98,8 +98,11 @@ def measure(
     stretch, offset_hz = list(excerpts.stretches())[-1], setup.plan.offset_hz
     add_modulation(emissions, stretch.normalized(), rate_hz, _as_heard(setup), offset_hz)
     _refer_to_the_nominal_carrier(emissions, setup, heard)
-    for found in emissions if setup.cycle_frames and setup.plan.adjacent_hz is None else ():
-        found.unmeasured["aclr_db"] = "At this --oversampling the neighbours are not sampled."
+    for found in emissions:
+        if setup.cycle_frames and setup.plan.adjacent_hz is None:
+            found.unmeasured["aclr_db"] = "At this --oversampling the neighbours are not sampled."
+        if heard.scale and heard.scale.rx_full_scale_dbm is None:
+            found.unmeasured["power_dbm"] = heard.scale.rests_on
     frequency_hz = None if link.radio.emulated else link.radio.frequency
     if figure_path:
         title = "Another transmitter" if link.radio.rx_only else f"The link {link.profile}"
@@ -152,10 +155,8 @@ def _refer_to_the_nominal_carrier(emissions: list[Emission], setup: Setup, heard
 
 
 def _rests_on(link: Settings, heard: Heard) -> str | None:
-    if heard.scale is None:
+    if heard.scale is None or heard.scale.rx_full_scale_dbm is None:
         return None
-    if heard.scale.rx_full_scale_dbm is None:
-        return heard.scale.rests_on
     if loss_db := declared_loss_db(link):
         return f"{heard.scale.rests_on} Powers are ahead of the declared loss of {loss_db:g} dB."
     return f"{heard.scale.rests_on} Powers are at the receiver's port."

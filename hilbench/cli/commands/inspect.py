@@ -35,7 +35,10 @@ def command(
     rate: flags.Rate = None,
     json: flags.Json = False,
 ) -> None:
-    """Say what a recording holds and what is wrong with it, and measure its transmitter."""
+    """Say what a recording holds, and what is wrong with it.
+
+    With --bandwidth, --adjacent or --mask, it also qualifies the transmitter that was recorded.
+    """
     from hilbench.bench.inspect import inspect
 
     with progress_bar("Reading") as progress:

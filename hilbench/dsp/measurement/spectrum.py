@@ -105,7 +105,7 @@ class SpectrumMeter:
 
     def _begin(self) -> None:
         runs, self._preview = self._preview, []
-        bins = _bins_for([sum(map(len, run)) for run in runs])
+        bins = bins_for([sum(map(len, run)) for run in runs])
         window = np.kaiser(bins + 1, KAISER_BETA)[:-1]
         self._window = (window / np.sqrt(bins * np.sum(window**2))).astype(np.float32)
         for run in runs:
@@ -143,7 +143,7 @@ class SpectrumMeter:
         return len(self._batches) * self._batch_segments - self._segments
 
 
-def _bins_for(runs: list[int]) -> int:
+def bins_for(runs: list[int]) -> int:
     """As many as leave several segments in the run of a typical sample, and many in all."""
     lengths = np.sort(runs)
     total = int(lengths.sum())

@@ -68,6 +68,7 @@ def test_the_spectrum_for_suites_leaves_the_air_out():
         ({}, {"adjacent_hz": 1e6}, "would overlap"),
         ({}, {"adjacent_hz": 1e9}, "Both neighbours reach beyond"),
         ({}, {"mask": Path("absent.csv")}, "Cannot read the mask"),
+        ({}, {"bandwidth_hz": 1.08}, "too narrow to resolve"),
         ({}, {"seconds": 0}, "more than 0 s"),
         ({"profile": "wifi"}, {}, "receive only"),
         ({"rx_only": True}, {}, "takes its transmitter"),
@@ -81,9 +82,11 @@ def test_refusals_need_no_radio(options, plan, message):
         check_spectrum(resolve(options=radio | options), **DEFAULTS | plan)
 
 
-def test_settings_without_effect_are_named():
-    found = hilbench.amplifier(channel="eva", tx_gain_db=-5, modulation="16qam", seconds=0.01)
-    named = [warning.split()[0] for warning in found.warnings]
+def test_clipping_and_settings_without_effect_are_named():
+    stated = {"channel": "eva", "tx_gain_db": -5, "modulation": "16qam"}
+    found = hilbench.amplifier(**stated, seconds=0.01, set={"clip_dbfs": -5})
+    assert "The receiver clipped" in found.warnings[0]
+    named = [warning.split()[0] for warning in found.warnings[1:]]
     assert named == ["channel.model", "radio.tx_gain_db", "waveform.modulation"]
     assert "not reached" in found.unmeasured["input_p1db_dbfs"]
 
