@@ -17,6 +17,7 @@ from tools.measurements import (
     sensitivity,
     speed,
     spread,
+    transmitter,
     waveforms,
     wide,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "sensitivity",
     "speed",
     "spread",
+    "transmitter",
     "waveforms",
     "wide",
 ]

@@ -14,23 +14,23 @@ from hilbench.bench.transmitter import caveats, listening
 from hilbench.bench.transmitter.channel_plan import FLAT_SHARE, ChannelPlan, channel_plan, hertz
 from hilbench.bench.transmitter.emission import EmissionMeter, Reading
 from hilbench.bench.transmitter.results import channel_warnings
-from hilbench.captures.encodings import ENCODINGS
-from hilbench.captures.levels import LevelMeter
 from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings, change
 from hilbench.config.link import link_parts
 from hilbench.config.options import Number
+from hilbench.config.unused import Job, unused
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
 from hilbench.core.stream import Gap, Piece
 from hilbench.dsp.measurement.jackknife import Interval
-from hilbench.dsp.measurement.spectrum import Spectrum, SpectrumMeter
+from hilbench.dsp.measurement.spectrum import MAIN_LOBE_BINS, Spectrum, SpectrumMeter, bins_for
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.sender import Sender
 from hilbench.radios.registry import driver_of
 
 MOST_OVERSAMPLING = 64
+_ATTEMPTS = 3
 _LEAST_SAMPLES = 1 << 16  # that give an interval
 _MOST_CYCLE_SAMPLES = 1 << 21  # over all antennas; a Pluto holds them
 _OFFSET_SHARE = 0.01  # of the link's rate: it parts the two ends' faults, yet keeps them in channel
@@ -64,12 +64,14 @@ class Setup(NamedTuple):
     plan: ChannelPlan
     oversampling: int
     samples: int
+    cycle_frames: int | None  # None: nothing is sent
 
 
 class Heard(NamedTuple):
     readings: list[Reading]  # of each channel
     report: dict[str, Any]  # what the radios set
     scale: PowerScale | None
+    underruns: int
     warnings: list[str]  # beyond those of the readings
 
 
@@ -103,7 +105,15 @@ def measure_spectrum(
         seconds: of signal. 0.1 gives the ACLR to about 0.1 dB.
     """
     setup = _spectrum_setup(settings, bandwidth_hz, adjacent_hz, mask, seconds)
-    heard = hear(setup)
+    for _ in range(_ATTEMPTS):  # a pause's splatter would fail a good transmitter
+        if not (heard := hear(setup)).underruns:
+            break
+    else:
+        raise BenchFault(
+            f"The transmitter ran dry in each of {_ATTEMPTS} measurements of its spectrum, at "
+            f"{setup.on_air.radio.sample_rate / 1e6:g} MS/s. Close other programs, or lower the "
+            "link's sample rate."
+        )
     emissions = [reading.emission for reading in heard.readings]
     sides: list[list[tuple[float, Interval]]] = [[], []]
     margins = []
@@ -141,11 +151,23 @@ def _spectrum_setup(
 ) -> Setup:
     if settings.radio.rx_only:
         raise ConfigError("Measuring the link's spectrum takes its transmitter. Remove rx_only.")
-    settings = with_faults(settings, TRANSMITTER_FAULTS)
+    settings = _with_faults(settings, TRANSMITTER_FAULTS)
     return set_up(settings, bandwidth_hz, adjacent_hz, mask, seconds)
 
 
-def with_faults(settings: Settings, keys: tuple[str, ...]) -> Settings:
+def for_measuring(stated: Settings, job: Job) -> tuple[Settings, dict[str, str]]:
+    """With only the radios' emulated faults, and why each stated key has no effect, if so."""
+    kept = _with_faults(stated, RADIO_FAULTS)
+    reasons = unused(change(stated, {"cyclic": job.has_link and not stated.radio.rx_only}), job)
+    for key in stated.origin.stated:
+        if key.startswith("channel.") and stated.value(key) != kept.value(key):
+            reasons[key] = f"{job.name} emulates the radios' faults, and not the air"
+        elif key == "radio.reconnect" and stated.radio.reconnect:
+            reasons[key] = "a measurement must be of one connection"
+    return kept, reasons
+
+
+def _with_faults(settings: Settings, keys: tuple[str, ...]) -> Settings:
     """With no more of the emulated channel than these keys."""
     kept = {key: getattr(settings.channel, key) for key in keys}
     return replace(settings, channel=ChannelSettings(**kept))
@@ -170,12 +192,13 @@ def set_up(
     aside_hz = _OFFSET_SHARE * radio.sample_rate * _can_tune_aside(link)
     wanted = channel_plan(bandwidth, None, mask, -aside_hz)
     if not radio.rx_only:
-        Sender(link)  # refuses a link that cannot transmit
         parts = link_parts(link)
         filled_hz = 2 * parts.family.occupancy(parts.params).edge * radio.sample_rate
         bandwidth = wanted.bandwidth_hz or filled_hz
-        if adjacent is None and (oversampling is None or oversampling > 2):
-            adjacent = max(radio.sample_rate, bandwidth)
+        usual_hz = max(radio.sample_rate, bandwidth)
+        spans = (2 * (usual_hz + aside_hz) + bandwidth) / radio.sample_rate
+        if adjacent is None and (oversampling is None or oversampling >= spans):
+            adjacent = usual_hz
     plan = channel_plan(bandwidth, adjacent, None, -aside_hz)._replace(mask=wanted.mask)
     needed = max(math.ceil(plan.reach_hz / FLAT_SHARE / radio.sample_rate - 1e-9), 1)
     factor = oversampling or min(needed, MOST_OVERSAMPLING)
@@ -187,7 +210,18 @@ def set_up(
             f"measurement spans {hertz(2 * plan.reach_hz)}. Raise it, or leave it out."
         )
     samples = max(round(seconds * rate), _LEAST_SAMPLES)
-    return Setup(link, _on_air(link, factor, aside_hz), plan, factor, samples)
+    if plan.bandwidth_hz and plan.bandwidth_hz < 2 * MAIN_LOBE_BINS * rate / bins_for([samples]):
+        raise ConfigError(
+            f"A channel of {hertz(plan.bandwidth_hz)} is too narrow to resolve at "
+            f"{rate / 1e6:g} MS/s. Check the unit, or measure for longer or at a lower rate."
+        )
+    cycle_frames = None
+    if not radio.rx_only:
+        most = min(samples, _MOST_CYCLE_SAMPLES // link.waveform.tx_antennas)
+        cycle_frames = int(
+            np.clip(most // factor // Sender(link).frame_samples, 2, radio.cycle_frames)
+        )
+    return Setup(link, _on_air(link, factor, aside_hz), plan, factor, samples, cycle_frames)
 
 
 def _can_tune_aside(link: Settings) -> bool:
@@ -216,8 +250,7 @@ def hear(setup: Setup, tap: Callable[[Piece], None] = lambda piece: None) -> Hea
     on_air, rate = setup.on_air, setup.on_air.radio.sample_rate
     channels = range(on_air.waveform.rx_antennas)
     meters = [EmissionMeter(channel, setup.plan, rate) for channel in channels]
-    levels = [LevelMeter(ENCODINGS["ci8"]) for _ in channels]  # the coarsest converter's rail
-    idle, gaps = [], 0
+    idle, gaps, clipped = [], 0, np.zeros(len(meters), int)
     with radios_locked([on_air]):
         if on_air.radio.rx_only:
             session = listening.overhearing(on_air, setup.samples)
@@ -228,18 +261,24 @@ def hear(setup: Setup, tap: Callable[[Piece], None] = lambda piece: None) -> Hea
             _check_real_rates(setup, air.report)
             for piece in pieces:
                 tap(piece)
-                gaps += isinstance(piece, Gap)
-                for channel in channels:
-                    meters[channel].add(piece)
-                    if not isinstance(piece, Gap):
-                        levels[channel].add(piece[channel])
+                for meter in meters:
+                    meter.add(piece)
+                if isinstance(piece, Gap):
+                    gaps += 1
+                else:
+                    clipped += listening.clipped(piece, on_air).sum(axis=1)
     scale, readings = air.power_scale, []
     for channel in channels:
         full_scale_dbm = _full_scale_dbm(on_air, scale)
         readings.append(meters[channel].finish(full_scale_dbm, _floor(idle, channel)))
-        clipped = levels[channel].levels().clipped
-        readings[-1].emission.warnings += caveats.of_clipping(clipped, setup.samples)
-    return Heard(readings, air.report, scale, list(listening.stream_warnings(air, gaps)))
+        readings[-1].emission.warnings += caveats.of_clipping(int(clipped[channel]), setup.samples)
+    return Heard(
+        readings=readings,
+        report=air.report,
+        scale=scale,
+        underruns=air.underruns,
+        warnings=list(listening.stream_warnings(air, gaps)),
+    )
 
 
 def _full_scale_dbm(settings: Settings, scale: PowerScale | None) -> float | None:
@@ -250,7 +289,11 @@ def _full_scale_dbm(settings: Settings, scale: PowerScale | None) -> float | Non
 
 
 def declared_loss_db(settings: Settings) -> float:
-    return 0.0 if settings.radio.rx_only else settings.radio.cable_loss_db or 0.0
+    """All that is known to lie between the transmitter's port and the receiver's."""
+    radio = settings.radio
+    if radio.rx_only or radio.emulated or radio.cable_loss_db is None:
+        return 0.0
+    return radio.cable_loss_db + settings.attenuation_db
 
 
 def _explaining_the_rate(setup: Setup, listen: Callable[[Settings], list[Piece]]) -> list[Piece]:
@@ -280,10 +323,8 @@ def _cycle(setup: Setup) -> np.ndarray:
     """Whole frames at the radio's rate, interpolated so that they repeat without a seam."""
     from scipy import fft
 
-    sender, factor = Sender(setup.link), setup.oversampling
-    most = min(setup.samples, _MOST_CYCLE_SAMPLES // setup.link.waveform.tx_antennas)
-    count = max(min(most // (factor * sender.frame_samples), setup.link.radio.cycle_frames), 2)
-    frames = sender.frames(0, count)
+    assert setup.cycle_frames
+    frames, factor = Sender(setup.link).frames(0, setup.cycle_frames), setup.oversampling
     if factor == 1:
         return frames
     length = frames.shape[1]
