@@ -12,7 +12,7 @@ run: $(VENV)/.user
 # Else each process that a test starts may compile the sources, and both workers the same kernels.
 warm: $(VENV)/.dev
 	$(BIN)/python -m compileall -q hilbench tests tools
-	$(BIN)/python -c "import gc, hilbench; gc.disable(); hilbench.run(frames=4, receivers='w-ble,turbo')"
+	$(BIN)/python -c "import hilbench; hilbench.run(frames=4, receivers='w-ble,turbo', realtime=True)"
 
 # The live tests mostly wait. The others use that time, at a priority that cannot disturb them.
 test: warm

@@ -17,6 +17,7 @@ from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
 from hilbench.core.summary import Finding, Summary
 from hilbench.link.air import Air, stop_on_signals
+from hilbench.link.air.rig import is_virtual
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
 from hilbench.link.retuning import retune_if_far_off
@@ -65,7 +66,7 @@ def run_settings(
     limit = frames_wanted(settings, sender.frame_samples) if sender else settings.run.frames
     link = Link(settings, from_zero=from_zero, limit=None if timed else limit)
     warnings = warn_of_unused(settings, RUN)
-    if not radio.tx_only:
+    if not radio.tx_only and (settings.run.realtime or not is_virtual(settings)):  # a clock runs
         warm_up(settings)
     block = int(_PACED_BLOCK_S * radio.sample_rate) if settings.run.realtime else BLOCK_SAMPLES
     frames = sender.stream(radio.cycle_frames if radio.cyclic else limit, block) if sender else None

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import blas, lapack
 
 from hilbench.dsp.maths.bases import legendre_basis
 
@@ -133,6 +134,12 @@ class ChannelFitter:
         return Fit(self._polynomials, inputs, received)
 
 
+def _gram(columns: np.ndarray) -> np.ndarray:
+    """Their adjoint times themselves. It is Hermitian, so only half is multiplied out."""
+    upper = blas.get_blas_funcs("herk", [columns])(1.0, columns.T)
+    return np.asarray(upper.T + np.triu(upper, 1).conj())
+
+
 class Fit:
     """One frame's. Arrays are (segments, segment, receive antennas).
 
@@ -144,11 +151,12 @@ class Fit:
         self._polynomials, self._leakage_power = polynomials, abs(inputs[0, 0, -1]) ** 2
         columns = polynomials[:, :, None] * np.ascontiguousarray(inputs)[:, :, None]
         self._columns = columns.reshape(*inputs.shape[:2], -1)
-        self._adjoint = self._columns.conj().swapaxes(1, 2)
-        self._gram = self._adjoint @ self._columns
+        self._gram = np.array([_gram(segment) for segment in self._columns])
         diagonals = np.einsum("sii->si", self._gram)
         diagonals += _RIDGE * diagonals.real.mean() + 1e-30
-        self.predicted = self._columns @ self._solve(received)
+        self._factors = [lapack.zgetrf(gram)[:2] for gram in self._gram]
+        matched = self._matched(received)
+        self.predicted = self._columns @ self._solve(matched)
         # The frame hardly excites some responses, whose weights would be mostly noise.
         errors = np.mean(abs(received - self.predicted) ** 2, axis=(1, 2))
         doubt = (
@@ -159,12 +167,17 @@ class Fit:
             / inputs.shape[1]
         )
         ridge = (doubt * diagonals.real.mean())[:, None, None] * np.eye(self._gram.shape[1])
-        self._weights = np.linalg.solve(
-            self._gram + ridge.astype(np.float32), self._adjoint @ received
-        )
+        self._weights = np.linalg.solve(self._gram + ridge.astype(np.float32), matched)
 
-    def _solve(self, targets: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self._gram, self._adjoint @ targets)
+    def _matched(self, targets: np.ndarray) -> np.ndarray:
+        """The columns' adjoint times the targets, which are far fewer to conjugate."""
+        return np.asarray((self._columns.swapaxes(1, 2) @ targets.conj()).conj())
+
+    def _solve(self, matched: np.ndarray) -> np.ndarray:
+        pairs = zip(self._factors, matched, strict=True)
+        return np.array(
+            [lapack.zgetrs(*factors, each)[0] for factors, each in pairs], matched.dtype
+        )
 
     def _by_degree(self) -> np.ndarray:
         """The weights, as (segments, degrees, inputs, receive antennas)."""
@@ -178,7 +191,7 @@ class Fit:
 
     def unexplained(self, signals: np.ndarray) -> np.ndarray:
         """What is left of (segments, segment, any) after any channel has been fitted to each."""
-        return np.asarray(signals - self._columns @ self._solve(signals))
+        return np.asarray(signals - self._columns @ self._solve(self._matched(signals)))
 
     def gains(self) -> np.ndarray:
         """Of each sender's modes, averaged over a segment: (segments, inputs, receive antennas)."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -12,12 +13,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Unlike fastmath=True, these flags keep NaN checks working.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed around as a C function
 _KERNEL_IMPORT = re.compile(rb"^from hilbench\.kernels\.(\w+) import", re.MULTILINE)
 
 
@@ -35,7 +38,7 @@ def kernel(function: Function, variant: str = "") -> Function:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is inlined, and cached as part of them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options = {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
@@ -64,11 +67,15 @@ class _Cache(caching.FunctionCache):
         return signature, codegen.magic_tuple(), sources, numba.config.BOUNDSCHECK
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
         try:
-            loaded = super().load_overload(signature, context)
+            # numba's own method first imports all that it can compile, for a fifth of a second.
+            # Machine code needs only the runtime.
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                loaded = self._load_overload(signature, context)
         except Exception:  # a file that a crash or another process left torn: compile again
             self.flush()
-            loaded = None
         if loaded is None:
             _announce_compiling()
         return loaded
@@ -76,6 +83,26 @@ class _Cache(caching.FunctionCache):
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk must not stop a run
             super().save_overload(signature, data)
+
+
+class _CollectorPause(event.Listener):
+    """Sweeping the compiler's many young objects again and again takes an eighth of its time."""
+
+    depth, was_on = 0, False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self.depth:
+            self.was_on = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+
+    def on_end(self, compiling: event.Event) -> None:
+        self.depth -= 1
+        if self.was_on and not self.depth:
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())
 
 
 def _open_cache(function: Callable[..., Any]) -> _Cache:

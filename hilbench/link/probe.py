@@ -66,7 +66,8 @@ def _rehearse(settings: Settings) -> None:
         one = np.ones((1, 1))
         double_mmse(one[..., None], one, one, one)
     settings = change(settings, _stand_ins(settings) | {"run.payload": None, "radio.cyclic": False})
-    link = Link(settings, sinks=[lambda events: None])  # views are drawn only for a listener
+    # Views are drawn only for a listener. A diagnosis takes long, and has no kernel of its own.
+    link = Link(settings, sinks=[lambda events: None], diagnosed=False)
     if transmitter := link_parts(settings).transmitter():
         _rehearse_frames(link, settings, Sender(settings, transmitter))
     else:
