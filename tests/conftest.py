@@ -7,7 +7,7 @@ from hypothesis import settings
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-gc.set_threshold(50_000)  # as the command does
+gc.set_threshold(5000, 2)  # as the command does
 
 collect_ignore = ["devices/flowgraph.py"]  # it runs under the Python that has GNU Radio
 

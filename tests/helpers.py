@@ -57,7 +57,14 @@ def as_flags(options):
 
 
 def cli_json(*arguments, **options):
-    done = cli(*arguments, "--json", **options)
+    return _document(cli(*arguments, "--json", **options))
+
+
+def json_in_process(*arguments):
+    return _document(cli_in_process(*arguments, "--json"))
+
+
+def _document(done):
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout, parse_constant=pytest.fail)
 

@@ -52,7 +52,7 @@ def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # sweeping numba's objects would add a quarter of a second
-    gc.set_threshold(50_000)  # and sweeping while they are imported, a tenth
+    gc.set_threshold(5000, 2)  # and sweeping while they are imported, a tenth
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="replace")
     log = logging.getLogger("hilbench")

@@ -14,7 +14,7 @@ from hilbench.bench.acceptance.check import NAMES
 from hilbench.bench.acceptance.interruptions import Interruption, Streamed
 from hilbench.bench.doctor import Checkup
 from hilbench.core.stream import Gap
-from tests.helpers import as_flags, cli
+from tests.helpers import as_flags, cli, cli_in_process
 
 slow = pytest.mark.slow
 # The clock waits out a busy machine, but not the doctor's own pauses.
@@ -162,8 +162,10 @@ def test_the_command_exits_with_1_and_writes_one_file(stand_in, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["radio.json"]
 
     radio.tell("disconnect", 600)
-    assert cli("doctor", *as_flags(options_for(radio, out=out))).returncode == 2
-    assert cli("doctor", *as_flags(options_for(radio, out=out, force=True))).returncode == 3
+    assert cli_in_process("doctor", *as_flags(options_for(radio, out=out))).returncode == 2
+    assert (
+        cli_in_process("doctor", *as_flags(options_for(radio, out=out, force=True))).returncode == 3
+    )
     assert "Cannot open" in json.loads(out.read_text())["fault"]
 
 

@@ -9,7 +9,7 @@ from hilbench.bench.calibration import calibrate
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.radios.calibration import Impairment, read_table
 from tests.devices.launch import IMPAIRMENTS
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, cli_json
 from tests.radios.pattern import endless, error_db, hear
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibration-1.json"
@@ -57,7 +57,7 @@ def test_the_command_measures_each_channel_and_keeps_an_earlier_result(stand_in,
     assert (found["tx_gain_db"], found["rx_gain_db"]) == (54, 40)
     assert [fault["iq_phase_deg"] for fault in found["rx"]] == pytest.approx([4, 4], abs=0.02)
     stored = Path(found["path"]).read_bytes()
-    again = cli(*command)
+    again = cli_in_process(*command)
     assert again.returncode == 2 and "--force" in again.stderr
     assert Path(found["path"]).read_bytes() == stored
 

@@ -12,7 +12,7 @@ import zmq
 from scipy.signal import resample_poly
 
 import hilbench
-from tests.helpers import cli_in_process, cli_json, complex_normal, free_port
+from tests.helpers import cli_in_process, cli_json, complex_normal, free_port, json_in_process
 
 COUNTS = ("frames_expected", "frames_received", "frames_lost", "first_frame", "bits", "bit_errors")
 CONTRACT = {*COUNTS, "ber", "ber_interval", "ber_with_losses", "samples", "gaps", "diagnosis"}
@@ -29,7 +29,7 @@ def counts(summary):
 
 
 def test_replay_repeats_the_live_run_at_any_chunk():
-    live = cli_json(
+    live = json_in_process(
         "run",
         "--frames",
         40,
@@ -89,7 +89,7 @@ def test_a_file_survives_an_independent_channel(frames, doppler, snr_db, offsets
     rng = np.random.default_rng(0)
     data = rng.integers(256, size=frames * 576, dtype=np.uint8)
     data.tofile("sent.bin")
-    assert cli_json("tx", "tx.cf32", "--payload", "sent.bin")["frames"] == frames
+    assert json_in_process("tx", "tx.cf32", "--payload", "sent.bin")["frames"] == frames
     samples = independent_eva(np.fromfile("tx.cf32", np.complex64), doppler, snr_db, rng)
     if offsets:
         samples = resample_poly(samples, 25_001, 25_000, window=("kaiser", 8))
@@ -97,7 +97,9 @@ def test_a_file_survives_an_independent_channel(frames, doppler, snr_db, offsets
             samples * np.exp(2j * np.pi / 32 * np.arange(len(samples))), (4321, 0)
         )
     samples.astype(np.complex64).tofile("rx.cf32")
-    summary = cli_json("replay", "rx.cf32", "--payload", "sent.bin", "--payload-out", "got.bin")
+    summary = json_in_process(
+        "replay", "rx.cf32", "--payload", "sent.bin", "--payload-out", "got.bin"
+    )
     errors = np.bitwise_count(np.fromfile("got.bin", np.uint8) ^ data).sum()
     print(f"BER {errors / data.size / 8:.2e}")
     assert errors == summary["bit_errors"] <= most * 8 * data.size
@@ -123,7 +125,7 @@ def test_a_recorded_file_is_not_scored_against_the_seed(tmp_path):
 
 def test_emulate_adds_only_what_is_named():
     hilbench.transmit("tx.cf32", frames=20)
-    cli_json("emulate", "tx.cf32", "rx.cf32", "--snr-db", 10)
+    json_in_process("emulate", "tx.cf32", "rx.cf32", "--snr-db", 10)
     before, after = (np.fromfile(name, np.complex64) for name in ("tx.cf32", "rx.cf32"))
     assert 10 * np.log10(before.var() / (after - before).var()) == pytest.approx(10, abs=0.1)
     hilbench.emulate("tx.cf32", "default.sigmf-meta")
@@ -132,7 +134,7 @@ def test_emulate_adds_only_what_is_named():
 
 def test_the_run_folder_holds_what_was_printed(tmp_path):
     (tmp_path / "b.toml").write_text('seed = 3\n[channel]\nsnr_db = "20 dB"\n[run]\nseconds = 1\n')
-    printed = cli_json("run", "b.toml", "--snr-db", 15, "--out", "r")
+    printed = json_in_process("run", "b.toml", "--snr-db", 15, "--out", "r")
     about, summary = (
         json.loads((tmp_path / "r" / n).read_text()) for n in ("run.json", "summary.json")
     )

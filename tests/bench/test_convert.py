@@ -12,7 +12,7 @@ from hilbench.captures import Recorder, open_capture
 from hilbench.core.errors import ConfigError
 from hilbench.core.stream import Gap
 from tests.captures.saving import DATATYPES, RATE, SAVERS, noise, outline, read
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, cli_json
 
 SIGNAL = noise().astype(complex) * 0.777  # uses every bit of each type
 
@@ -79,7 +79,7 @@ def test_the_command(tmp_path):
     arguments = "convert", SAVERS["cs16"](tmp_path, SIGNAL).path, tmp_path / "y.wav", "--rate", "2M"
     done = cli_json(*arguments)
     assert (done["samples"], done["datatype"], done["lossless"]) == (2000, "ci16_le", True)
-    again = cli(*arguments)
+    again = cli_in_process(*arguments)
     assert (again.returncode, "--force" in again.stderr) == (2, True)
 
 

@@ -14,7 +14,7 @@ import pytest
 import hilbench
 from hilbench.core import events
 from hilbench.telemetry.log import read_events
-from tests.helpers import cli
+from tests.helpers import cli, cli_in_process
 
 # The limit keeps a run that outlives a killed test from filling the disk.
 RUN = ["run", "--realtime", "--seconds", "60", "--out", "r", "--record", "a.sigmf-meta"]
@@ -50,7 +50,7 @@ def test_a_killed_run_keeps_all_but_its_last_moment(seed, tmp_path):
     )
     assert any("incomplete" in sentence for sentence in replayed.diagnosis)
     assert not (tmp_path / "r/summary.json").exists()
-    assert cli("report", "r", "--out", "r.html", cwd=tmp_path).returncode == 0
+    assert cli_in_process("report", tmp_path / "r", "--out", tmp_path / "r.html").returncode == 0
     assert "incomplete" in (tmp_path / "r.html").read_text().lower()
 
 

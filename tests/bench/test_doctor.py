@@ -8,7 +8,7 @@ from hilbench.bench import doctor_libraries, doctor_radio
 from hilbench.bench.doctor import doctor
 from hilbench.radios import soapy_api
 from hilbench.radios.installation import install_command
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, cli_json
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,7 @@ def test_an_rtl_sdr_is_examined_on_a_frequency_that_it_reaches(stand_in):
 def test_an_unplugged_radio_is_a_bench_fault_after_the_libraries(stand_in):
     radio = stand_in("pluto")
     radio.tell("disconnect", 60)
-    done = cli("doctor", "--radio", radio.uri)
+    done = cli_in_process("doctor", "--radio", radio.uri)
     assert done.returncode == 3
     assert "numpy" in done.stdout and "Cannot open a Pluto" in done.stderr
 

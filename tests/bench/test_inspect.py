@@ -7,7 +7,7 @@ from hilbench.captures.spectrogram import BINS, MAX_ROWS, Spectrogram
 from hilbench.core.errors import ConfigError
 from tests.captures.saving import RATE, SAVERS, noise
 from tests.families.wifi.transmitter import frame, with_fcs
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, json_in_process
 
 NOISE = noise(50_000)
 
@@ -98,9 +98,9 @@ def test_the_plot(inspected, tmp_path):
 
 def test_the_command(tmp_path):
     path = SAVERS["gqrx"](tmp_path, NOISE).path
-    found = cli_json("inspect", path)
+    found = json_in_process("inspect", path)
     expected = {"format": "cf32_le", "samples": 50_000, "channels": 1, "gaps": [], "warnings": []}
     expected |= {"sample_rate_hz": RATE, "center_frequency_hz": 433.92e6}
     assert {key: found[key] for key in expected} == expected
-    assert "433.92 MHz" in cli("inspect", path).stdout
-    assert cli("inspect", tmp_path).returncode == 2
+    assert "433.92 MHz" in cli_in_process("inspect", path).stdout
+    assert cli_in_process("inspect", tmp_path).returncode == 2

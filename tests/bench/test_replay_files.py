@@ -15,7 +15,7 @@ from hilbench.captures import Recorder, open_capture
 from hilbench.core.stream import Gap
 from tests.captures.saving import RATE, SAVERS, outline, read, save_with_gnuradio
 from tests.families.wifi.transmitter import frame, with_fcs
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, cli_json
 
 FRAMES = 8
 CLEAN = FRAMES, 0, 0
@@ -167,7 +167,7 @@ def test_the_wifi_profile_on_the_command_line(tmp_path):
     assert (found["frames_fcs_ok"], found["ber"], found["diagnosis"]) == (3, None, [])
     assert json.loads((tmp_path / "run" / "summary.json").read_text()) == found
     assert (tmp_path / "x.pcap").read_bytes().count(b"some bytes") == 3
-    assert cli(*arguments).stdout.count("36 Mb/s    14 bytes") == 3
+    assert cli_in_process(*arguments).stdout.count("36 Mb/s    14 bytes") == 3
 
 
 def test_inverted_wifi_and_flags_that_do_not_apply(replayed, tmp_path):

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import hilbench
-from tests.helpers import cli_json
+from tests.helpers import json_in_process
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_it_gives_its_expected_result():
     expected = json.loads((ROOT / "captures/mobile-eva.expected.json").read_text())
-    got = cli_json("replay", ROOT / "captures/mobile-eva.sigmf-meta", "--verify")
+    got = json_in_process("replay", ROOT / "captures/mobile-eva.sigmf-meta", "--verify")
     for key in ("frames_received", "frames_lost", "first_frame", "bits", "samples", "diagnosis"):
         assert got[key] == expected[key]
     for key in ("bit_errors", "snr_db", "cfo_hz", "doppler_hz"):

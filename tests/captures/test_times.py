@@ -11,7 +11,7 @@ import hilbench
 from hilbench.captures import Recorder, RingRecorder, open_capture
 from hilbench.core.stream import Gap
 from tests.captures.saving import RATE, chunk, fmt, noise, riff, saved, write_pair
-from tests.helpers import cli
+from tests.helpers import cli_in_process
 
 STAMP, UTC = "2026-05-04T09:30:00.250000Z", 1_777_887_000.25
 SIGNAL = noise(1000)
@@ -67,7 +67,7 @@ def test_the_time_follows_the_samples_through_each_command(tmp_path):
     hilbench.replay(faded, out=tmp_path / "run", start="1 ms")
     about = json.loads((tmp_path / "run/run.json").read_text())
     assert about["first_sample_utc"] == pytest.approx(UTC + 0.006, abs=1e-5)
-    assert "Started       2026-05-04T09:30:00.250Z" in cli("inspect", source).stdout
+    assert "Started       2026-05-04T09:30:00.250Z" in cli_in_process("inspect", source).stdout
 
 
 @pytest.mark.parametrize(

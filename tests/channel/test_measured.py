@@ -10,7 +10,7 @@ from hilbench.channel.emulator import ChannelEmulator
 from hilbench.channel.measured import MeasuredGains
 from hilbench.config import resolve
 from hilbench.config.scenario import scenario_of
-from tests.helpers import cli_json, complex_normal
+from tests.helpers import complex_normal, json_in_process
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "measured-1.channel"
 
@@ -59,7 +59,7 @@ def test_a_replay_exports_too_and_an_outage_stays_one(tmp_path):
     samples = np.fromfile(tmp_path / "a.cf32", np.complex64)
     samples[20 * 5056 : 40 * 5056] = 0
     samples.tofile(tmp_path / "b.cf32")
-    heard = cli_json("replay", tmp_path / "b.cf32", "--channel-out", tmp_path / "a.channel")
+    heard = json_in_process("replay", tmp_path / "b.cf32", "--channel-out", tmp_path / "a.channel")
     played = hilbench.run(frames=60, channel=str(tmp_path / "a.channel"))
     assert played.frames_lost == pytest.approx(heard["frames_lost"], abs=2)
     assert played.frames_lost >= 18

@@ -1,7 +1,7 @@
 """A Pluto as libiio sees it over the network: iiod's text protocol and the attributes behind it."""
 
 import errno
-from xml.sax.saxutils import quoteattr
+import html
 
 import numpy as np
 
@@ -102,7 +102,7 @@ def describe(board):
     model = "Analog Devices PlutoSDR Rev.C (stand-in)"
     lines = ['<?xml version="1.0"?>', DOCTYPE, '<context name="network" description="stand-in">']
     for name, value in (("hw_model", model), ("hw_serial", board.serial)):
-        lines.append(f'<context-attribute name="{name}" value={quoteattr(value)}/>')
+        lines.append(f'<context-attribute name="{name}" value="{html.escape(value)}"/>')
     for device, device_name in NAMES.items():
         lines.append(f'<device id="{device}" name="{device_name}">')
         for (owner, *place), names in attributes(board).items():

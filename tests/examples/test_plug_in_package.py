@@ -12,7 +12,7 @@ from scipy.special import erfc
 
 import hilbench
 from tests.docs.pages import ROOT, Terminal, commands
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, cli_json
 
 PACKAGE = ROOT / "examples/plug_ins"
 PATIENCE = "--set", "stall_seconds=30", "--set", "queue_seconds=30"  # for a busy machine
@@ -53,7 +53,7 @@ def test_it_uses_public_names_alone():
 
 
 def test_its_names_are_unknown_until_it_is_installed():
-    assert "Unknown" in cli("run", "--family", "scattered", "--frames", 1).stderr
+    assert "Unknown" in cli_in_process("run", "--family", "scattered", "--frames", 1).stderr
 
 
 @pytest.mark.slow

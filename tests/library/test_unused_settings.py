@@ -6,7 +6,7 @@ import pytest
 import hilbench
 from hilbench.config.families import all_profiles
 from hilbench.config.keys import setting_types
-from tests.helpers import cli, cli_json
+from tests.helpers import cli, json_in_process
 
 # Another value for every key that describes a link.
 OTHER = {
@@ -214,6 +214,6 @@ def test_the_command_warns_on_standard_error_and_in_its_result(tmp_path):
     assert done.returncode == 0
     assert "Warning: waveform.users has no effect" in done.stderr
     expected = {"waveform.users", "waveform.precoder"}
-    assert named(cli_json(*arguments, tmp_path / "b")["warnings"]) == expected
-    swept = cli_json("sweep", bench, "--blocks", 16, "--workers", 1)
+    assert named(json_in_process(*arguments, tmp_path / "b")["warnings"]) == expected
+    swept = json_in_process("sweep", bench, "--blocks", 16, "--workers", 1)
     assert named(swept["warnings"]) == {"waveform.users"}

@@ -14,6 +14,7 @@ import numba
 import numpy as np
 
 import hilbench
+from hilbench.config.families import all_profiles
 from hilbench.link.sender import Sender
 from hilbench.radios.emulated import EmulatedRadio
 from tests.families.wifi.transmitter import frame, with_fcs
@@ -107,7 +108,7 @@ def run(options):
 if __name__ == "__main__":
     take_snapshot_before("start")
     take_snapshot_before("close")
-    numba.njit(lambda: 0)()  # numba's own start, which the cases can share
+    hilbench.run, list(all_profiles(plug_ins=False))  # imports, which the cases can share
     results = {}
     for name, options in json.loads(sys.argv[1]).items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:

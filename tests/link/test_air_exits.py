@@ -1,6 +1,7 @@
 """However a program that transmits comes to its end, the transmitter is left silent."""
 
 import json
+import os
 import signal
 import sys
 
@@ -8,14 +9,19 @@ import pytest
 
 from tests.devices.launch import Child, wait_until
 
+# Each line of input forks a transmitting program, so that hilbench is imported only once.
 PROGRAM = """
-import json, select, sys
+import json, os, select, sys
 from tests.radios.pattern import endless, skip_silence
+
+print("ready", flush=True)
+while input() and (pid := os.fork()):
+    print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
 
 air = endless(json.loads(sys.argv[1]))
 air.__enter__()
 skip_silence(air.pieces())
-print("transmitting", flush=True)
+print("transmitting", os.getpid(), flush=True)
 while not select.select([sys.stdin], [], [], 0.05)[0]:
     pass  # a signal that came just before a blocking read would wait for its end
 if input() == "abandon":
@@ -41,14 +47,17 @@ ENDS = {"abandon": 7, "leave": 9} | {
 )
 def test_every_exit_silences_the_transmitter(stand_in, kind, cyclic):
     radio = stand_in(kind)
-    for end, code in ENDS.items():
-        options = json.dumps(radio.options(cyclic=cyclic))
-        with Child(sys.executable, "-c", PROGRAM, options) as child:
+    with Child(sys.executable, "-c", PROGRAM, json.dumps(radio.options(cyclic=cyclic))) as child:
+        orders, answers = child.process.stdin, child.process.stdout
+        for end, code in ENDS.items():
+            print("fork", file=orders, flush=True)
+            said, _, pid = answers.readline().partition(" ")
+            assert said == "transmitting"
             wait_until(lambda: not radio.status()["silent"])
             assert radio.status()["cyclic"] == cyclic
             if code < 0:
-                child.process.send_signal(-code)
+                os.kill(int(pid), -code)
             else:
-                print(end, file=child.process.stdin, flush=True)
-            assert child.process.wait(60) == code, end
-        assert radio.status()["silent"], end
+                print(end, file=orders, flush=True)
+            assert int(answers.readline()) == code, end
+            assert radio.status()["silent"], end

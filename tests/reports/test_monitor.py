@@ -13,7 +13,7 @@ from hilbench.cli.monitor_view import screen
 from hilbench.core.events import Status
 from hilbench.reports.monitor.board import MAX_POINTS, MAX_RUNS, Board
 from tests.devices.launch import wait_until
-from tests.helpers import cli, cli_json, free_port
+from tests.helpers import cli, free_port, json_in_process
 from tests.reports.pages import NAME, publishing
 
 
@@ -43,7 +43,9 @@ def test_the_command_follows_a_run():
     assert "The page is at http://127.0.0.1:" in done.stderr
     assert f"n (tcp://127.0.0.1:{port}): locked | w-ble BER" in done.stderr
     assert json.loads(done.stdout)["runs"][0]["status"]["totals"]["frames_received"] > 0
-    assert cli_json("monitor", port, "--seconds", 0.1)["silent"] == [f"tcp://127.0.0.1:{port}"]
+    assert json_in_process("monitor", port, "--seconds", 0.1)["silent"] == [
+        f"tcp://127.0.0.1:{port}"
+    ]
 
 
 def test_memory_is_bounded_and_the_history_keeps_every_count(happened):

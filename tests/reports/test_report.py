@@ -7,7 +7,7 @@ import pytest
 
 import hilbench
 from hilbench.reports.analysis import bursts, rates_by
-from tests.helpers import cli, cli_json
+from tests.helpers import cli_in_process, json_in_process
 from tests.reports.drives import table
 from tests.reports.pages import NAME, NOTES, fits_a_phone
 
@@ -46,7 +46,7 @@ def test_the_page_matches_the_logs_and_users_text_stays_text(page, runs, tmp_pat
 def test_csv_sums_to_the_summary_and_holds_no_formula(runs, tmp_path):
     folder, first, second = runs
     flags = "--out", tmp_path / "r.html", "--csv", tmp_path
-    assert cli_json("report", folder / "a", folder / "b" / "run.json", *flags)["runs"] == 2
+    assert json_in_process("report", folder / "a", folder / "b" / "run.json", *flags)["runs"] == 2
     rows = table(tmp_path / "summary.csv")
     assert (rows[0]["name"], rows[0]["notes"]) == (f"'{NAME}", f"'{NOTES}")
     assert [row["receiver"] for row in rows] == ["w-ble", "one-tap", "w-ble"]
@@ -54,7 +54,7 @@ def test_csv_sums_to_the_summary_and_holds_no_formula(runs, tmp_path):
     for name in ("intervals.csv", "frames.csv"):
         errors = sum(int(row["bit_errors"]) for row in table(tmp_path / name) if row["run"] == "2")
         assert errors == second.bit_errors
-    again = cli("report", folder, *flags)
+    again = cli_in_process("report", folder, *flags)
     assert (again.returncode, "--force" in again.stderr) == (2, True)
 
 

@@ -17,7 +17,7 @@ from hilbench.studies.published.own_references import references
 from hilbench.studies.published.resampling import Estimate
 from hilbench.studies.reproduce import CLAIMS_VERSION, reproduce
 from hilbench.studies.workers import open_workers
-from tests.helpers import cli_json
+from tests.helpers import json_in_process
 
 ROOT = Path(__file__).parents[2]
 SOURCES = {"published-figure", "published-statement", "formula", "own-reference"}
@@ -74,7 +74,7 @@ def test_most_claims_are_decided_as_documented(quick, share):
 
 def test_the_command_reports_by_source_and_passes_with_inconclusive_claims(tmp_path):
     studies = ["window-shapes", "sc-fdma-iterative", "operation-counts"]
-    found = cli_json("reproduce", *studies, "--quick", "--workers=1", "--out", tmp_path)
+    found = json_in_process("reproduce", *studies, "--quick", "--workers=1", "--out", tmp_path)
     assert {path.stem for path in tmp_path.glob("*.png")} == set(studies)
     assert [claim["holds"] for claim in found["claims"]].count(None) == 1
     for source in SOURCES:
@@ -96,7 +96,7 @@ def test_the_command_reports_by_source_and_passes_with_inconclusive_claims(tmp_p
 def test_the_docs_show_every_study():
     page = "".join(path.read_text() for path in (ROOT / "docs/measurements").glob("*.md"))
     figures = re.findall(r"\(\.\./figures/([\w-]+)\.png\)", page)
-    for found in cli_json("reproduce", "--list")["studies"]:
+    for found in json_in_process("reproduce", "--list")["studies"]:
         assert found["name"] in figures and found["title"]
         assert (ROOT / "docs/figures" / f"{found['name']}.png").is_file()
 

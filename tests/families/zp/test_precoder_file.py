@@ -7,7 +7,7 @@ import pytest
 import hilbench
 from hilbench.config import resolve
 from hilbench.core.errors import ConfigError
-from tests.helpers import cli, complex_normal
+from tests.helpers import cli_in_process, complex_normal
 
 SAMPLE = Path(__file__).parents[2] / "formats/precoder-1.csv"
 
@@ -68,5 +68,5 @@ def test_a_recording_holds_the_matrix_and_cannot_name_a_file(tmp_path):
     assert (summary.frames_received, summary.bit_errors) == (6, 0)
 
     recording.write_text(text.replace('"custom"', json.dumps(str(moved))))
-    done = cli("replay", recording)
+    done = cli_in_process("replay", recording)
     assert done.returncode == 2 and "Unknown precoder" in done.stderr

@@ -10,7 +10,7 @@ import pytest
 
 import hilbench
 from hilbench.link.signal_monitor import clipped_share, spot_check
-from tests.helpers import cli, complex_normal
+from tests.helpers import cli_in_process, complex_normal
 from tests.link.streams import CABLE, receive, says, sent, signal
 
 ROOT = Path(__file__).parents[3]
@@ -198,7 +198,7 @@ def test_a_sweep_diagnoses_each_receiver_by_itself():
 
 
 def test_the_terminal_gives_each_findings_code():
-    assert "[low-snr]" in cli("run", "--frames", "5", "--snr-db", "8").stdout
+    assert "[low-snr]" in cli_in_process("run", "--frames", "5", "--snr-db", "8").stdout
 
 
 def test_the_manual_lists_exactly_the_codes_that_can_be_given():
