@@ -16,6 +16,7 @@ RF_KEYS = frozenset(
         "tx_gain_db",
         "rx_gain_db",
         "cable_loss_db",
+        "amplifier_gain_db",
         "agc",
         "bandwidth",
         "tx_antenna",
@@ -114,6 +115,9 @@ class Radio(ABC):
     @abstractmethod
     def __init__(self, address: str, setup: RadioSetup) -> None:
         """Open the device. Nothing is transmitted yet."""
+
+    def check(self, wanted: Tuning) -> None:  # noqa: B027
+        """Raise what `configure` would, as far as that is known without changing anything."""
 
     @abstractmethod
     def configure(self, wanted: Tuning) -> Tuning:
