@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from hilbench.dsp.frame import SHORT_COMB, FrameTiming
 from hilbench.dsp.sync.buffer import SampleBuffer
@@ -60,8 +61,8 @@ class Acquisition:
             return None
         fractions = turns * SHORT_COMB + _DOPPLER_STEPS
         turning = np.exp(-2j * np.pi / n * np.outer(fractions, np.arange(n))).astype(np.complex64)
-        spectra = np.fft.fft(block[:, None] * turning / np.float32(np.sqrt(energy)))
-        delays = np.fft.ifft(spectra[..., self._shifted] * self._known, norm="forward")
+        spectra = fft.fft(block[:, None] * turning / np.float32(np.sqrt(energy)))
+        delays = fft.ifft(spectra[..., self._shifted] * self._known, norm="forward")
         delays = delays[..., self._lags + layout.prefix // 2]
         powers = (delays.real**2 + delays.imag**2).sum(axis=0)
         step, shift, lag = np.unravel_index(powers.argmax(), powers.shape)
