@@ -37,7 +37,7 @@ def logged_frames(folder):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 20))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 20))]
 )
 def test_a_killed_run_keeps_all_but_its_last_moment(seed, tmp_path):
     with started(tmp_path) as process:

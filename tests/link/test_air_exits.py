@@ -29,7 +29,7 @@ if input() == "abandon":
 try:
     raise SystemExit(9)
 finally:
-    air.__exit__()
+    air.__exit__(*sys.exc_info())
 """
 ENDS = {"abandon": 7, "leave": 9} | {
     name: -getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP")

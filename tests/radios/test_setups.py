@@ -8,7 +8,7 @@ import pytest
 from hilbench.config.bench_file import preset_paths, read_preset
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.stream import Gap
-from tests.devices.launch import KINDS, retried_on_a_hackrf, wait_until
+from tests.devices.launch import KINDS, KINDS_SOAPY_SLOW, retried_on_a_hackrf, wait_until
 from tests.radios.pattern import (
     PERIOD,
     endless,
@@ -21,7 +21,7 @@ from tests.radios.pattern import (
 )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_two_radios_carry_the_pattern_and_each_does_one_job(stand_in, kind):
     radios = stand_in(kind, radios=2)
     heard, report = hear(radios.options())
@@ -30,7 +30,7 @@ def test_two_radios_carry_the_pattern_and_each_does_one_job(stand_in, kind):
     assert radios.status(0)["silent"] and not radios.status(1)["sent"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_a_coerced_rate_is_read_back_and_resampled(stand_in, kind):
     heard, report = hear(stand_in(kind, master_clock=100e6).options())
     assert report["rx"]["sample_rate"] == pytest.approx(100e6 / 52)
@@ -38,7 +38,7 @@ def test_a_coerced_rate_is_read_back_and_resampled(stand_in, kind):
     assert error_db(heard) < -45
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_a_cycle_repeats_without_a_seam(stand_in, kind):
     heard, report = hear(stand_in(kind).options(cyclic=True))
     assert report["tx"].get("cyclic_in_device", False) == (kind == "pluto")
@@ -61,7 +61,7 @@ def test_a_stand_in_degrades_on_command(stand_in):
         radio.tell("set", "channels", 2)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_agc_sets_the_gain(stand_in, kind):
     radio = stand_in(kind, loss_db=50)
     heard, report = hear(radio.options({"agc": True}, rx_gain_db=None))
@@ -69,7 +69,7 @@ def test_agc_sets_the_gain(stand_in, kind):
     assert -22 < 10 * np.log10(np.mean(abs(heard[-PERIOD:]) ** 2)) < -8
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_SOAPY_SLOW)
 def test_retuning_leaves_no_old_sample_after_its_gap(stand_in, kind):
     radio = stand_in(kind)
     with endless(radio.options({"rx_offset_hz": -50e3})) as air:
