@@ -8,17 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hilbench.bench.calibration_probe import CLIPPED
 from hilbench.bench.run import state_power
 from hilbench.config import Settings, change
 from hilbench.core.errors import BenchFault
 from hilbench.core.stream import Gap, Piece
+from hilbench.core.units import decibels
 from hilbench.link.air import Air
 
 IDLE_SAMPLES = 1 << 16
 _SETTLE_SAMPLES = 1 << 13  # for filters and oscillators, after any start
 _BLOCK = 2048  # samples whose level is judged together
 _AUDIBLE = 2.0  # over the idle level
-_PATIENCE_S = 2.0  # of received signal: the way through both queues, and loading the cycle
 
 
 def hear_idle(settings: Settings) -> list[Piece]:
@@ -35,7 +36,7 @@ def hearing(
     """Send the (antennas, n) cycle until the block ends. The pieces hold `count` samples of it."""
     air = Air(change(settings, {"cyclic": True}), iter([cycle]))
     with air.connected():
-        state_power(air, settings)
+        state_power(air, settings, -decibels(float(np.mean(abs(cycle) ** 2))))
         with air:
             yield air, _stretch(_once_audible(air, settings, idle), count)
 
@@ -45,6 +46,14 @@ def overhearing(settings: Settings, count: int) -> Iterator[tuple[Air, Iterator[
     """As `hearing`, for another transmitter."""
     with Air(settings, None) as air:
         yield air, _stretch(air.pieces(), count)
+
+
+def clipped(samples: np.ndarray, settings: Settings) -> np.ndarray:
+    """Which samples met the rail of the receiver's converter, if it has one."""
+    rail = np.inf if settings.radio.emulated and settings.channel.adc_bits is None else 1.0
+    if settings.channel.clip_dbfs is not None:
+        rail = min(rail, 10 ** (settings.channel.clip_dbfs / 20))
+    return np.asarray(np.maximum(abs(samples.real), abs(samples.imag)) >= CLIPPED * rail)
 
 
 def stream_warnings(air: Air, gaps: int) -> Iterator[str]:
@@ -81,8 +90,8 @@ def _stretch(pieces: Iterator[Piece], count: int) -> Iterator[Piece]:
 def _once_audible(air: Air, settings: Settings, idle: list[Piece]) -> Iterator[Piece]:
     quiet = np.concatenate([piece for piece in idle if not isinstance(piece, Gap)], axis=1)
     threshold = _AUDIBLE * np.median(_levels(quiet))
-    rx, pieces = air.report["rx"], air.pieces()
-    left = _PATIENCE_S * settings.radio.sample_rate + rx["buffers"] * rx["buffer_samples"]
+    rx, pieces, radio = air.report["rx"], air.pieces(), settings.radio
+    left = radio.stall_seconds * radio.sample_rate + rx["buffers"] * rx["buffer_samples"]
     for piece in pieces:
         if isinstance(piece, Gap):
             continue
