@@ -133,7 +133,7 @@ def test_a_run_that_ended_while_this_one_was_starting_is_not_overwritten(monkeyp
 
     monkeypatch.setattr(run_module, "warm_up", overtaken)
     with pytest.raises(hilbench.ConfigError, match="exists already"):
-        run(out="o", name="slower")
+        run(out="o", name="slower", realtime=True)
     assert hilbench.load_run("o").name == "quicker"
 
 

@@ -130,7 +130,7 @@ def test_one_bench_file_names_them_all_for_a_run_and_a_sweep(installed, tmp_path
 
     swept = cli_json("sweep", "own.toml", "--blocks", 600, "--workers", 2)
     assert swept["points"][0]["ber"] < live["raw_ber"] / 10
-    assert swept["warnings"] == ["radio.uri has no effect: a sweep opens no radio."]
+    assert swept["warnings"] == ["radio.uri has no effect: a sweep opens no radio without --radio."]
 
 
 def test_the_guide_to_extending(installed, tmp_path):
