@@ -69,7 +69,7 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         loaded = None
         try:
-            # numba's own method first imports all that it can compile, for a fifth of a second.
+            # numba's own method first imports all that it can compile, which slows each start.
             # Machine code needs only the runtime.
             rtsys.initialize(context)
             with self._guard_against_spurious_io_errors():
