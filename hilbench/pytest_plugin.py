@@ -12,8 +12,8 @@ import pytest
 from hilbench.core.text import printable
 
 if TYPE_CHECKING:
-    from hilbench.bench.regression.results import CaseResult, UsedRadio
     from hilbench.config import Settings
+    from hilbench.core.results import CaseResult, UsedRadio
     from hilbench.core.summary import Summary
 
 _PREFIX = "hilbench."  # of the properties that a test records
@@ -180,7 +180,7 @@ class Bench:
         self._test.user_properties += [(_PREFIX + key, str(value)) for key, value in values.items()]
 
     def _record_for_the_terminal(self, radios: list["UsedRadio"], warnings: list[str]) -> None:
-        from hilbench.bench.regression.results import describe_radios
+        from hilbench.core.results import describe_radios
 
         self._record({"ran_on": describe_radios(radios)})
         for warning in warnings:

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from hilbench import __version__
 from hilbench.bench.regression.limits import Tolerance
-from hilbench.bench.regression.results import CaseResult, EvmReference, SuiteResult, UsedRadio
 from hilbench.bench.regression.suite import Case
 from hilbench.core.documents import read_document, write_document
 from hilbench.core.errors import ConfigError
+from hilbench.core.results import CaseResult, EvmReference, SuiteResult, UsedRadio
 
 BASELINE_VERSION = 2
 

@@ -14,7 +14,6 @@ from hilbench.bench.regression.radios import (
     opened_radios,
     require_hardware,
 )
-from hilbench.bench.regression.results import CaseResult
 from hilbench.bench.regression.silence import Silence
 from hilbench.bench.regression.suite import RESERVED, Case
 from hilbench.bench.run import run_settings
@@ -24,6 +23,7 @@ from hilbench.config.scenario import scenario_of
 from hilbench.config.unused import warn
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event, Start
+from hilbench.core.results import CaseResult
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
 

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from hilbench.bench.regression.evidence import Evidence
 from hilbench.bench.regression.limits import Effort, Limits
-from hilbench.bench.regression.results import Check, Verdict, gravest
 from hilbench.bench.regression.silence import Silence
 from hilbench.core import events
 from hilbench.core.intervals import ErrorTally
+from hilbench.core.results import Check, Verdict, gravest
 from hilbench.core.summary import Summary
 
 RISK = 0.01  # that a limit's verdict is wrong, shared among all the looks at the evidence

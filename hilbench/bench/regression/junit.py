@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree  # only writes: nothing is parsed with it
 
 from hilbench import __version__
-from hilbench.bench.regression.results import CaseResult, SuiteResult, UsedRadio
+from hilbench.core.results import CaseResult, SuiteResult, UsedRadio
 from hilbench.core.text import printable
 
 _TAGS = {"fail": "failure", "bench fault": "error", "inconclusive": "skipped"}

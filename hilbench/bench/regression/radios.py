@@ -7,10 +7,10 @@ from typing import Literal
 
 import msgspec
 
-from hilbench.bench.regression.results import UsedRadio, describe_radios
 from hilbench.config import Settings
 from hilbench.core.documents import read_document
 from hilbench.core.errors import ConfigError, HilbenchError
+from hilbench.core.results import UsedRadio, describe_radios
 from hilbench.link.air.rig import radio_uris
 from hilbench.radios.registry import radiates, split_uri
 from hilbench.telemetry.log import RUN, RUN_VERSION

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from hilbench.bench.regression.results import CaseResult, SuiteResult
 from hilbench.bench.regression.verdict_files import VerdictFiles
 from hilbench.config import Options
 from hilbench.core.claims import claimed_file
 from hilbench.core.errors import ConfigError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, prepare_output
+from hilbench.core.results import CaseResult, SuiteResult
 from hilbench.core.units import parse_number
 
 

@@ -9,11 +9,11 @@ from hilbench.bench.regression.case import run_case
 from hilbench.bench.regression.case_folders import case_folder, earlier_cases, remove_case
 from hilbench.bench.regression.plan import Plan
 from hilbench.bench.regression.radios import named_radios
-from hilbench.bench.regression.results import CaseResult, gravest
 from hilbench.bench.regression.suite import Case
 from hilbench.bench.regression.verdict_files import VerdictFiles
 from hilbench.core.errors import BenchFault
 from hilbench.core.events import Event, Start
+from hilbench.core.results import CaseResult, gravest
 
 
 class SuiteRun:

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from hilbench.bench.regression.case_folders import numbered
 from hilbench.bench.regression.junit import junit_xml
-from hilbench.bench.regression.results import SuiteResult, Verdict, gravest
 from hilbench.bench.run_folder import new_run_folder
 from hilbench.core.claims import claimed_file, claimed_folder
 from hilbench.core.documents import MAX_DOCUMENT_BYTES, write_document
@@ -21,6 +20,7 @@ from hilbench.core.files import (
     remove,
     write_atomically,
 )
+from hilbench.core.results import SuiteResult, Verdict, gravest
 
 RESULTS = "results.json"
 

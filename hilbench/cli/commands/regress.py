@@ -16,7 +16,7 @@ from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.text import printable
 
 if TYPE_CHECKING:
-    from hilbench.bench.regression.results import CaseResult
+    from hilbench.core.results import CaseResult
 
 
 class Parser(TyperCommand):
@@ -72,7 +72,7 @@ def command(
     Exit codes: 0 pass, 1 fail, 2 bad input, 3 bench fault, 4 inconclusive.
     """
     from hilbench.bench.regression.regress import regress
-    from hilbench.bench.regression.results import describe_radios
+    from hilbench.core.results import describe_radios
 
     def show(case: "CaseResult") -> None:
         lines = [f"{case.verdict.upper():<14}{case.name} ({case.seconds:.3g} s)", *case.details()]
