@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hilbench.core.summary import Summary
 
 _PREFIX = "hilbench."  # of the properties that a test records
+_ALSO_SETTINGS = ("snr_db", "cfo_hz")  # limits whose names are keywords of `hilbench.run` too
 _UNFINISHED = (
     b'<?xml version="1.0" encoding="utf-8"?><testsuites><testsuite name="pytest" tests="1" '
     b'errors="1" failures="0"><testcase classname="hilbench" name="session"><error message="pytest '
@@ -51,6 +52,10 @@ def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None
         terminalreporter.line(printable(f"{tests} test{'s' * (tests > 1)} ran on {radio}"))
     for warning in warnings:
         terminalreporter.line(printable(f"Warning: {warning}"))
+
+
+def _in_limits(name: str) -> str:
+    return f'limits={{"{name}": (LOWER, UPPER)}}'
 
 
 class Bench:
@@ -112,27 +117,41 @@ class Bench:
             self._stop_the_session(f"The run was interrupted after {summary.seconds:.3g} s.")
         return summary
 
-    def check(self, **options: Any) -> "CaseResult":
+    def check(self, limits: Mapping[str, Any] | None = None, **options: Any) -> "CaseResult":
         """Fail the test unless the link meets the limits, as a case of `hilbench regress` would.
 
-        Limits are `ber`, `frame_loss`, `evm_db` and `samples_lost`; `seconds` is the most signal
-        to spend. An inconclusive result fails too, and a bench fault raises `BenchFault`.
+        `limits` are a suite's, as in {"snr_db": 20, "level_dbfs": (-20, -14)}. Each may be a
+        keyword instead, except `snr_db` and `cfo_hz`, which as keywords set the emulator.
+        `seconds` is the most signal to spend. An inconclusive result fails too, and a bench fault
+        raises `BenchFault`.
         """
         __tracebackhide__ = True
         from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.regression.case import check_case, run_case
         from hilbench.bench.regression.junit import properties
-        from hilbench.bench.regression.limits import Effort, Limits, read_effort, read_section
+        from hilbench.bench.regression.limits import Effort, read_effort, read_limits
         from hilbench.bench.regression.suite import Case
         from hilbench.core.errors import BenchFault, ConfigError
+        from hilbench.core.quantities import QUANTITIES
 
         def taken(names: tuple[str, ...]) -> dict[str, Any]:
             return {name: options.pop(name) for name in names if name in options}
 
-        limits = read_section(Limits(), taken(Limits.__struct_fields__), "limit")
+        for name in _ALSO_SETTINGS:
+            if isinstance(options.get(name), tuple | list | Mapping):
+                raise ConfigError(
+                    f"{name}= sets the emulator. To limit it, write {_in_limits(name)}."
+                )
+        keywords = taken(tuple(name for name in QUANTITIES if name not in _ALSO_SETTINGS))
+        table = read_limits({}, {} if limits is None else limits)
+        if twice := table.keys() & keywords.keys():
+            raise ConfigError(f"The limit {min(twice)} is given twice. Keep one.")
+        limits = read_limits(table, keywords)
         effort = read_effort(Effort(), taken(Effort.__struct_fields__), "option")
-        if limits == Limits():
-            raise ConfigError("bench.check needs a limit, as in bench.check(ber=1e-3).")
+        if not limits:
+            raise ConfigError(
+                f"bench.check needs a limit, as in ber=1e-3 or {_in_limits('snr_db')}."
+            )
         if unusable := taken(("frames", "out", "record")):
             raise ConfigError(f"bench.check sets {' and '.join(unusable)} itself. Use bench.run.")
         case = Case(options.get("name", self._name), "", self._settings(options), limits, effort)

@@ -1,6 +1,7 @@
 """Confidence intervals for error rates whose errors come in bursts."""
 
 import copy
+import functools
 import math
 from statistics import NormalDist
 
@@ -175,3 +176,17 @@ def goodput(
         return payload_bps * (1 - fer), None
     low, high = fer_interval
     return payload_bps * (1 - fer), (payload_bps * (1 - high), payload_bps * (1 - low))
+
+
+@functools.lru_cache(maxsize=1024)
+def student_quantile(share: float, freedom: int) -> float:
+    """Of Student's t, for a share above a half. It holds for a few batches too, unlike `_student`.
+
+    >>> [round(student_quantile(0.995, freedom), 2) for freedom in (1, 5, 100)]
+    [63.66, 4.03, 2.63]
+    """
+    # With t = sqrt(freedom) / tan(angle), the density is a power of the angle's sine.
+    angles = np.linspace(0, math.pi / 2, 4001)
+    density = np.sin((angles[1:] + angles[:-1]) / 2) ** (freedom - 1)
+    tails = np.concatenate([[0], np.cumsum(density)]) / (2 * density.sum())
+    return math.sqrt(freedom) / math.tan(np.interp(1 - share, tails, angles))

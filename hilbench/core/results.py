@@ -6,9 +6,12 @@ from typing import Literal
 import msgspec
 
 from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.core.quantities import shown
 from hilbench.core.summary import Summary
 
-RESULTS_VERSION = 2
+RESULTS_FILE = "results.json"
+RESULTS_VERSION = 3
+BEYOND = "Beyond the limit:"  # how the reason of a failure begins
 
 # Only a suite has the verdict "error": it could not be run as it was given.
 Verdict = Literal["pass", "fail", "inconclusive", "bench fault", "error"]
@@ -47,24 +50,62 @@ def describe_radios(radios: Iterable[UsedRadio]) -> str:
     return " to ".join(dict.fromkeys(map(str, radios)))
 
 
-class Check(msgspec.Struct, omit_defaults=True):
-    """One quantity against its limit."""
+class Tuned(msgspec.Struct, frozen=True, kw_only=True):
+    """What a case's radios really set. It changes the level and the offset that are received."""
 
-    quantity: str  # a field of `Limits`; or "evm_nearest_db", where a case has two EVM limits
-    limit: float | None  # None: only measured
+    frequency_hz: float  # the transmitter's
+    rx_offset_hz: float = 0.0  # of the receiver from that, by a calibration or by the setting
+    tx_gain_db: float | None = None  # None: that end has no gain, or is not this job's
+    rx_gain_db: float | None = None
+    agc: bool = False
+    rx_full_scale_dbm: float | None = None  # None: no reference level
+
+    def differences(self, earlier: "Tuned") -> list[str]:
+        """Such as "tx_gain_db from -20 to -17"."""
+        pairs = ((key, getattr(earlier, key), getattr(self, key)) for key in self.__struct_fields__)
+        return [
+            f"{key} from {_setting(then)} to {_setting(now)}"
+            for key, then, now in pairs
+            if _setting(then) != _setting(now)
+        ]
+
+
+def _setting(value: float | None) -> str:
+    is_number = value is not None and not isinstance(value, bool)
+    return f"{value:,.2f}".rstrip("0").rstrip(".") if is_number else str(value).lower()
+
+
+class Check(msgspec.Struct, omit_defaults=True):
+    """One quantity against its limit. Without either end, it is only measured."""
+
+    quantity: str  # a key of `core.quantities.MEASURED`
+    limit: float | None  # the upper end
     measured: float | None
     interval: tuple[float, float] | None  # at the confidence that the verdict rests on
     verdict: Verdict
     counts: str
     against: EvmReference | None = None
+    lower_limit: float | None = None
+
+    @property
+    def is_limited(self) -> bool:
+        return self.limit is not None or self.lower_limit is not None
 
     def __str__(self) -> str:
-        parts = [self.quantity, "unknown" if self.measured is None else f"{self.measured:.3g}"]
+        text = f"{self.quantity} {self._shown(self.measured) or 'unknown'}"
         if self.interval:
-            parts.append("[{:.3g}, {:.3g}]".format(*self.interval))
+            text += f" [{', '.join(map(self._shown, self.interval))}]"
         against = f", against the {self.against} symbols" if self.against else ""
-        limit = "" if self.limit is None else f", limit {self.limit:.3g}: {self.verdict}"
-        return f"{' '.join(parts)} ({self.counts}{against}){limit}"
+        text += f" ({self.counts}{against})"
+        lower, upper = self._shown(self.lower_limit), self._shown(self.limit)
+        if lower and upper:
+            return f"{text}, limits {lower} to {upper}: {self.verdict}"
+        if lower:
+            return f"{text}, lower limit {lower}: {self.verdict}"
+        return f"{text}, limit {upper}: {self.verdict}" if upper else text
+
+    def _shown(self, value: float | None) -> str:
+        return "" if value is None else shown(self.quantity, value)
 
 
 class CaseResult(msgspec.Struct):
@@ -80,7 +121,23 @@ class CaseResult(msgspec.Struct):
     summary: Summary | None = None  # of the whole run, which ends a little after the verdict
     radios: list[UsedRadio] = []
     interrupted: bool = False  # the job was stopped during this case, or before it
-    warnings: list[str] = []  # of stated settings that had no effect
+    warnings: list[str] = []  # of stated settings that had no effect, and of weakened limits
+    tuned: Tuned | None = None  # None: the radios were not opened
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether its measurements are of less than the case asked for."""
+        return self.interrupted or self.verdict == "bench fault"
+
+    def add_check(self, check: Check, doubt: str) -> None:
+        """One that is made after the link's. `doubt` is the reason if it is inconclusive."""
+        self.checks.append(check)
+        verdict = gravest([self.verdict, check.verdict if check.is_limited else "pass"])
+        if verdict == "fail" and self.reason.startswith(BEYOND) and check.verdict == "fail":
+            self.reason = self.reason.replace(".", f" and {check.quantity}.", 1)
+        elif verdict != self.verdict:
+            self.reason = f"{BEYOND} {check.quantity}." if verdict == "fail" else doubt
+        self.verdict = verdict
 
     def details(self) -> list[str]:
         lines = [self.reason, *map(str, self.checks), *self._findings()]

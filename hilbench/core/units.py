@@ -12,6 +12,8 @@ _RATE_SUFFIX = re.compile(r"([kmg]?)(hz|s/s|sps|sa/s)?")
 _RATE_SCALES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _SUFFIXES: dict[str, dict[str, float]] = {
     "dB": {"db": 1.0, "dbfs": 1.0, "dbc": 1.0},
+    "dBFS": {"db": 1.0, "dbfs": 1.0},
+    "dBm": {"dbm": 1.0},
     "s": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
     "us": {"us": 1.0, "ns": 1e-3, "ms": 1e3},
     "ns": {"ns": 1.0, "us": 1e3, "ms": 1e6},

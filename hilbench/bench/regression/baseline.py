@@ -5,20 +5,19 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec.structs import replace
 
 from hilbench import __version__
-from hilbench.bench.regression.limits import Tolerance
-from hilbench.bench.regression.suite import Case
 from hilbench.core.documents import read_document, write_document
 from hilbench.core.errors import ConfigError
-from hilbench.core.results import CaseResult, EvmReference, SuiteResult, UsedRadio
+from hilbench.core.results import CaseResult, EvmReference, SuiteResult, Tuned, UsedRadio
 
-BASELINE_VERSION = 2
+BASELINE_VERSION = 3
 
 log = logging.getLogger("hilbench")
 
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
+Finite = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
+_BY_INTERVAL = ("level_dbfs", "net_level_db", "snr_db", "cfo_ppm")
 
 
 class Measured(msgspec.Struct):
@@ -32,6 +31,15 @@ class Measured(msgspec.Struct):
     # Version 1 has neither of these.
     evm_against: EvmReference | None = None
     radios: list[UsedRadio] = []
+    # Version 2 has none of these.
+    fer: Share | None = None
+    underruns: Annotated[int, msgspec.Meta(ge=0, le=2**53)] | None = None
+    intervals: dict[str, tuple[Finite, Finite]] = {}  # where both ends matter
+    tuned: Tuned | None = None
+
+    def __post_init__(self) -> None:
+        if any(low > high for low, high in self.intervals.values()):
+            raise ValueError("An interval ends before it begins")
 
 
 class Baseline(msgspec.Struct, kw_only=True):
@@ -46,46 +54,37 @@ def read_baseline(path: Path) -> Baseline:
     return read_document(path, "baseline", Baseline, BASELINE_VERSION)
 
 
-def save_if_passed(path: Path, result: SuiteResult) -> None:
+def save_if_passed(path: Path, result: SuiteResult) -> dict[str, Measured]:
+    """Returns the cases that were saved."""
     if result.verdict != "pass":
         log.warning("No baseline was saved, since the suite did not pass.")
-        return
+        return {}
     cases = {case.name: _measured(case) for case in result.cases}
     about = {"hilbench": __version__, "measured": result.started}
     write_document(
         path, Baseline(format="hilbench-baseline", version=BASELINE_VERSION, cases=cases, **about)
     )
+    return cases
 
 
 def _measured(case: CaseResult) -> Measured:
     checks = {check.quantity: check for check in case.checks}
-    upper = {name: check.interval[1] for name, check in checks.items() if check.interval}
-    if "evm_db" not in upper:
+    ends = {name: check.interval for name, check in checks.items() if check.interval}
+    if "evm_db" not in ends:
         raise ConfigError(f"{case.name!r} is too short for a baseline. Raise `seconds`.")
+    if case.tuned and case.tuned.agc:  # the level is then the AGC's choice
+        ends.pop("level_dbfs", None)
+    upper = {name: ends[name][1] for name in ("ber", "frame_loss", "evm_db", "fer")}
     return Measured(
-        **upper,
+        ber=upper["ber"],
+        frame_loss=upper["frame_loss"],
+        evm_db=upper["evm_db"],
         seconds=case.seconds,
         counts={name: checks[name].counts for name in upper},
         evm_against=checks["evm_db"].against,
         radios=case.radios,
+        fer=upper["fer"],
+        underruns=case.summary.underruns if case.summary else None,
+        intervals={name: ends[name] for name in _BY_INTERVAL if name in ends},
+        tuned=case.tuned,
     )
-
-
-def tightened(case: Case, baseline: Baseline, tolerance: Tolerance) -> Case:
-    """The case with the stricter of its own limits and its baseline's."""
-    if (then := baseline.cases.get(case.name)) is None:
-        raise ConfigError(
-            f"The baseline has no case {case.name!r}. Measure a new one with --save-baseline."
-        )
-    derived = {
-        "ber": min(then.ber * tolerance.factor, 0.5),
-        "frame_loss": min(then.frame_loss * tolerance.factor, 0.99),
-    }
-    if (then.evm_against or ("nearest" if baseline.version == 1 else "sent")) == "sent":
-        derived["evm_db"] = then.evm_db + tolerance.evm_db
-    else:
-        case = case._replace(nearest_evm_db=then.evm_db + tolerance.evm_db)
-    for quantity, limit in derived.items():
-        if (own := getattr(case.limits, quantity)) is not None:
-            derived[quantity] = min(own, limit)
-    return case._replace(limits=replace(case.limits, **derived), baseline_radios=then.radios)

@@ -1,6 +1,7 @@
 """Runs one case to its verdict."""
 
 import contextlib
+import logging
 import shutil
 import time
 from pathlib import Path
@@ -13,9 +14,11 @@ from hilbench.bench.regression.radios import (
     named_radios,
     opened_radios,
     require_hardware,
+    tuning_of,
 )
 from hilbench.bench.regression.silence import Silence
 from hilbench.bench.regression.suite import RESERVED, Case
+from hilbench.bench.regression.underruns import check_underruns
 from hilbench.bench.run import run_settings
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import Settings, change
@@ -23,9 +26,11 @@ from hilbench.config.scenario import scenario_of
 from hilbench.config.unused import warn
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event, Start
-from hilbench.core.results import CaseResult
+from hilbench.core.results import CaseResult, Tuned, UsedRadio
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
+
+log = logging.getLogger("hilbench")
 
 _SPARE_BYTES = 16 << 20  # with less left on the disk, the verdicts need the samples' room
 
@@ -39,6 +44,7 @@ def check_case(case: Case) -> None:
         if case.effort.require_hardware:
             require_hardware(radios, "Name one with --radio, or in the bench file.")
         check_same_kind(radios, case.baseline_radios)
+        _check_measurable(case, radios[-1])
         if Link(case.settings).payload_bytes is None:
             raise ConfigError("A case must know what was sent. Choose a profile that transmits.")
         ChannelEmulator(scenario_of(case.settings))
@@ -55,16 +61,18 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
         case.effort,
         8 * (link.payload_bytes or 0),
         Silence(link.frame_samples, settings.radio.sample_rate),
-        nearest_evm_db=case.nearest_evm_db,
         endless=_is_endless(settings),
     )
     result = CaseResult(case.name, "inconclusive", notes=case.notes, radios=named_radios(settings))
     result.warnings = _warn_of_replaced(case.settings)
 
     def listen(event: Event) -> None:
-        if type(event) is Start and folder:
-            result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
-            check_same_kind(result.radios, case.baseline_radios)
+        if type(event) is Start:
+            if folder:
+                result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
+                check_same_kind(result.radios, case.baseline_radios)
+            result.tuned = judge.signal.tuned = tuning_of(settings, folder)
+            result.warnings += _warn_of_tuning(case, result.tuned)
         elif type(event) is End:  # which a bench fault sends too
             result.summary = event.summary
         judge(event)
@@ -86,10 +94,35 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
     if result.summary:
         result.interrupted |= result.summary.interrupted
         result.warnings += result.summary.warnings
+    check_underruns(result, case.limits)
     if folder and result.folder:
         result.recording = _keep_or_remove_samples(result, folder, case.effort.keep_samples)
     result.wall_seconds = round(time.monotonic() - began, 3)
     return result
+
+
+def _check_measurable(case: Case, receiver: UsedRadio) -> None:
+    radio = case.settings.radio
+    if radio.rx_only and "underruns" in case.limits:
+        raise ConfigError("With --rx-only, no underruns can be counted. Remove that limit.")
+    for name in ("level_dbm", "net_level_db"):
+        if name in case.limits and (not receiver.hardware or receiver.digital_loopback):
+            raise ConfigError(
+                f"{receiver} has no gains or ports, and so no {name}. Limit level_dbfs."
+            )
+        if name in case.limits and radio.agc:
+            raise ConfigError(
+                f"Its limits or its baseline's need {name}, which AGC hides. Fix the gain with "
+                "--rx-gain-db, or measure a baseline with AGC and drop that limit."
+            )
+
+
+def _warn_of_tuning(case: Case, tuned: Tuned | None) -> list[str]:
+    if not (tuned and case.baseline_tuned and (changed := tuned.differences(case.baseline_tuned))):
+        return []
+    sentence = f"Since the baseline of {case.name!r}, the radios changed {', '.join(changed)}."
+    log.warning("Warning: %s", sentence)
+    return [sentence]
 
 
 def _is_endless(settings: Settings) -> bool:

@@ -1,8 +1,8 @@
-"""What the frames of a run say about its BER, frame loss and EVM."""
+"""What the frames of a run say about its error rates and EVM."""
 
-import copy
 from array import array
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +16,31 @@ _FRAMES_PER_FAST_FADE = 12  # independent frames swing once in 8
 _FRAME_WEIGHT = 10  # an `ErrorTally` allows for an unseen burst of ten errors: here, of one frame
 
 
+class Tallies(NamedTuple):
+    with_losses: ErrorTally  # bit errors, with half of each lost frame wrong
+    losses: ErrorTally
+    frame_errors: ErrorTally  # lost, or with a wrong bit or a failed CRC
+
+
 class Evidence:
     """Takes frames in the order of their numbers, lost ones included."""
 
     def __init__(self, frame_bits: int) -> None:
         self.received = ErrorTally(frame_bits)
-        self._with_losses, self._losses = ErrorTally(frame_bits), ErrorTally(_FRAME_WEIGHT)
+        self._tallies = Tallies(*map(ErrorTally, (frame_bits, _FRAME_WEIGHT, _FRAME_WEIGHT)))
         self._waiting = array("q")  # bit errors; -1 for a lost frame
+        self._waiting_bad = array("b")  # whether each of those is a frame error
         self._evms_db = array("f")  # against the nearest symbols
         self._known_evms_db = array("f")  # against the symbols sent, where that can be told
-        self.frames = self.lost = 0
+        self.frames = self.lost = self.wrong = 0
 
-    def add_frame(self, bit_errors: int, evm_db: float, evm_known_db: float | None) -> None:
+    def add_frame(
+        self, bit_errors: int, evm_db: float, evm_known_db: float | None, crc_ok: bool | None = None
+    ) -> None:
+        is_wrong = bit_errors > 0 or crc_ok is False
         self._waiting.append(bit_errors)
+        self._waiting_bad.append(is_wrong)
+        self.wrong += is_wrong
         self._evms_db.append(evm_db)
         if evm_known_db is not None:
             self._known_evms_db.append(evm_known_db)
@@ -36,22 +48,23 @@ class Evidence:
 
     def add_lost(self, frames: int) -> None:
         self._waiting.extend([-1] * frames)
+        self._waiting_bad.extend([True] * frames)
         self.lost += frames
 
-    def tallies(self, overdue: int) -> tuple[ErrorTally, ErrorTally]:
-        """Bit errors with half of each lost frame wrong, and losses.
-
-        `overdue` frames have not come, and count as lost although they still may.
-        """
+    def tallies(self, overdue: int) -> Tallies:
+        """`overdue` frames have not come, and count as lost although they still may."""
         errors, self._waiting = np.array(self._waiting, np.int64), array("q")
-        half = self.received.bits_per_trial // 2
+        bad, self._waiting_bad = np.array(self._waiting_bad, np.int64), array("b")
+        half, kept = self.received.bits_per_trial // 2, self._tallies
         self.received.add(errors[errors >= 0])
-        self._with_losses.add(np.where(errors < 0, half, errors))
-        self._losses.add((errors < 0) * _FRAME_WEIGHT)
-        with_losses, losses = copy.deepcopy((self._with_losses, self._losses))
-        with_losses.add(np.full(overdue, half))
-        losses.add(np.full(overdue, _FRAME_WEIGHT))
-        return with_losses, losses
+        kept.with_losses.add(np.where(errors < 0, half, errors))
+        kept.losses.add((errors < 0) * _FRAME_WEIGHT)
+        kept.frame_errors.add(bad * _FRAME_WEIGHT)
+        return Tallies(
+            with_losses=kept.with_losses.followed_by(overdue, half),
+            losses=kept.losses.followed_by(overdue, _FRAME_WEIGHT),
+            frame_errors=kept.frame_errors.followed_by(overdue, _FRAME_WEIGHT),
+        )
 
     def nearest_evm_db(self, confidence: float) -> Estimate:
         return _mean_db(_powers(self._evms_db), confidence)

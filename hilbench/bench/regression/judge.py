@@ -4,18 +4,19 @@ import math
 import threading
 
 from msgspec import UNSET
-from msgspec.structs import replace
 
 from hilbench.bench.regression.evidence import Evidence
+from hilbench.bench.regression.frame_checks import evm_checks, rate_checks, with_losses_limited
+from hilbench.bench.regression.limit import Limit
 from hilbench.bench.regression.limits import Effort, Limits
+from hilbench.bench.regression.signal_checks import SignalChecks, why_unknown
 from hilbench.bench.regression.silence import Silence
 from hilbench.core import events
-from hilbench.core.intervals import ErrorTally
-from hilbench.core.results import Check, Verdict, gravest
+from hilbench.core.quantities import MEASURED
+from hilbench.core.results import BEYOND, Check, Verdict, gravest
 from hilbench.core.summary import Summary
 
 RISK = 0.01  # that a limit's verdict is wrong, shared among all the looks at the evidence
-IMPLIED_FRAME_LOSS = 0.01
 _SLACK_FRAMES = 2  # a stated time holds only whole frames, and the first starts a little late
 _FADES_TO_FAIL = 10
 _MOST_FADES_NEEDED = 1000
@@ -33,7 +34,6 @@ class Judge:
 
     Args:
         silence: counts time without any frame as lost frames. None: it does not count.
-        nearest_evm_db: a limit on the EVM against the nearest symbols.
         endless: the stream goes on past `seconds`, and the last look does not wait for its end.
     """
 
@@ -44,14 +44,12 @@ class Judge:
         frame_bits: int,
         silence: Silence | None = None,
         *,
-        nearest_evm_db: float | None = None,
         endless: bool = False,
     ) -> None:
-        self._nearest_evm_db, self._endless = nearest_evm_db, endless
+        self._endless = endless
         self._silence = silence or Silence(None, 1.0)
-        if limits != Limits() and limits.ber is None and limits.frame_loss is None:
-            limits = replace(limits, frame_loss=IMPLIED_FRAME_LOSS)  # or one good frame would pass
-        self._limits, self._effort, self._evidence = limits, effort, Evidence(frame_bits)
+        self._limits, self._effort = with_losses_limited(limits), effort
+        self._evidence, self.signal = Evidence(frame_bits), SignalChecks(limits)
         early = max(math.ceil(math.log2(effort.seconds / effort.min_seconds)), 0)
         self._looks = [effort.min_seconds * 2**look for look in range(early) if effort.stop_early]
         self._confidence = 1 - 2 * RISK / (early + 1)
@@ -72,7 +70,7 @@ class Judge:
                     self._first_frame_s = event.time_s
                 self._evidence.add_lost(self._silence.add_frame(event.time_s))
                 known_db = event.evm_db if event.evm_known_db is UNSET else event.evm_known_db
-                self._evidence.add_frame(event.bit_errors, event.evm_db, known_db)
+                self._evidence.add_frame(event.bit_errors, event.evm_db, known_db, event.crc_ok)
             case events.Lost():
                 self._evidence.add_lost(event.frames)
                 self._silence.add_lost(event.frames)
@@ -84,6 +82,7 @@ class Judge:
                 self._underruns += event.cause == "underrun"
             case events.Status():
                 self._totals = event.totals
+                self.signal.add(event.totals)
                 if not event.totals.interrupted:
                     self._look_if_due(event.totals)
             case events.End() if event.summary.complete and not event.summary.interrupted:
@@ -147,7 +146,7 @@ class Judge:
                 self._decide("fail", "No frame was received.")
             return
         self._weigh(totals, last)
-        limited = any(check.limit is not None for check in self.checks)
+        limited = any(check.is_limited for check in self.checks)
         if last or (limited and self.verdict != "inconclusive"):
             self.decided.set()
 
@@ -158,7 +157,7 @@ class Judge:
         if self._totals and self._evidence.frames:
             self._weigh(self._totals, last=False)
         for check in self.checks:
-            if check.limit is not None:
+            if check.is_limited:
                 check.verdict = gravest([check.verdict, "inconclusive"])
         self.verdict = gravest([self.verdict, "inconclusive"])
 
@@ -167,79 +166,48 @@ class Judge:
         # After a transmitter's last frame, the silence is no fault.
         unheard = 0 if totals.frames_sent else self._silence.since_the_latest(totals.seconds)
         silent = self._silence.frames + max(unheard - overdue, 0)
-        ber, frame_loss = self._rates(max(overdue, unheard), silent, last)
-        evm, *further_evm = self._evms()
-        samples = self._samples()
-        self.checks = [ber, frame_loss, evm, samples, *further_evm]
+        ber, frame_loss, fer = rate_checks(
+            self._evidence,
+            self._limits,
+            self._confidence,
+            overdue=max(overdue, unheard),
+            silent=silent,
+            last=last,
+        )
+        evm, *further_evm = evm_checks(self._evidence, self._limits, self._confidence)
+        samples, of_signal = self._samples(), self.signal.checks(self._confidence)
+        self.checks = [ber, frame_loss, evm, samples, *further_evm, fer, *of_signal]
         doubts = [
-            self._doubt_losses(frame_loss, totals),
+            self._doubt_losses([frame_loss, fer], totals),
             self._doubt_samples(samples, totals),
             _UNKNOWN_EVM if evm.measured is None else "",
+            why_unknown(of_signal),
             self._doubt_slow_fading(last),
         ]
-        limited = [check for check in self.checks if check.limit is not None]
+        limited = [check for check in self.checks if check.is_limited]
         least: Verdict = "inconclusive" if totals.uncounted_gaps else "pass"
         self.verdict = gravest([least, *(check.verdict for check in limited)])
         names = " and ".join(check.quantity for check in limited if check.verdict == self.verdict)
         too_short = f"{self.seconds:.3g} s did not tell {names} from the limit. Raise `seconds`."
         self.reason = {
-            "fail": f"Beyond the limit: {names}.",
+            "fail": f"{BEYOND} {names}.",
             "inconclusive": next(filter(None, doubts), too_short),
         }.get(self.verdict, "")
 
-    def _rates(self, overdue: int, silent: int, last: bool) -> tuple[Check, Check]:
-        evidence, limits = self._evidence, self._limits
-        with_losses, losses = evidence.tallies(overdue)
-        lost = evidence.lost + overdue
-        # Lost frames must count somewhere: against the BER, unless they have a limit of their own.
-        charged = lost and limits.frame_loss is None and limits.ber is not None
-        bits = with_losses if charged else evidence.received
-        bit_counts = f"{bits.errors:,} errors in {bits.bits:,} bits"
-        bit_counts += ", lost frames counted as half wrong" if charged else ""
-
-        def check(quantity: str, tally: ErrorTally, counts: str) -> Check:
-            limit, interval = getattr(limits, quantity), tally.interval(self._confidence)
-            verdict = _compare(interval, limit)
-            if limit == 0:  # no interval can show that: it asks for a whole run without one
-                verdict = "fail" if tally.errors else "pass" if last else "inconclusive"
-            return Check(quantity, limit, tally.errors / tally.bits, interval, verdict, counts)
-
-        frame_counts = f"{lost:,} of {losses.trials:,} frames"
-        if silent:
-            frame_counts += f", {silent:,} of them for time in which the transmitter was silent"
-        return check("ber", bits, bit_counts), check("frame_loss", losses, frame_counts)
-
-    def _evms(self) -> list[Check]:
-        """Against the symbols sent, unless only the other measure is limited or can be had."""
-        limit, nearest_limit = self._limits.evm_db, self._nearest_evm_db
-        counts = f"{self._evidence.frames:,} frames"
-        mean, interval = self._evidence.nearest_evm_db(self._confidence)
-        verdict = _compare(interval, nearest_limit)
-        nearest = Check("evm_db", nearest_limit, mean, interval, verdict, counts, "nearest")
-        estimate = self._evidence.known_evm_db(self._confidence)
-        if limit is None and (nearest_limit is not None or estimate is None):
-            return [nearest]
-        if estimate:
-            known = Check("evm_db", limit, *estimate, _compare(estimate[1], limit), counts, "sent")
-        else:  # no symbol is nearer than the nearest, so that measure can still fail it
-            verdict = gravest([_compare(interval, limit), "inconclusive"])
-            known = Check("evm_db", limit, None, None, verdict, counts, "sent")
-        if nearest_limit is None:
-            return [known]
-        return [known, replace(nearest, quantity="evm_nearest_db")]
-
     def _samples(self) -> Check:
-        limit, lost, unknown = self._limits.samples_lost, self._samples_lost, self._unknown_gaps
-        failed = limit is not None and (unknown or lost > limit)
+        limit, unknown = self._limits.get("samples_lost", Limit()), self._unknown_gaps
         counts = f"and {unknown:,} gaps of unknown length" if unknown else "counted"
-        return Check("samples_lost", limit, lost, None, "fail" if failed else "pass", counts)
+        check = limit.check_count("samples_lost", self._samples_lost, counts)
+        if unknown and limit.upper is not None:
+            check.verdict = "fail"
+        return check
 
     def _doubt_samples(self, check: Check, totals: Summary) -> str:
         """A transmitter that ran dry moves the frames too, but the receiver has lost nothing."""
         if (slips := totals.slips - self._underruns) <= 0:
             return ""
         check.counts += f"; {slips:,} slips may hide more"
-        if check.limit is None:
+        if not check.is_limited:
             return ""
         check.verdict = gravest([check.verdict, "inconclusive"])
         return (
@@ -247,11 +215,12 @@ class Judge:
             "counted. Check the radio with `hilbench doctor`."
         )
 
-    def _doubt_losses(self, check: Check, totals: Summary) -> str:
+    def _doubt_losses(self, checks: list[Check], totals: Summary) -> str:
         if not totals.uncounted_gaps:
             return ""
-        check.counts += "; the count is not certain"
-        check.verdict = gravest([check.verdict, "inconclusive"])
+        for check in checks:
+            check.counts += "; the count is not certain"
+            check.verdict = gravest([check.verdict, "inconclusive"])
         return (
             "A gap may have held whole cycles, so the lost frames cannot be counted. Raise "
             "`cycle_frames`, or turn `cyclic` off."
@@ -266,12 +235,13 @@ class Judge:
         if fades is None:
             return ""
         if needed is None:
-            needed = min(math.ceil(2 / math.sqrt(self._limits.ber or 1e-3)), _MOST_FADES_NEEDED)
+            ber = self._limits.get("ber", Limit()).upper or 1e-3
+            needed = min(math.ceil(2 / math.sqrt(ber)), _MOST_FADES_NEEDED)
         to_say = {"pass": needed, "fail": 0 if last else min(needed, _FADES_TO_FAIL)}
         doubted = [
             check
             for check in self.checks
-            if check.limit and check.interval and fades < to_say.get(check.verdict, 0)
+            if _rests_on_interval(check) and fades < to_say.get(check.verdict, 0)
         ]
         for check in doubted:
             check.verdict = "inconclusive"
@@ -281,7 +251,6 @@ class Judge:
         return advice if doubted else ""
 
 
-def _compare(interval: tuple[float, float] | None, limit: float | None) -> Verdict:
-    if limit is None or (interval and interval[1] <= limit):
-        return "pass"
-    return "fail" if interval and interval[0] > limit else "inconclusive"
+def _rests_on_interval(check: Check) -> bool:
+    asks_for_no_error = check.limit == 0 and MEASURED[check.quantity].scale == "rate"
+    return check.is_limited and check.interval is not None and not asks_for_no_error

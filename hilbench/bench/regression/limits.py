@@ -6,18 +6,17 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from hilbench.bench.regression.limit import Limit, read_limit
 from hilbench.config.fields import coerce
 from hilbench.core.errors import ConfigError, unknown_name
 from hilbench.core.parameters import Section, between
+from hilbench.core.quantities import QUANTITIES
 
 S = TypeVar("S", bound=Section)
+_Decibels = Annotated[float, between(0, 100, "dB")]
 
 
-class Limits(Section, frozen=True):
-    ber: Annotated[float, between(0, 0.5)] | None = None
-    frame_loss: Annotated[float, between(0, 0.99)] | None = None  # a share of the frames
-    evm_db: Annotated[float, between(-150, 20, "dB")] | None = None  # against the symbols sent
-    samples_lost: Annotated[int, between(0, 2**53)] | None = None
+Limits = dict[str, Limit]  # by the names of `QUANTITIES`
 
 
 class Effort(Section, frozen=True):
@@ -32,10 +31,22 @@ class Effort(Section, frozen=True):
 
 
 class Tolerance(Section, frozen=True):
-    """How much worse than its baseline a case may be."""
+    """How far from its baseline a case may be. None: the baseline does not limit that."""
 
-    factor: Annotated[float, between(1, 1e6)] = 2.0  # on BER and frame loss
-    evm_db: Annotated[float, between(0, 100, "dB")] = 1.0
+    factor: Annotated[float, between(1, 1e6)] = 2.0  # on error rates and underruns
+    evm_db: _Decibels = 1.0
+    # Each is half of the step that must be caught, which leaves as much room for drift.
+    level_db: _Decibels | None = 1.5
+    snr_db: _Decibels | None = 1.5
+    cfo_ppm: Annotated[float, between(0, 1e4, "ppm")] | None = 1.0
+    underruns: Annotated[int, between(0, 10**9)] | None = 2  # one or two may be chance
+
+
+def read_limits(base: Limits, table: Mapping[str, Any]) -> Limits:
+    """`base`, with the limits of a user's table in place of its own. "none" lifts one."""
+    stated = plain_keys(table, QUANTITIES, "limit")
+    limits = base | {name: read_limit(name, typed) for name, typed in stated.items()}
+    return {name: limit for name, limit in limits.items() if limit != Limit()}
 
 
 def read_section(base: S, table: Mapping[str, Any], what: str) -> S:

@@ -9,9 +9,14 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from hilbench.bench.outputs import protect_inputs
-from hilbench.bench.regression.baseline import read_baseline, tightened
+from hilbench.bench.regression.baseline import read_baseline
+from hilbench.bench.regression.baseline_limits import (
+    tightened,
+    warn_of_blind_spots,
+    warn_of_idle_tolerance,
+)
 from hilbench.bench.regression.case import check_case
-from hilbench.bench.regression.limits import Limits
+from hilbench.bench.regression.limits import Tolerance
 from hilbench.bench.regression.suite import Case, read_suite
 from hilbench.config.unused import warn
 from hilbench.core.errors import ConfigError, unknown_name
@@ -27,6 +32,7 @@ class Plan(NamedTuple):
     warnings: list[str]
     baseline: Path | None
     inputs: list[PathLike | None]  # the other files that it reads
+    tolerance: Tolerance
 
 
 def plan_suite(
@@ -57,9 +63,13 @@ def plan_suite(
                 "--save-baseline measures one that does."
             )
             log.warning("Warning: %s", warnings[-1])
+        warnings += warn_of_idle_tolerance(stored, suite.tolerance)
+        if stored.version >= 3:
+            used = {case.name: stored.cases[case.name] for case in cases}
+            warnings += warn_of_blind_spots(used, suite.tolerance)
     inputs: list[PathLike | None] = [path, suite.bench]
     for case in cases:
-        if not measuring and case.limits == Limits():
+        if not measuring and not case.limits:
             raise ConfigError(
                 f"The case {case.name!r} has no limit, so it could not fail. Add one, as in "
                 "limits = { ber = 1e-3 }, or name a baseline."
@@ -67,7 +77,8 @@ def plan_suite(
         check_case(case)
         settings = case.settings
         inputs += [settings.run.payload, settings.channel.model, settings.radio.preset]
-    return Plan(suite.name, suite.notes, cases, warnings, source, list(dict.fromkeys(inputs)))
+    inputs = list(dict.fromkeys(inputs))
+    return Plan(suite.name, suite.notes, cases, warnings, source, inputs, suite.tolerance)
 
 
 def check_outputs(

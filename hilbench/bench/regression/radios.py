@@ -7,10 +7,12 @@ from typing import Literal
 
 import msgspec
 
+from hilbench.channel.parameters import ASSUMED_FREQUENCY
 from hilbench.config import Settings
 from hilbench.core.documents import read_document
 from hilbench.core.errors import ConfigError, HilbenchError
-from hilbench.core.results import UsedRadio, describe_radios
+from hilbench.core.power import PowerScale
+from hilbench.core.results import Tuned, UsedRadio, describe_radios
 from hilbench.link.air.rig import radio_uris
 from hilbench.radios.registry import radiates, split_uri
 from hilbench.telemetry.log import RUN, RUN_VERSION
@@ -19,11 +21,15 @@ from hilbench.telemetry.log import RUN, RUN_VERSION
 class _Device(msgspec.Struct):
     model: str
     serial: str | None
+    frequency: float | None = None
+    gain_db: float | None = None
+    agc: bool = False
 
 
 class _Ends(msgspec.Struct):
     tx: _Device | None
     rx: _Device | None
+    power_scale: PowerScale | None = None
 
 
 class _Run(msgspec.Struct):
@@ -49,13 +55,39 @@ def named_radios(settings: Settings) -> list[UsedRadio]:
 
 def opened_radios(named: list[UsedRadio], run_folder: Path) -> list[UsedRadio]:
     """With the models and serial numbers that the run has noted, if its folder is still there."""
+    ends = _noted_ends(run_folder)
+    return [
+        msgspec.structs.replace(radio, model=device.model, serial=device.serial)
+        if (device := getattr(ends, radio.end))
+        else radio
+        for radio in named
+    ]
+
+
+def tuning_of(settings: Settings, run_folder: Path | None) -> Tuned | None:
+    """What the radios set at the run's start. None if the run has not noted that."""
+    named_hz, receiver = settings.radio.frequency or ASSUMED_FREQUENCY, named_radios(settings)[-1]
+    if not receiver.hardware or receiver.digital_loopback:  # gains and tuning have no effect
+        return Tuned(frequency_hz=named_hz)
+    ends = _noted_ends(run_folder)
+    if ends.rx is None:
+        return None
+    sent_hz = (ends.tx and ends.tx.frequency) or named_hz
+    return Tuned(
+        frequency_hz=sent_hz,
+        rx_offset_hz=(ends.rx.frequency or sent_hz) - sent_hz,
+        tx_gain_db=ends.tx.gain_db if ends.tx else None,
+        rx_gain_db=None if ends.rx.agc else ends.rx.gain_db,
+        agc=ends.rx.agc,
+        rx_full_scale_dbm=ends.power_scale.rx_full_scale_dbm if ends.power_scale else None,
+    )
+
+
+def _noted_ends(run_folder: Path | None) -> _Ends:
     with contextlib.suppress(HilbenchError):
-        ends = read_document(run_folder / RUN, "run description", _Run, RUN_VERSION).radio
-        return [
-            msgspec.structs.replace(radio, **msgspec.structs.asdict(getattr(ends, radio.end)))
-            for radio in named
-        ]
-    return named
+        if run_folder:
+            return read_document(run_folder / RUN, "run description", _Run, RUN_VERSION).radio
+    return _Ends(None, None)
 
 
 def require_hardware(radios: Sequence[UsedRadio], remedy: str) -> None:

@@ -42,6 +42,7 @@ def regress(
     with files.held(), contextlib.ExitStack() as claims:
         # Loading the receiver takes a second, which the last job's verdicts must not outlive.
         from hilbench.bench.regression.baseline import save_if_passed
+        from hilbench.bench.regression.baseline_limits import warn_of_blind_spots
         from hilbench.bench.regression.plan import check_outputs, plan_suite
         from hilbench.bench.regression.suite_run import SuiteRun
 
@@ -56,5 +57,7 @@ def regress(
             claims.enter_context(claimed_file(saved))
         SuiteRun(plan, files, on_case, on_event).run(wait_s)
         if saved:
-            save_if_passed(saved, files.result)
+            measured = save_if_passed(saved, files.result)
+            files.result.warnings += warn_of_blind_spots(measured, plan.tolerance)
+            files.write()
     return files.result

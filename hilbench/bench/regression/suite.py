@@ -13,15 +13,16 @@ from hilbench.bench.regression.limits import (
     Tolerance,
     plain_keys,
     read_effort,
+    read_limits,
     read_section,
 )
-from hilbench.bench.regression.results import UsedRadio
 from hilbench.config import Settings, resolve
 from hilbench.config.bench_file import read_toml
 from hilbench.config.fields import unit_of
 from hilbench.config.keys import flatten, full_key, read_layer, setting_types
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import PathLike
+from hilbench.core.results import Tuned, UsedRadio
 from hilbench.core.units import split_list
 
 SUITE_VERSION = 1
@@ -48,8 +49,8 @@ class Case(NamedTuple):
     settings: Settings
     limits: Limits
     effort: Effort
-    nearest_evm_db: float | None = None  # the limit of a baseline that has that measure
     baseline_radios: Sequence[UsedRadio] = ()
+    baseline_tuned: Tuned | None = None
 
 
 class Suite(NamedTuple):
@@ -107,7 +108,7 @@ def _expand(
         name = _text(table, "name") or name
         limits, effort, layers = Limits(), Effort(), []
         for level in (suite, table):
-            limits = read_section(limits, level.get("limits", {}), "limit")
+            limits = read_limits(limits, level.get("limits", {}))
             stated = {key: level[key] for key in Effort.__struct_fields__ if key in level}
             effort = read_effort(effort, stated, "key")
             layers.append(_layer(_table(level, "settings")))

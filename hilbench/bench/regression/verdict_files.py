@@ -20,9 +20,7 @@ from hilbench.core.files import (
     remove,
     write_atomically,
 )
-from hilbench.core.results import SuiteResult, Verdict, gravest
-
-RESULTS = "results.json"
+from hilbench.core.results import RESULTS_FILE, SuiteResult, Verdict, gravest
 
 T = TypeVar("T")
 
@@ -39,7 +37,7 @@ class VerdictFiles:
         self, suite: PathLike, junit: PathLike | None, out: PathLike | None, force: bool
     ) -> None:
         self.junit = Path(junit).expanduser() if junit else None
-        self.results = Path(out).expanduser() / RESULTS if out is not None else None
+        self.results = Path(out).expanduser() / RESULTS_FILE if out is not None else None
         self._force = force
         self._writable: set[Path | None] = set()
         self.result = SuiteResult(
@@ -81,7 +79,7 @@ class VerdictFiles:
         if self.results:
             self._prepare_folder(self.results)
         elif folder := new_run_folder():
-            self.results = folder / RESULTS
+            self.results = folder / RESULTS_FILE
         else:
             raise BenchFault("Cannot write to runs/ here. Pass --out.")
         self._writable = {self.junit, self.results}

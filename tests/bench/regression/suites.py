@@ -5,6 +5,8 @@ from pathlib import Path
 
 from defusedxml import ElementTree
 
+from hilbench.bench.regression.limits import read_limits
+
 CABLE = 'settings = { channel = "awgn", doppler = 0 }\n'
 BRIEF = "seconds = 0.05\nlimits.ber = 0.3\n"  # 18 frames, which are enough for this limit
 FILES = {"junit": "j.xml", "out": "o", "force": True}
@@ -12,6 +14,10 @@ FILES = {"junit": "j.xml", "out": "o", "force": True}
 
 def cases(*names):
     return "".join(f'[[case]]\nname = "{name}"\n{CABLE}' for name in names)
+
+
+def limited(**typed):
+    return read_limits({}, typed)
 
 
 def results(folder="o"):

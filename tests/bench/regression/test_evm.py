@@ -8,8 +8,9 @@ import pytest
 import hilbench
 from hilbench.bench.regression.evidence import Evidence
 from hilbench.bench.regression.judge import Judge
-from hilbench.bench.regression.limits import Effort, Limits
+from hilbench.bench.regression.limits import Effort
 from hilbench.core import events
+from tests.bench.regression.suites import limited
 
 NOISY = """
 seconds = 0.2
@@ -76,14 +77,14 @@ def judged(limits, known_db, bit_errors=1):
 
 
 def test_an_evm_that_cannot_be_measured_never_passes():
-    assert judged(Limits(evm_db=-10), known_db=-19.0).verdict == "pass"
-    unknown = judged(Limits(evm_db=-10), known_db=None)
+    assert judged(limited(evm_db=-10), known_db=-19.0).verdict == "pass"
+    unknown = judged(limited(evm_db=-10), known_db=None)
     assert (unknown.verdict, unknown.checks[2].measured) == ("inconclusive", None)
     assert "equalized symbols" in unknown.reason
-    assert judged(Limits(evm_db=-25), known_db=None).verdict == "fail"
-    unlimited = judged(Limits(ber=0.1), known_db=None)
+    assert judged(limited(evm_db=-25), known_db=None).verdict == "fail"
+    unlimited = judged(limited(ber=0.1), known_db=None)
     assert (unlimited.verdict, unlimited.checks[2].against) == ("pass", "nearest")
 
 
 def test_frames_that_were_not_scored_are_no_evidence():
-    assert judged(Limits(ber=0.1), known_db=None, bit_errors=None).verdict == "fail"
+    assert judged(limited(ber=0.1), known_db=None, bit_errors=None).verdict == "fail"

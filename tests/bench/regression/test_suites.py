@@ -89,7 +89,7 @@ def test_layers_and_matrices(suite):
     settings, limits = cases[0].settings, cases[0].limits
     assert (settings.seed, settings.receiver.q, settings.channel.speed_kmh) == (3, 3, None)
     assert settings.radio.emulated
-    assert (limits.ber, limits.evm_db) == (0.2, None)
+    assert limits == {"ber": (None, 0.2)}
     with pytest.raises(hilbench.ConfigError, match="a flag sets too"):
         read_suite(suite(text), {"set": {"channel.snr_db": 3}})
 

@@ -8,10 +8,11 @@ import pytest
 import hilbench
 from hilbench.bench.regression.case import run_case
 from hilbench.bench.regression.judge import Judge
-from hilbench.bench.regression.limits import Effort, Limits
+from hilbench.bench.regression.limits import Effort
 from hilbench.bench.regression.suite import Case
 from hilbench.config import resolve
 from hilbench.core import events
+from tests.bench.regression.suites import limited
 
 LIMIT = 1e-3
 FAST, SLOW = {"channel": "eva", "doppler": 0.256}, {"channel": "epa", "doppler_hz": 20}
@@ -39,7 +40,7 @@ def test_the_links_are_at_half_and_twice_the_limit(link):
 @pytest.mark.parametrize("trials", [2, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("link", LINKS)
 def test_verdicts_are_rarely_wrong_and_mostly_reached(link, trials):
-    results = [judged(Limits(ber=LIMIT), seed=seed, **LINKS[link]) for seed in range(trials)]
+    results = [judged(limited(ber=LIMIT), seed=seed, **LINKS[link]) for seed in range(trials)]
     verdicts, seconds = Counter(r.verdict for r in results), [r.seconds for r in results]
     print(link, dict(verdicts), "median", np.median(seconds), "longest", max(seconds))
     right, wrong = ("pass", "fail") if "half" in link else ("fail", "pass")
@@ -48,7 +49,7 @@ def test_verdicts_are_rarely_wrong_and_mostly_reached(link, trials):
     assert max(seconds) <= 30.01
 
 
-@pytest.mark.parametrize("limits", [Limits(ber=0.4), Limits(evm_db=10), Limits(samples_lost=0)])
+@pytest.mark.parametrize("limits", [limited(ber=0.4), limited(evm_db=10), limited(samples_lost=0)])
 def test_no_signal_is_never_a_pass(limits):
     result = judged(limits, snr_db=-40)
     assert (result.verdict, result.reason) == ("fail", "No frame was received.")
@@ -56,29 +57,29 @@ def test_no_signal_is_never_a_pass(limits):
 
 
 def test_a_limit_that_the_time_cannot_show_is_inconclusive():
-    result = judged(Limits(ber=1e-9), Effort(seconds=0.5), channel="awgn", doppler=0)
+    result = judged(limited(ber=1e-9), Effort(seconds=0.5), channel="awgn", doppler=0)
     assert result.verdict == "inconclusive"
     assert result.summary.bit_errors == 0
 
 
 def test_a_few_slow_fades_are_no_evidence():
     link = {"channel": "flat", "doppler_hz": 1, "snr_db": 24, "seed": 1}
-    result = judged(Limits(ber=0.05), Effort(seconds=2), **link)
+    result = judged(limited(ber=0.05), Effort(seconds=2), **link)
     assert result.verdict == "inconclusive"
     assert "fades slowly" in result.reason
-    assert judged(Limits(ber=0.05), Effort(seconds=2, min_fades=0), **link).verdict == "pass"
+    assert judged(limited(ber=0.05), Effort(seconds=2, min_fades=0), **link).verdict == "pass"
 
 
 def test_a_limit_of_zero_takes_the_whole_run():
-    clean = judged(Limits(ber=0), Effort(seconds=2), channel="awgn", doppler=0)
+    clean = judged(limited(ber=0), Effort(seconds=2), channel="awgn", doppler=0)
     assert (clean.verdict, round(clean.seconds)) == ("pass", 2)
-    assert judged(Limits(ber=0)).verdict == "fail"
+    assert judged(limited(ber=0)).verdict == "fail"
 
 
 def test_evm_is_judged():
     cable = {"channel": "awgn", "doppler": 0, "snr_db": 20}
-    assert judged(Limits(evm_db=-19), **cable).verdict == "pass"
-    assert judged(Limits(evm_db=-23), **cable).verdict == "fail"
+    assert judged(limited(evm_db=-19), **cable).verdict == "pass"
+    assert judged(limited(evm_db=-23), **cable).verdict == "fail"
 
 
 def verdict_of(limits, happenings, overdue=0):
@@ -95,15 +96,15 @@ def verdict_of(limits, happenings, overdue=0):
 
 def test_lost_frames_always_count_somewhere():
     losses = [events.Lost("r", 0, 0.0, 10)]
-    assert verdict_of(Limits(ber=LIMIT), []) == "pass"
-    assert verdict_of(Limits(ber=LIMIT), losses) == "fail"
-    assert verdict_of(Limits(evm_db=-20), losses) == "fail"
-    assert verdict_of(Limits(ber=LIMIT, frame_loss=0.01), losses) == "fail"
-    assert verdict_of(Limits(ber=LIMIT, frame_loss=0.3), losses) == "pass"
+    assert verdict_of(limited(ber=LIMIT), []) == "pass"
+    assert verdict_of(limited(ber=LIMIT), losses) == "fail"
+    assert verdict_of(limited(evm_db=-20), losses) == "fail"
+    assert verdict_of(limited(ber=LIMIT, frame_loss=0.01), losses) == "fail"
+    assert verdict_of(limited(ber=LIMIT, frame_loss=0.3), losses) == "pass"
 
 
 def test_a_signal_that_stops_fails():
-    assert verdict_of(Limits(ber=LIMIT), [], overdue=2000) == "fail"
+    assert verdict_of(limited(ber=LIMIT), [], overdue=2000) == "fail"
 
 
 @pytest.mark.parametrize(
@@ -117,4 +118,4 @@ def test_a_signal_that_stops_fails():
 )
 def test_lost_samples_are_counted(lost, cause, verdict):
     gaps = [events.Missing("r", 0, 0.0, 0, lost, cause)]
-    assert verdict_of(Limits(samples_lost=100), gaps) == verdict
+    assert verdict_of(limited(samples_lost=100), gaps) == verdict
