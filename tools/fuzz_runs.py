@@ -11,7 +11,8 @@ import msgspec
 import numpy as np
 from rich.console import Console
 
-from hilbench.bench.regression.baseline import read_baseline, tightened
+from hilbench.bench.regression.baseline import read_baseline
+from hilbench.bench.regression.baseline_limits import tightened
 from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.suite import read_suite
 from hilbench.channel.emulator import ChannelEmulator
