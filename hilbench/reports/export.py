@@ -40,15 +40,17 @@ def write_csv(runs: Sequence[StoredRun], folder: Path) -> None:
         _table_rows(runs, lambda run: run.frame_table),
     )
     for name, rows in zip(CSV_FILES, contents, strict=True):
-        try:
-            # Without the byte-order mark, Excel garbles names that are not ASCII.
-            with (
-                replacing(folder / name) as draft,
-                draft.open("w", encoding="utf-8-sig", newline="") as file,
-            ):
-                csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cells, rows))
-        except OSError as error:
-            raise disk_fault(folder / name, error) from None
+        write_rows(folder / name, rows)
+
+
+def write_rows(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    """Text stays text, whatever a spreadsheet would make of it."""
+    try:
+        # Without the byte-order mark, Excel garbles names that are not ASCII.
+        with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cells, rows))
+    except OSError as error:
+        raise disk_fault(path, error) from None
 
 
 def _cells(row: Iterable[Any]) -> list[Any]:

@@ -19,10 +19,13 @@ from hilbench.cli.output import print_json
 )
 def command(
     options: dict[str, Any],
-    folders: Annotated[list[str], typer.Argument(metavar="RUN_OR_SWEEP_DIR...")],
+    folders: Annotated[list[str], typer.Argument(metavar="RUN_SWEEP_OR_RESULTS...")],
     json: flags.Json = False,
 ) -> None:
-    """Write one self-contained HTML page. Given several runs or sweeps, compare them."""
+    """Write one self-contained HTML page. Given several runs or sweeps, compare them.
+
+    Given many nights' results of `regress`, or a folder of them, draw each case's trends.
+    """
     from hilbench.reports.report import report
 
     written = report(folders, **options)
@@ -33,4 +36,7 @@ def command(
     if json:
         print_json(written)
     else:
+        if written.nights:
+            steps = f"{len(written.steps):,} step{'s' * (len(written.steps) != 1)}"
+            print(f"{steps} in {written.nights:,} nights.", file=sys.stderr)
         print(written.page, *written.tables, sep="\n")
