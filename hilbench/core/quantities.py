@@ -49,3 +49,16 @@ def shown(quantity: str, value: float) -> str:
         return f"{value:.0f}" if value == round(value) else f"{value:.1f}"
     decimals = {"Hz": int(abs(value) < 100), "ppm": 3}.get(known.unit, 2)
     return f"{round(value, decimals) + 0.0:.12g}"
+
+
+def shown_limit(quantity: str, lower: float | None, upper: float | None) -> str:
+    """Empty without either end.
+
+    >>> shown_limit("snr_db", 20, None), shown_limit("cfo_ppm", -1, 1)
+    ('lower limit 20', 'limits -1 to 1')
+    """
+    if lower is None:
+        return "" if upper is None else f"limit {shown(quantity, upper)}"
+    if upper is None:
+        return f"lower limit {shown(quantity, lower)}"
+    return f"limits {shown(quantity, lower)} to {shown(quantity, upper)}"

@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from hilbench.core.errors import BenchFault, ConfigError
-from hilbench.core.quantities import shown
+from hilbench.core.quantities import shown, shown_limit
 from hilbench.core.summary import Summary
 
 RESULTS_FILE = "results.json"
@@ -92,20 +92,13 @@ class Check(msgspec.Struct, omit_defaults=True):
         return self.limit is not None or self.lower_limit is not None
 
     def __str__(self) -> str:
-        text = f"{self.quantity} {self._shown(self.measured) or 'unknown'}"
+        name = self.quantity
+        text = f"{name} {'unknown' if self.measured is None else shown(name, self.measured)}"
         if self.interval:
-            text += f" [{', '.join(map(self._shown, self.interval))}]"
+            text += f" [{', '.join(shown(name, end) for end in self.interval)}]"
         against = f", against the {self.against} symbols" if self.against else ""
-        text += f" ({self.counts}{against})"
-        lower, upper = self._shown(self.lower_limit), self._shown(self.limit)
-        if lower and upper:
-            return f"{text}, limits {lower} to {upper}: {self.verdict}"
-        if lower:
-            return f"{text}, lower limit {lower}: {self.verdict}"
-        return f"{text}, limit {upper}: {self.verdict}" if upper else text
-
-    def _shown(self, value: float | None) -> str:
-        return "" if value is None else shown(self.quantity, value)
+        limit = shown_limit(name, self.lower_limit, self.limit)
+        return f"{text} ({self.counts}{against})" + (f", {limit}: {self.verdict}" if limit else "")
 
 
 class CaseResult(msgspec.Struct):

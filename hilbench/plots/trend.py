@@ -73,7 +73,9 @@ def chart(axis: DateAxis, course: Course, scale: str, least_span: float) -> Char
     if scale == "rate":
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = np.log10(columns)
-    drawn = columns[[0, 3, 4]]
+    # The usual interval fits. That of one short night must not squeeze the rest.
+    usual = [np.median(ends[np.isfinite(ends)]) for ends in columns[1:3] if np.isfinite(ends).any()]
+    drawn = np.append(columns[[0, 3, 4]], usual)
     low, high, ticks = _range(drawn[np.isfinite(drawn)], scale, least_span)
 
     def y_of(value: np.ndarray) -> np.ndarray:
@@ -99,6 +101,7 @@ def chart(axis: DateAxis, course: Course, scale: str, least_span: float) -> Char
     heights = y_of(np.array(list(ticks))).astype(int).tolist()
     paths = {
         "rules": "".join(f"M{LEFT} {height}H{RIGHT}" for height in heights),
+        "ticks": "".join(f"M{across} {BOTTOM + 4}v14" for across, _ in axis.ticks),
         "bars": "".join(f"M{across} {top}V{bottom}" for across, top, bottom in bars),
         "limit": "".join(_limit_path(x, each, axis.night_width) for each in limits),
         "step": steps(confirmed=True),

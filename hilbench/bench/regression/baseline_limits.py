@@ -65,10 +65,13 @@ def _tolerated(then: Measured, tolerance: Tolerance) -> Iterator[tuple[str, Inte
 
 def warn_of_blind_spots(cases: Mapping[str, Measured], tolerance: Tolerance) -> list[str]:
     """Where a baseline of version 3 or later catches less than the tolerance promises."""
+    alike: dict[str, list[str]] = {}
+    for name, then in cases.items():
+        for text in _blind_spots(then, tolerance):
+            alike.setdefault(text, []).append(name)
     sentences = [
-        f"The baseline of {name!r} {text}."
-        for name, then in cases.items()
-        for text in _blind_spots(then, tolerance)
+        f"The baseline of {name!r}{f', like {len(more):,} more,' if more else ''} {text}."
+        for text, (name, *more) in alike.items()
     ]
     for sentence in sentences:
         log.warning("Warning: %s", sentence)

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench import __version__
-from hilbench.core.quantities import MEASURED, shown
+from hilbench.core.quantities import MEASURED, shown, shown_limit
 from hilbench.core.text import printable
 from hilbench.plots.trend import Chart, Course, DateAxis, chart, strip
 from hilbench.reports.page import templates
 from hilbench.reports.trends.histories import History, Step
 from hilbench.reports.trends.nights import CHECK_VERDICTS, Night
 from hilbench.telemetry.fix import parse_utc
+
+_ENDS = ("lower_limit", "upper_limit")
 
 
 class Panel(NamedTuple):
@@ -97,18 +99,15 @@ def _panel(history: History, quantity: str, axis: DateAxis) -> Panel:
     if not measured.size:
         return Panel(quantity, title, "limited, and never measured", None)
     last = readings[measured[-1]]
-    ends = [
-        f"{word} {shown(quantity, limit)}"
-        for word, limit in (("at least", last["lower_limit"]), ("at most", last["upper_limit"]))
-        if not math.isnan(limit)
-    ]
-    limits = f"; {' and '.join(ends)}" if ends else ""
+    lower, upper = (None if math.isnan(last[end]) else last[end] for end in _ENDS)
+    limits = f"; {text}" if (text := shown_limit(quantity, lower, upper)) else ""
     failed = readings["verdict"] == CHECK_VERDICTS.index("fail")
     if known.scale == "count" and not values[measured].any() and not failed.any():
         return Panel(quantity, title, f"0 on all {len(measured):,} nights{limits}", None)
     latest = f"latest {shown(quantity, last['value'])}"
     if known.scale == "rate" and last["value"] == 0 and last["high"] > 0:
         latest = f"latest below {shown(quantity, last['high'])}"
+    latest += ", cut short" * bool(history.cut_short[measured[-1]])
     course = Course(
         utc=history.utc,
         values=values,
