@@ -54,12 +54,12 @@ class Search(NamedTuple):
             curves.setdefault(repr(empty), empty).points.append(point)
         for curve in curves.values():
             curve.points.sort(key=lambda point: point.values[self.axis.name])
-            first, last = (self._rate(curve.points[end]).value for end in (0, -1))
+            first, last = (self.rate(curve.points[end]).value for end in (0, -1))
             if (self.axis.better or (1 if first >= last else -1)) < 0:
                 curve.points.reverse()
         return list(curves.values())
 
-    def _rate(self, point: Point) -> Rate:
+    def rate(self, point: Point) -> Rate:
         flat, place = point.as_dict(), point.values[self.axis.name]
         for key in _RATES[self.metric]:
             if flat.get(key) is not None:
@@ -67,7 +67,7 @@ class Search(NamedTuple):
         return Rate(place, 0.5, 0.5, 0.5)  # no frame arrived
 
     def _crossing(self, curve: Curve) -> Crossing | None:
-        return crossing(list(map(self._rate, curve.points)), self.target)
+        return crossing(list(map(self.rate, curve.points)), self.target)
 
     def _between(self, step: Step) -> float | None:
         """Their middle, on the axis's grid. None if the grid has no place between them."""
@@ -116,7 +116,7 @@ class Search(NamedTuple):
         return middle, (low, high) if self.axis.better > 0 else (high, low)
 
     def _why_none(self, curve: Curve) -> str:
-        rates, name = list(map(self._rate, curve.points)), self.axis.name
+        rates, name = list(map(self.rate, curve.points)), self.axis.name
         if (worst := rates[0]).value > self.target:
             best = min(rates, key=lambda rate: rate.value)
             return (
@@ -131,7 +131,7 @@ class Search(NamedTuple):
         return f"The target is met even at {name} {shown(worst.place)}. Extend the range."
 
     def _doubts(self, curve: Curve, found: Crossing) -> Iterator[str]:
-        name, rates = self.axis.name, list(map(self._rate, curve.points))
+        name, rates = self.axis.name, list(map(self.rate, curve.points))
         if not found.cautious:
             yield (
                 f"No point is surely below {self.metric} {self.target:g}, so the interval is open. "
