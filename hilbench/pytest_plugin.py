@@ -122,14 +122,15 @@ class Bench:
 
         `limits` are a suite's, as in {"snr_db": 20, "level_dbfs": (-20, -14)}. Each may be a
         keyword instead, except `snr_db` and `cfo_hz`, which as keywords set the emulator.
-        `seconds` is the most signal to spend. An inconclusive result fails too, and a bench fault
-        raises `BenchFault`.
+        `seconds`, `spectrum` and a case's other keys are keywords too. An inconclusive result
+        fails, and a bench fault raises `BenchFault`.
         """
         __tracebackhide__ = True
         from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.regression.case import check_case, run_case
+        from hilbench.bench.regression.further import FURTHER_KEYS, read_demands
         from hilbench.bench.regression.junit import properties
-        from hilbench.bench.regression.limits import Effort, read_effort, read_limits
+        from hilbench.bench.regression.limits import Effort, plain_keys, read_effort
         from hilbench.bench.regression.suite import Case
         from hilbench.core.errors import BenchFault, ConfigError
         from hilbench.core.quantities import QUANTITIES
@@ -143,18 +144,19 @@ class Bench:
                     f"{name}= sets the emulator. To limit it, write {_in_limits(name)}."
                 )
         keywords = taken(tuple(name for name in QUANTITIES if name not in _ALSO_SETTINGS))
-        table = read_limits({}, {} if limits is None else limits)
+        table = plain_keys({} if limits is None else limits, QUANTITIES, "limit")
         if twice := table.keys() & keywords.keys():
             raise ConfigError(f"The limit {min(twice)} is given twice. Keep one.")
-        limits = read_limits(table, keywords)
+        demands = taken(FURTHER_KEYS) | {"limits": table | keywords}
         effort = read_effort(Effort(), taken(Effort.__struct_fields__), "option")
-        if not limits:
-            raise ConfigError(
-                f"bench.check needs a limit, as in ber=1e-3 or {_in_limits('snr_db')}."
-            )
         if unusable := taken(("frames", "out", "record")):
             raise ConfigError(f"bench.check sets {' and '.join(unusable)} itself. Use bench.run.")
-        case = Case(options.get("name", self._name), "", self._settings(options), limits, effort)
+        settings = self._settings(options)
+        wanted, further = read_demands([demands], Path(), settings.origin.instruments)
+        if not wanted:
+            example = _in_limits("snr_db")
+            raise ConfigError(f"bench.check needs a limit, as in ber=1e-3 or {example}.")
+        case = Case(options.get("name", self._name), "", settings, wanted, effort, further)
         self._allowed_radios(case.settings, effort.require_hardware)
         check_case(case)
         with self._failing_on_ctrl_c(), radios_locked([case.settings], self._wait_s):

@@ -2,13 +2,15 @@
 
 from typing import Literal, NamedTuple
 
+# What a bare number limits. "size": both ends, about 0. None: no end is the natural one.
+NaturalEnd = Literal["lower", "upper", "size"] | None
+
 
 class Quantity(NamedTuple):
     title: str
     unit: str
     scale: Literal["rate", "count", "linear"]
-    # What a bare number limits. "size": both ends, about 0. None: no end is the natural one.
-    natural_end: Literal["lower", "upper", "size"] | None
+    natural_end: NaturalEnd
     span: tuple[float, float]  # in which a limit must lie
     least_step: float  # that a trend marks. For a rate or a count, it is a factor
 
@@ -28,6 +30,11 @@ QUANTITIES = {
     "cfo_hz": Quantity("Carrier offset", "Hz", "linear", "size", (-1e9, 1e9), 100),
     "cfo_ppm": Quantity("Frequency error", "ppm", "linear", "size", (-1e4, 1e4), 0.05),
     "underruns": Quantity("Underruns", "", "count", "upper", _COUNTS, 2),
+    "aclr_db": Quantity("ACLR", "dB", "linear", "lower", (-100, 200), 0.5),
+    "mask_margin_db": Quantity("Margin to the mask", "dB", "linear", "lower", (-200, 200), 0.5),
+    # Its natural end is that of the axis which is searched.
+    "sensitivity_db": Quantity("Sensitivity on its axis", "dB", "linear", None, (-300, 300), 0.5),
+    "sensitivity_dbm": Quantity("Sensitivity", "dBm", "linear", "upper", _LEVELS, 0.5),
 }
 # Only an old baseline limits this one.
 NEAREST_EVM = "evm_nearest_db"

@@ -1,5 +1,6 @@
 """What became of a case and of a suite. `results.json` holds these records."""
 
+import logging
 from collections.abc import Iterable
 from typing import Literal
 
@@ -86,6 +87,7 @@ class Check(msgspec.Struct, omit_defaults=True):
     counts: str
     against: EvmReference | None = None
     lower_limit: float | None = None
+    conditions: str | None = None  # of the measurement: values compare only where these are equal
 
     @property
     def is_limited(self) -> bool:
@@ -132,8 +134,16 @@ class CaseResult(msgspec.Struct):
             self.reason = f"{BEYOND} {check.quantity}." if verdict == "fail" else doubt
         self.verdict = verdict
 
+    def add_warnings(self, sentences: Iterable[str]) -> None:
+        """Log them too."""
+        for sentence in sentences:
+            logging.getLogger("hilbench").warning("Warning: %s", sentence)
+            self.warnings.append(sentence)
+
     def details(self) -> list[str]:
         lines = [self.reason, *map(str, self.checks), *self._findings()]
+        if self.summary and any(check.quantity.endswith("_dbm") for check in self.checks):
+            lines.append(self.summary.dbm_rests_on or "")
         lines.append(f"Radio: {describe_radios(self.radios)}" if self.radios else "")
         lines.append(f"Samples: {self.recording}" if self.recording else "")
         return list(filter(None, lines))

@@ -17,7 +17,17 @@ log = logging.getLogger("hilbench")
 
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Finite = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
-_BY_INTERVAL = ("level_dbfs", "net_level_db", "snr_db", "cfo_ppm")
+
+# The quantities that are stored as whole intervals, each with its key in `Tolerance`.
+TOLERANCE_OF = {
+    "level_dbfs": "level_db",
+    "net_level_db": "level_db",
+    "snr_db": "snr_db",
+    "cfo_ppm": "cfo_ppm",
+    "aclr_db": "aclr_db",
+    "mask_margin_db": "mask_margin_db",
+    "sensitivity_db": "sensitivity_db",
+}
 
 
 class Measured(msgspec.Struct):
@@ -34,7 +44,8 @@ class Measured(msgspec.Struct):
     # Version 2 has none of these.
     fer: Share | None = None
     underruns: Annotated[int, msgspec.Meta(ge=0, le=2**53)] | None = None
-    intervals: dict[str, tuple[Finite, Finite]] = {}  # where both ends matter
+    intervals: dict[str, tuple[Finite, Finite]] = {}  # of the keys of `TOLERANCE_OF`
+    conditions: dict[str, str] = {}  # under which some of those were measured
     tuned: Tuned | None = None
 
     def __post_init__(self) -> None:
@@ -54,17 +65,15 @@ def read_baseline(path: Path) -> Baseline:
     return read_document(path, "baseline", Baseline, BASELINE_VERSION)
 
 
-def save_if_passed(path: Path, result: SuiteResult) -> dict[str, Measured]:
-    """Returns the cases that were saved."""
+def save_if_passed(path: Path, result: SuiteResult) -> Baseline | None:
     if result.verdict != "pass":
         log.warning("No baseline was saved, since the suite did not pass.")
-        return {}
+        return None
     cases = {case.name: _measured(case) for case in result.cases}
     about = {"hilbench": __version__, "measured": result.started}
-    write_document(
-        path, Baseline(format="hilbench-baseline", version=BASELINE_VERSION, cases=cases, **about)
-    )
-    return cases
+    baseline = Baseline(format="hilbench-baseline", version=BASELINE_VERSION, cases=cases, **about)
+    write_document(path, baseline)
+    return baseline
 
 
 def _measured(case: CaseResult) -> Measured:
@@ -85,6 +94,7 @@ def _measured(case: CaseResult) -> Measured:
         radios=case.radios,
         fer=upper["fer"],
         underruns=case.summary.underruns if case.summary else None,
-        intervals={name: ends[name] for name in _BY_INTERVAL if name in ends},
+        intervals={name: ends[name] for name in TOLERANCE_OF if name in ends},
+        conditions={name: check.conditions for name, check in checks.items() if check.conditions},
         tuned=case.tuned,
     )

@@ -1,10 +1,10 @@
 """The limits that follow from a baseline and a suite's tolerance."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from hilbench.bench.regression.baseline import Baseline, Measured
-from hilbench.bench.regression.limit import Interval, Limit
+from hilbench.bench.regression.baseline import TOLERANCE_OF, Baseline, Measured
+from hilbench.bench.regression.limit import Limit
 from hilbench.bench.regression.limits import Limits, Tolerance
 from hilbench.bench.regression.suite import Case
 from hilbench.config.unused import warn
@@ -13,14 +13,9 @@ from hilbench.core.quantities import NEAREST_EVM
 
 log = logging.getLogger("hilbench")
 
-# The key of `Tolerance` for each quantity that must stay where it was.
-_TOLERANCE_OF = {
-    "level_dbfs": "level_db",
-    "net_level_db": "level_db",
-    "snr_db": "snr_db",
-    "cfo_ppm": "cfo_ppm",
-}
-_SINCE_VERSION_3 = ("underruns", *dict.fromkeys(_TOLERANCE_OF.values()))
+_MAY_RISE = ("aclr_db", "mask_margin_db")
+_FURTHER = (*_MAY_RISE, "sensitivity_db")
+_SINCE_VERSION_3 = ("underruns", *dict.fromkeys(TOLERANCE_OF.values()))
 
 
 def tightened(case: Case, baseline: Baseline, tolerance: Tolerance) -> Case:
@@ -39,36 +34,54 @@ def tightened(case: Case, baseline: Baseline, tolerance: Tolerance) -> Case:
         uppers["fer"] = then.fer * tolerance.factor
     if then.underruns is not None and tolerance.underruns is not None:
         uppers["underruns"] = int(then.underruns * tolerance.factor) + tolerance.underruns
-    derived = {name: Limit(upper=upper) for name, upper in uppers.items()} | _bands(then, tolerance)
+    derived = {name: Limit(upper=upper) for name, upper in uppers.items()} | _bands(
+        case, then, tolerance
+    )
     stricter = {
         name: limit.within(case.limits.get(name, Limit())) for name, limit in derived.items()
     }
     return case._replace(
-        limits=case.limits | stricter, baseline_radios=then.radios, baseline_tuned=then.tuned
+        limits=case.limits | stricter,
+        baseline_radios=then.radios,
+        baseline_tuned=then.tuned,
+        baseline_conditions=then.conditions,
     )
 
 
-def _bands(then: Measured, tolerance: Tolerance) -> Limits:
-    """A night's interval is as wide as the baseline's, and must have room between the ends."""
+def _bands(case: Case, then: Measured, tolerance: Tolerance) -> Limits:
     bands = {}
-    for name, (low, high), allowed in _tolerated(then, tolerance):
-        margin = max(allowed, high - low)
-        bands[name] = Limit(low - margin, high + margin)
+    for name, allowed in _tolerated(case, tolerance).items():
+        if name in then.intervals:
+            low, high = then.intervals[name]
+            # A night's interval is as wide as the baseline's, and needs room between the ends.
+            margin = max(allowed, high - low)
+            bands[name] = Limit(low - margin, None if name in _MAY_RISE else high + margin)
     return bands
 
 
-def _tolerated(then: Measured, tolerance: Tolerance) -> Iterator[tuple[str, Interval, float]]:
-    for name, key in _TOLERANCE_OF.items():
-        if name in then.intervals and (allowed := getattr(tolerance, key)) is not None:
-            yield name, then.intervals[name], allowed
+def _tolerated(case: Case, tolerance: Tolerance) -> dict[str, float]:
+    """The tolerance of each quantity that the case measures, and the suite has not exempted."""
+    spectrum, sensitivity = case.further
+    is_measured = {
+        "aclr_db": spectrum,
+        "mask_margin_db": spectrum and spectrum.mask,
+        "sensitivity_db": sensitivity,
+    }
+    allowed = {name: getattr(tolerance, key) for name, key in TOLERANCE_OF.items()}
+    return {n: db for n, db in allowed.items() if db is not None and is_measured.get(n, True)}
 
 
-def warn_of_blind_spots(cases: Mapping[str, Measured], tolerance: Tolerance) -> list[str]:
-    """Where a baseline of version 3 or later catches less than the tolerance promises."""
+def warn_of_blind_spots(
+    cases: Sequence[Case], baseline: Baseline, tolerance: Tolerance
+) -> list[str]:
+    """Where the baseline catches less than the tolerance promises."""
     alike: dict[str, list[str]] = {}
-    for name, then in cases.items():
-        for text in _blind_spots(then, tolerance):
-            alike.setdefault(text, []).append(name)
+    for case in cases:
+        allowed = _tolerated(case, tolerance)
+        if baseline.version < 3:  # which never promised these
+            allowed = {name: db for name, db in allowed.items() if name in _FURTHER}
+        for text in _blind_spots(baseline.cases[case.name], allowed):
+            alike.setdefault(text, []).append(case.name)
     sentences = [
         f"The baseline of {name!r}{f', like {len(more):,} more,' if more else ''} {text}."
         for text, (name, *more) in alike.items()
@@ -78,22 +91,25 @@ def warn_of_blind_spots(cases: Mapping[str, Measured], tolerance: Tolerance) -> 
     return sentences
 
 
-def _blind_spots(then: Measured, tolerance: Tolerance) -> Iterator[str]:
-    if not then.intervals and {tolerance.level_db, tolerance.snr_db, tolerance.cfo_ppm} != {None}:
+def _blind_spots(then: Measured, allowed: Mapping[str, float]) -> Iterator[str]:
+    if allowed.keys() - _FURTHER and not then.intervals.keys() - _FURTHER:
         yield "is too short to limit level, SNR and frequency error. Raise `seconds`"
-    elif then.tuned and then.tuned.agc and tolerance.level_db is not None:
+    elif then.tuned and then.tuned.agc and "level_dbfs" in allowed:
         yield (
             "cannot limit the level, since AGC hides it. Extra loss shows only if it lowers the "
             "SNR. Fix the gain with --rx-gain-db"
         )
+    if lacking := [name for name in _FURTHER if name in allowed and name not in then.intervals]:
+        yield f"has no interval for {' or '.join(lacking)}, and sets no limit there. Measure again"
+    widths = {name: high - low for name, (low, high) in then.intervals.items() if name in allowed}
     widened = [
-        f"{name} to ±{(high - low) * 1.5:.2g} {'ppm' if name == 'cfo_ppm' else 'dB'}"
-        for name, (low, high), allowed in _tolerated(then, tolerance)
-        if high - low > allowed
+        f"{name} to within {1.5 * width:.2g} {'ppm' if name == 'cfo_ppm' else 'dB'}"
+        for name, width in widths.items()
+        if width > allowed[name]
     ]
     if widened:
         limited = " and ".join(widened)
-        yield f"scatters more than the tolerance, and limits only {limited}. Raise `seconds`"
+        yield f"scatters more than the tolerance, and limits only {limited}. Measure for longer"
 
 
 def warn_of_idle_tolerance(baseline: Baseline, tolerance: Tolerance) -> list[str]:

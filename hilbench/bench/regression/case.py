@@ -1,13 +1,14 @@
 """Runs one case to its verdict."""
 
 import contextlib
-import logging
 import shutil
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from hilbench.bench.outputs import Listener
-from hilbench.bench.regression.case_folders import RECORDING, remove_samples
+from hilbench.bench.regression.case_folders import RECORDING, remove_samples, remove_sensitivity
+from hilbench.bench.regression.further_run import plan_further, run_further
 from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.radios import (
     check_same_kind,
@@ -30,8 +31,6 @@ from hilbench.core.results import CaseResult, Tuned, UsedRadio
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
 
-log = logging.getLogger("hilbench")
-
 _SPARE_BYTES = 16 << 20  # with less left on the disk, the verdicts need the samples' room
 
 
@@ -48,6 +47,7 @@ def check_case(case: Case) -> None:
         if Link(case.settings).payload_bytes is None:
             raise ConfigError("A case must know what was sent. Choose a profile that transmits.")
         ChannelEmulator(scenario_of(case.settings))
+        _check_conditions(plan_further(case), case.baseline_conditions)
     except ConfigError as error:
         raise ConfigError(f"In the case {case.name[:200]!r}: {error}") from None
 
@@ -71,8 +71,9 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
             if folder:
                 result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
                 check_same_kind(result.radios, case.baseline_radios)
+                remove_sensitivity(folder)  # an earlier job's
             result.tuned = judge.signal.tuned = tuning_of(settings, folder)
-            result.warnings += _warn_of_tuning(case, result.tuned)
+            result.add_warnings(_changed_tuning(case, result.tuned))
         elif type(event) is End:  # which a bench fault sends too
             result.summary = event.summary
         judge(event)
@@ -95,6 +96,7 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
         result.interrupted |= result.summary.interrupted
         result.warnings += result.summary.warnings
     check_underruns(result, case.limits)
+    run_further(case, result, folder if result.folder else None)
     if folder and result.folder:
         result.recording = _keep_or_remove_samples(result, folder, case.effort.keep_samples)
     result.wall_seconds = round(time.monotonic() - began, 3)
@@ -117,12 +119,19 @@ def _check_measurable(case: Case, receiver: UsedRadio) -> None:
             )
 
 
-def _warn_of_tuning(case: Case, tuned: Tuned | None) -> list[str]:
+def _check_conditions(planned: Mapping[str, str], of_baseline: Mapping[str, str]) -> None:
+    for name, now in planned.items():
+        if (then := of_baseline.get(name, now)) != now:
+            raise ConfigError(
+                f"The baseline has {name} for {then}, not for {now}. Measure a new one with "
+                "--save-baseline."
+            )
+
+
+def _changed_tuning(case: Case, tuned: Tuned | None) -> list[str]:
     if not (tuned and case.baseline_tuned and (changed := tuned.differences(case.baseline_tuned))):
         return []
-    sentence = f"Since the baseline of {case.name!r}, the radios changed {', '.join(changed)}."
-    log.warning("Warning: %s", sentence)
-    return [sentence]
+    return [f"Since the baseline of {case.name!r}, the radios changed {', '.join(changed)}."]
 
 
 def _is_endless(settings: Settings) -> bool:

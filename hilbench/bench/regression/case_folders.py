@@ -9,9 +9,11 @@ import msgspec
 from hilbench.core.documents import read_document
 from hilbench.core.errors import HilbenchError
 from hilbench.core.files import FOLDER_LOCK, disk_fault, remove
+from hilbench.core.points import PROGRESS_FILE, SWEEP_FILE
 from hilbench.telemetry.log import EVENTS, RUN, RUN_VERSION, SUMMARY
 
 RECORDING = Path("samples", "case.sigmf-meta")
+SENSITIVITY = "sensitivity"  # a sweep's folder
 _RECORDING_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-data.incomplete")
 
 
@@ -59,12 +61,19 @@ def earlier_cases(suite_folder: Path) -> list[Path]:
 def remove_case(folder: Path) -> None:
     """Delete what a case wrote. Anything else stays, and its folder with it."""
     remove_samples(folder)
+    remove_sensitivity(folder)
     _remove_files(folder, [SUMMARY, EVENTS, RUN, FOLDER_LOCK])  # a killed job leaves its lock
 
 
 def remove_samples(folder: Path) -> None:
     names = [RECORDING.stem + suffix for suffix in _RECORDING_SUFFIXES]
     _remove_files(folder / RECORDING.parent, names)
+
+
+def remove_sensitivity(folder: Path) -> None:
+    figures = [path.name for path in (folder / SENSITIVITY).glob("*.png")]
+    names = [SWEEP_FILE, PROGRESS_FILE, "sweep.csv", FOLDER_LOCK, *figures]
+    _remove_files(folder / SENSITIVITY, names)
 
 
 def _remove_files(folder: Path, names: list[str]) -> None:

@@ -9,7 +9,7 @@ from msgspec import inspect
 
 from hilbench.config.fields import coerce
 from hilbench.core.errors import ConfigError, unknown_name
-from hilbench.core.quantities import QUANTITIES
+from hilbench.core.quantities import QUANTITIES, NaturalEnd
 from hilbench.core.results import Check, Verdict
 from hilbench.core.units import parse_number
 
@@ -60,14 +60,16 @@ class Limit(NamedTuple):
         return check
 
 
-def read_limit(name: str, typed: object) -> Limit:
-    """
+def read_limit(name: str, typed: object, natural: Mapping[str, NaturalEnd] = {}) -> Limit:
+    """`natural` holds the natural ends that depend on the case.
+
     >>> read_limit("snr_db", 20), read_limit("cfo_hz", "2 kHz")
     (Limit(lower=20.0, upper=None), Limit(lower=-2000.0, upper=2000.0))
     >>> read_limit("level_dbfs", "-17 +/- 1") == read_limit("level_dbfs", [-18, -16])
     True
     """
-    lower, upper = (_number(name, end) for end in _typed_ends(name, typed))
+    ends = _typed_ends(name, typed, natural.get(name, QUANTITIES[name].natural_end))
+    lower, upper = (_number(name, end) for end in ends)
     if lower is not None and upper is not None and lower > upper:
         raise ConfigError(
             f"The limit {name} runs from {lower:g} down to {upper:g}, so nothing could meet it. "
@@ -76,7 +78,7 @@ def read_limit(name: str, typed: object) -> Limit:
     return Limit(lower, upper)
 
 
-def _typed_ends(name: str, typed: object) -> list[object]:
+def _typed_ends(name: str, typed: object, natural_end: NaturalEnd) -> list[object]:
     if isinstance(typed, Mapping):
         return _named_ends(name, typed)
     if isinstance(typed, list | tuple):
@@ -92,7 +94,7 @@ def _typed_ends(name: str, typed: object) -> list[object]:
         return _around(name, found[1].strip(), found[2])
     if (number := _number(name, typed)) is None:
         return [None, None]
-    match QUANTITIES[name].natural_end:
+    match natural_end:
         case "lower":
             return [number, None]
         case "upper":

@@ -10,7 +10,7 @@ from hilbench.bench.regression.limit import Limit, read_limit
 from hilbench.config.fields import coerce
 from hilbench.core.errors import ConfigError, unknown_name
 from hilbench.core.parameters import Section, between
-from hilbench.core.quantities import QUANTITIES
+from hilbench.core.quantities import QUANTITIES, NaturalEnd
 
 S = TypeVar("S", bound=Section)
 _Decibels = Annotated[float, between(0, 100, "dB")]
@@ -40,12 +40,17 @@ class Tolerance(Section, frozen=True):
     snr_db: _Decibels | None = 1.5
     cfo_ppm: Annotated[float, between(0, 1e4, "ppm")] | None = 1.0
     underruns: Annotated[int, between(0, 10**9)] | None = 2  # one or two may be chance
+    aclr_db: _Decibels | None = 1.5
+    mask_margin_db: _Decibels | None = 1.5
+    sensitivity_db: _Decibels | None = 1.5
 
 
-def read_limits(base: Limits, table: Mapping[str, Any]) -> Limits:
+def read_limits(
+    base: Limits, table: Mapping[str, Any], natural: Mapping[str, NaturalEnd] = {}
+) -> Limits:
     """`base`, with the limits of a user's table in place of its own. "none" lifts one."""
     stated = plain_keys(table, QUANTITIES, "limit")
-    limits = base | {name: read_limit(name, typed) for name, typed in stated.items()}
+    limits = base | {name: read_limit(name, typed, natural) for name, typed in stated.items()}
     return {name: limit for name, limit in limits.items() if limit != Limit()}
 
 

@@ -64,9 +64,7 @@ def plan_suite(
             )
             log.warning("Warning: %s", warnings[-1])
         warnings += warn_of_idle_tolerance(stored, suite.tolerance)
-        if stored.version >= 3:
-            used = {case.name: stored.cases[case.name] for case in cases}
-            warnings += warn_of_blind_spots(used, suite.tolerance)
+        warnings += warn_of_blind_spots(cases, stored, suite.tolerance)
     inputs: list[PathLike | None] = [path, suite.bench]
     for case in cases:
         if not measuring and not case.limits:
@@ -77,6 +75,7 @@ def plan_suite(
         check_case(case)
         settings = case.settings
         inputs += [settings.run.payload, settings.channel.model, settings.radio.preset]
+        inputs.append(case.further.spectrum.mask if case.further.spectrum else None)
     inputs = list(dict.fromkeys(inputs))
     return Plan(suite.name, suite.notes, cases, warnings, source, inputs, suite.tolerance)
 

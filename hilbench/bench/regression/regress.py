@@ -56,8 +56,7 @@ def regress(
         if saved:
             claims.enter_context(claimed_file(saved))
         SuiteRun(plan, files, on_case, on_event).run(wait_s)
-        if saved:
-            measured = save_if_passed(saved, files.result)
-            files.result.warnings += warn_of_blind_spots(measured, plan.tolerance)
+        if saved and (measured := save_if_passed(saved, files.result)):
+            files.result.warnings += warn_of_blind_spots(plan.cases, measured, plan.tolerance)
             files.write()
     return files.result

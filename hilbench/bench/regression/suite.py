@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hilbench.bench.regression.further import FURTHER_KEYS, Further, read_demands
 from hilbench.bench.regression.limits import (
     Effort,
     Limits,
     Tolerance,
     plain_keys,
     read_effort,
-    read_limits,
     read_section,
 )
 from hilbench.config import Settings, resolve
@@ -28,7 +28,7 @@ from hilbench.core.units import split_list
 SUITE_VERSION = 1
 MAX_CASES = 1000
 
-_SHARED = ("name", "notes", "settings", "limits", *Effort.__struct_fields__)
+_SHARED = ("name", "notes", "settings", "limits", *FURTHER_KEYS, *Effort.__struct_fields__)
 _SUITE_KEYS = (*_SHARED, "bench", "baseline", "tolerance", "case")
 _CASE_KEYS = (*_SHARED, "matrix")
 RESERVED = {
@@ -49,8 +49,10 @@ class Case(NamedTuple):
     settings: Settings
     limits: Limits
     effort: Effort
+    further: Further = Further()
     baseline_radios: Sequence[UsedRadio] = ()
     baseline_tuned: Tuned | None = None
+    baseline_conditions: Mapping[str, str] = {}
 
 
 class Suite(NamedTuple):
@@ -79,7 +81,7 @@ def read_suite(path: PathLike, options: Mapping[str, Any]) -> Suite:
         expanded = (
             case
             for number, own in enumerate(listed, 1)
-            for case in _expand(table, own, number, bench, options, instruments)
+            for case in _expand(table, own, number, bench, options, instruments, path.parent)
         )
         cases = list(itertools.islice(expanded, MAX_CASES + 1))
         _check_count(len(cases))
@@ -111,14 +113,15 @@ def _expand(
     bench: Path | None,
     options: Mapping[str, Any],
     instruments: Instruments,
+    folder: Path,
 ) -> Iterator[Case]:
     name = f"case {number}"
     try:
         table = plain_keys(own, _CASE_KEYS, "key")
         name = _text(table, "name") or name
-        limits, effort, layers = Limits(), Effort(), []
+        limits, further = read_demands([suite, table], folder, instruments)
+        effort, layers = Effort(), []
         for level in (suite, table):
-            limits = read_limits(limits, level.get("limits", {}))
             stated = {key: level[key] for key in Effort.__struct_fields__ if key in level}
             effort = read_effort(effort, stated, "key")
             layers.append(_layer(_table(level, "settings"), instruments))
@@ -135,7 +138,7 @@ def _expand(
             settings = case_settings(bench, own_layers, options, instruments)
             label = ", ".join(f"{key.strip()}={_shown(value)}" for key, value in point.items())
             title = f"{name} [{label}]" if label else name
-            yield Case(title, _text(table, "notes"), settings, limits, effort)
+            yield Case(title, _text(table, "notes"), settings, limits, effort, further)
     except ConfigError as error:
         raise ConfigError(f"In {name[:80]!r}: {error}") from None
 

@@ -19,5 +19,5 @@ def check_underruns(result: CaseResult, limits: Limits) -> None:
             "Check the radio with `hilbench doctor`."
         )
     if check.is_limited and check.verdict == "pass" and result.is_cut_short:
-        check.verdict = "inconclusive"
+        check.verdict, doubt = "inconclusive", "The run was interrupted."
     result.add_check(check, doubt)

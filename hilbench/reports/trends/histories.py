@@ -82,14 +82,16 @@ class History:
                 before=float(typical(values[first:index][-_COMPARED_NIGHTS:])),
                 after=float(typical(values[index:end][:_COMPARED_NIGHTS])),
                 confirmed=lasted,
-                changed=[*self._changed(then, now)],
+                changed=[*self._changed(quantity, then, now)],
                 file=str(self.nights[now].file),
             )
 
-    def _changed(self, then: int, now: int) -> Iterator[str]:
+    def _changed(self, quantity: str, then: int, now: int) -> Iterator[str]:
         old, new = self.cases[then], self.cases[now]
         if old.units and new.units and old.units != new.units:
             yield f"the radio from {old.units} to {new.units}"
+        if (was := old.conditions.get(quantity)) != (is_now := new.conditions.get(quantity)):
+            yield f"the measurement from {was} to {is_now}"
         if old.tuned and new.tuned:
             yield from new.tuned.differences(old.tuned)
         if (earlier := self.nights[then].version) != (later := self.nights[now].version):

@@ -36,6 +36,7 @@ class CaseNight(NamedTuple):
     drivers: str  # of its radios. Empty in version 1
     units: str  # their models and serial numbers. Empty if they were not opened
     tuned: Tuned | None
+    conditions: dict[str, str]  # by quantity
     readings: np.ndarray  # `READING`, one for each of `ROWS`
 
 
@@ -135,6 +136,7 @@ def _case_night(case: CaseResult, version: int) -> CaseNight:
         drivers=" to ".join(dict.fromkeys(radio.driver for radio in case.radios)) + loopback,
         units=" to ".join(filter(None, dict.fromkeys(units))),
         tuned=case.tuned,
+        conditions={c.quantity: c.conditions for c in case.checks if c.conditions},
         readings=numbers.view(READING)[:, 0],
     )
 
