@@ -23,6 +23,18 @@ def test_no_limit(bench):
 def test_needs_hardware(bench):
     bench.check(ber=0.1, require_hardware=True)
 """
+SIGNAL = """
+CABLE = {"channel": "awgn", "doppler": 0, "ber": 0.01, "seconds": 0.5}
+
+def test_level(bench):
+    bench.check(limits={"snr_db": 24}, level_dbfs=(-15, -13), snr_db=25, **CABLE)
+
+def test_offset(bench):
+    bench.check(limits={"cfo_ppm": 1}, set={"cfo_hz": 4800}, **CABLE)
+
+def test_a_range_is_no_setting(bench):
+    bench.check(ber=0.1, snr_db=(20, 30))
+"""
 GAINS = """
 def test_gains(bench):
     bench.check(ber=0.3, seconds=0.05, tx_gain_db=-20)
@@ -70,10 +82,16 @@ def run_pytest(folder, *flags):
 
 def test_on_the_emulator(tmp_path):
     shutil.copy(EXAMPLE, tmp_path)
-    (tmp_path / "test_unhappy.py").write_text(UNHAPPY + GAINS)
+    (tmp_path / "test_unhappy.py").write_text(UNHAPPY + GAINS + SIGNAL)
     found = run_pytest(tmp_path)
     outcomes = [outcome for outcome, *_ in found.values()]
-    assert outcomes == ["passed"] * 3 + ["skipped"] + ["failure"] * 4 + ["passed"] * 2 + ["skipped"]
+    assert outcomes[-3:] == ["passed", "failure", "failure"]
+    assert float(found["test_level"][2]["hilbench.snr_db"]) == pytest.approx(25, abs=0.1)
+    assert "Beyond the limit: cfo_ppm" in found["test_offset"][1]
+    assert "To limit it, write" in found["test_a_range_is_no_setting"][1]
+    assert outcomes[:-3] == ["passed"] * 3 + ["skipped"] + ["failure"] * 4 + ["passed"] * 2 + [
+        "skipped"
+    ]
     _, message, properties = found["test_noisy"]
     assert "Beyond the limit: ber" in message
     assert (tmp_path / properties["hilbench.recording"]).exists()
@@ -86,7 +104,7 @@ def test_on_the_emulator(tmp_path):
         assert properties["hilbench.radio"] == "emulated"
         assert properties["hilbench.hardware"] == "false"
     printed = (tmp_path / "printed.txt").read_text()
-    assert "7 tests ran on emulated (no hardware)" in printed
+    assert "9 tests ran on emulated (no hardware)" in printed
     assert "\nWarning: radio.tx_gain_db has no effect" in printed.partition("= hilbench =")[2]
 
 

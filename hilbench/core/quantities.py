@@ -30,7 +30,7 @@ QUANTITIES = {
     "cfo_hz": Quantity("Carrier offset", "Hz", "linear", "size", (-1e9, 1e9), 100),
     "cfo_ppm": Quantity("Frequency error", "ppm", "linear", "size", (-1e4, 1e4), 0.05),
     "underruns": Quantity("Underruns", "", "count", "upper", _COUNTS, 2),
-    "aclr_db": Quantity("ACLR", "dB", "linear", "lower", (-100, 200), 0.5),
+    "aclr_db": Quantity("ACLR", "dB", "linear", "lower", (0, 200), 0.5),
     "mask_margin_db": Quantity("Margin to the mask", "dB", "linear", "lower", (-200, 200), 0.5),
     # Its natural end is that of the axis which is searched.
     "sensitivity_db": Quantity("Sensitivity on its axis", "dB", "linear", None, (-300, 300), 0.5),

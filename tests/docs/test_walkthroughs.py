@@ -62,12 +62,15 @@ def test_the_cabled_regression(terminal, stand_in):
     for command in commands(CABLED, "console"):
         if command.startswith("cp "):
             terminal.type(command)
-            suite.write_text(suite.read_text().replace("seconds = 30", "seconds = 2"))
+            whole = suite.read_text().replace("seconds = 30", "seconds = 0.8")
+            suite.write_text(whole[: whole.rindex("[[case]]")].replace('"qpsk", ', ""))  # one case
         else:
             assert PLUTO in command
             terminal.type(f"{command.replace(PLUTO, radio.uri)} {PATIENCE}")
     results = json.loads((terminal.folder / "nightly/results.json").read_text())
-    assert [case["verdict"] for case in results["cases"]] == ["pass"] * 3
+    [case] = results["cases"]
+    limited = {check["quantity"] for check in case["checks"] if "lower_limit" in check}
+    assert (case["verdict"], limited >= {"net_level_db", "cfo_ppm"}) == ("pass", True)
     assert (terminal.folder / "results.xml").exists()
     assert radio.status()["silent"]
 

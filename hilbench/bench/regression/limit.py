@@ -141,6 +141,8 @@ def _number(name: str, typed: object) -> float | None:
     quantity = QUANTITIES[name]
     if quantity.unit == "Hz" and "ppm" in str(typed).lower():
         raise ConfigError(f"{name} is in hertz. For parts per million, limit cfo_ppm.")
+    if name == "aclr_db" and str(typed).strip().startswith(("-", "−")):
+        raise ConfigError("aclr_db is positive where the neighbour is weaker. Drop the sign.")
     low, high = quantity.span
     kind: inspect.Type = inspect.FloatType(ge=low, le=high)
     if quantity.scale == "count":

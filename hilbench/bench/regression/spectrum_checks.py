@@ -12,7 +12,7 @@ from hilbench.bench.transmitter import live
 from hilbench.bench.transmitter.channel_plan import hertz
 from hilbench.config import Settings
 from hilbench.config.mask_file import read_mask
-from hilbench.core.results import CaseResult
+from hilbench.core.results import CaseResult, Check
 
 
 def plan_spectrum(settings: Settings, wanted: Spectrum) -> dict[str, str]:
@@ -48,7 +48,18 @@ def add_spectrum(result: CaseResult, settings: Settings, wanted: Spectrum, limit
         check = limits.get(name, Limit()).check(name, *measured[name])
         check.conditions = condition
         doubt = f"{wanted.seconds:g} s did not tell {name} from the limit. Raise spectrum.seconds."
+        if check.verdict == "fail" and (noise := _noise_warning(check, figures)):
+            check.verdict, doubt = "inconclusive", noise
         result.add_check(check, doubt)
+
+
+def _noise_warning(check: Check, figures: live.SpectrumFigures) -> str | None:
+    """A figure that the receiver's noise holds down cannot show that the transmitter is bad."""
+    if check.measured is None or check.lower_limit is None or check.measured > check.lower_limit:
+        return None
+    worse_side = "lower ACLR" if figures.aclr_db[0] < figures.aclr_db[1] else "upper ACLR"
+    about = worse_side if check.quantity == "aclr_db" else "mask"
+    return next((w for w in figures.warnings if about in w and "limited by noise" in w), None)
 
 
 def _arguments(wanted: Spectrum) -> dict[str, Any]:

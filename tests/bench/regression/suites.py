@@ -20,6 +20,10 @@ def limited(**typed):
     return read_limits({}, typed)
 
 
+def checks_of(case):
+    return {check.quantity: check for check in case.checks}
+
+
 def results(folder="o"):
     return json.loads(Path(folder, "results.json").read_text())
 

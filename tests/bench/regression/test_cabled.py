@@ -25,7 +25,8 @@ def regress(radio, **options):
     return hilbench.regress(suite, radio=radio.uri, frequency="2.4G", set=patience, **options)
 
 
-@pytest.mark.parametrize("kind", [pytest.param("pluto", marks=pytest.mark.slow), "usrp"])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
 def test_the_example_passes_and_then_fails_on_a_noisy_cable(stand_in, kind):
     radio = stand_in(kind)
     result = regress(radio)

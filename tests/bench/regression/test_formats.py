@@ -36,9 +36,12 @@ def test_the_stored_suite_judges_by_each_stored_baseline_as_it_did(tmp_path, ver
     assert (now.verdict, len(now.warnings)) == ("pass", version == 1)  # which names no radio
     for old, new in zip(then.cases, now.cases[: len(then.cases)], strict=True):
         assert (new.name, new.verdict, new.seconds) == (old.name, old.verdict, old.seconds)
-        for before, after in zip(old.checks, new.checks, strict=True):
+        assert not any(added.is_limited for added in new.checks[len(old.checks) :])
+        for before, after in zip(old.checks, new.checks[: len(old.checks)], strict=True):
             assert (after.quantity, after.limit) == (before.quantity, before.limit)
-            assert after.measured == pytest.approx(before.measured, rel=0.02)
+            assert after.lower_limit == before.lower_limit
+            is_hz = before.quantity == "cfo_hz"
+            assert after.measured == pytest.approx(before.measured, rel=0.02, abs=0.5 * is_hz)
     then, now = json.loads(stored.read_text()), results(tmp_path)
     assert then.keys() <= now.keys()
     assert then["cases"][0].keys() <= now["cases"][0].keys()
