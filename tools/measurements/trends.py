@@ -57,10 +57,12 @@ STEADY: dict[str, Shape] = {
 }
 
 
-def write_night(folder: Path, number: int, results: dict[str, Any]) -> None:
+def write_night(
+    folder: Path, number: int, results: dict[str, Any], indent: int | None = None
+) -> None:
     started = FIRST_NIGHT + datetime.timedelta(days=number)
     (night := folder / f"{started:%Y-%m-%d}").mkdir()
-    text = json.dumps(results | {"started": started.isoformat()}, indent=2)
+    text = json.dumps(results | {"started": started.isoformat()}, indent=indent)
     (night / "results.json").write_text(text)
 
 
@@ -157,7 +159,7 @@ def write_year(folder: Path) -> None:
                     min(value * 10 ** (-move / 5), 1) if is_rate else value + move
                     for value in (check["measured"], *check["interval"])
                 )
-        write_night(folder, night, results)
+        write_night(folder, night, results, indent=2)
 
 
 @generator("trend-year", timed=True)

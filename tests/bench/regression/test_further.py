@@ -65,7 +65,7 @@ def test_a_threshold_is_judged_even_beyond_the_range(suite, span, limit, verdict
     check = checks_of(result)["sensitivity_db"]
     assert (result.verdict, check.verdict, check.limit) == (verdict, verdict, limit)
     if span == "0:12:4":
-        # QPSK's formula. The signal fills 0.8 of the band, and estimating the channel costs a little.
+        # QPSK's formula. The signal fills 0.8 of the band; estimating the channel costs a little.
         ideal_db = 10 * math.log10(0.8 * NormalDist().inv_cdf(1e-2) ** 2)
         assert check.measured == pytest.approx(ideal_db, abs=0.5)
 

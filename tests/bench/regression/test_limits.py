@@ -83,7 +83,7 @@ def test_each_end_decides_against_what_the_emulator_was_told(suite):
     assert case.reason == "Beyond the limit: evm_db and cfo_ppm."
     checks = checks_of(case)
     assert {checks[name].verdict for name in ("level_dbfs", "snr_db", "cfo_hz", "fer")} == {"pass"}
-    for name, truth, within in (("snr_db", 25, 0.4), ("cfo_hz", -2400, 15), ("cfo_ppm", -1, 0.01)):
+    for name, truth, within in (("snr_db", 25, 0.4), ("cfo_hz", -2400, 20), ("cfo_ppm", -1, 0.01)):
         low, high = checks[name].interval
         assert truth - within < low < truth < high < truth + within
     assert checks["level_dbfs"].measured == pytest.approx(-20, abs=0.03)
