@@ -35,6 +35,7 @@ class DateAxis:
     def _ticks(self) -> list[Tick]:
         utc = self._first + self._span * np.array([0, 0.5, 1] if self._span else [0])
         form = "%Y-%m-%d" if self._span > 2 * _DAY_S else "%m-%d %H:%M"
+        form = "%H:%M:%S" if 0 < self._span < 600 else form
         dates = (datetime.datetime.fromtimestamp(each, datetime.UTC) for each in utc)
         return list(zip(self.x(utc).tolist(), (f"{date:{form}}" for date in dates), strict=True))
 

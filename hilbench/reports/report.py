@@ -96,7 +96,11 @@ def report(
                 f"{sweeps[0]} holds a sweep and {run} a run, which share no axis. "
                 "Write a report for the sweeps, and another for the runs."
             )
-        return _report_sweeps(paths, out, csv, idle, force)
+        written = _report_sweeps(paths, out, csv, idle, force)
+        for warning in _nights_passed_over(places):
+            log.warning("%s", warning)
+            written.warnings.append(warning)
+        return written
     route = read_track(track) if track else None
     runs = [open_run(path, route, started) for path in paths]
     with np.errstate(all="ignore"):
@@ -183,7 +187,7 @@ def _nights_in(places: Sequence[Path], positioned: bool) -> list[Path]:
 
 def _nights_passed_over(places: Sequence[Path]) -> list[str]:
     return [
-        f"{place} holds suites' results beside its runs. For their trends, name "
+        f"{place} holds suites' results too, which this page leaves out. For their trends, name "
         f"{place / '*' / RESULTS_FILE}."
         for place in places
         if any(place.glob(f"*/{RESULTS_FILE}"))

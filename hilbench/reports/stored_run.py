@@ -255,7 +255,7 @@ def open_run(folder: PathLike, track: Track | None, started: str | None) -> Stor
     if not (path / RUN).is_file():
         raise ConfigError(
             f"{path} is not a run folder: it has no {RUN}. Name a run's --out. "
-            "A report also takes a sweep's."
+            "A report also takes a sweep's, or suites' results."
         )
     try:
         with np.errstate(all="ignore"):

@@ -37,6 +37,5 @@ def command(
         print_json(written)
     else:
         if written.nights:
-            steps = f"{len(written.steps):,} step{'s' * (len(written.steps) != 1)}"
-            print(f"{steps} in {written.nights:,} nights.", file=sys.stderr)
+            print(f"Nights: {written.nights:,}. Steps: {len(written.steps):,}.", file=sys.stderr)
         print(written.page, *written.tables, sep="\n")

@@ -58,7 +58,7 @@ def read_nights(files: Sequence[Path]) -> tuple[list[Night], list[str]]:
     """In order of time, the undated last; and a sentence for each copy, which is left out."""
     nights, copies = [], []
     originals: dict[bytes, Path] = {}
-    for file in sorted(files):
+    for file in sorted(files, key=lambda file: (len(str(file)), file)):  # night 9 before night 10
         try:
             result = _read(file)
             night = _night(file, result)
