@@ -112,11 +112,17 @@ def _blind_spots(then: Measured, allowed: Mapping[str, float]) -> Iterator[str]:
         yield f"scatters more than the tolerance, and limits only {limited}. Measure for longer"
 
 
-def warn_of_idle_tolerance(baseline: Baseline, tolerance: Tolerance) -> list[str]:
-    """Of the keys that a suite has changed, for quantities that an old baseline lacks."""
-    changed = [
-        f"tolerance.{key}"
-        for key in _SINCE_VERSION_3
-        if baseline.version < 3 and getattr(tolerance, key) not in (None, getattr(Tolerance(), key))
-    ]
-    return warn(dict.fromkeys(changed, "the baseline is too old to hold that. Measure a new one"))
+def warn_of_idle_tolerance(
+    cases: Sequence[Case], baseline: Baseline, tolerance: Tolerance
+) -> list[str]:
+    """Of the keys that a suite has changed, for quantities that are not compared."""
+    measured = {name for case in cases for name in _tolerated(case, tolerance)}
+    reasons = {}
+    for key in _SINCE_VERSION_3:
+        if getattr(tolerance, key) in (None, getattr(Tolerance(), key)):
+            continue
+        if baseline.version < 3:
+            reasons[f"tolerance.{key}"] = "the baseline is too old to hold that. Measure a new one"
+        elif key in _FURTHER and key not in measured:
+            reasons[f"tolerance.{key}"] = "no case measures that"
+    return warn(reasons)

@@ -63,7 +63,7 @@ def plan_suite(
                 "--save-baseline measures one that does."
             )
             log.warning("Warning: %s", warnings[-1])
-        warnings += warn_of_idle_tolerance(stored, suite.tolerance)
+        warnings += warn_of_idle_tolerance(suite.cases, stored, suite.tolerance)
         warnings += warn_of_blind_spots(cases, stored, suite.tolerance)
     inputs: list[PathLike | None] = [path, suite.bench]
     for case in cases:

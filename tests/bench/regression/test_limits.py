@@ -172,6 +172,8 @@ def test_a_baseline_says_what_it_cannot_catch(suite):
     assert (level.lower_limit, level.limit) == (-20, -8)
 
     Path("old.json").write_text(json.dumps(stored | {"version": 2}))
-    suite("tolerance.snr_db = 1\n" + brief.read_text())
+    suite("tolerance.aclr_db = 1\n" + brief.read_text())
+    result = hilbench.regress(brief, baseline="wide.json", only="seed=1")
+    assert result.warnings[0] == "tolerance.aclr_db has no effect: no case measures that."
     [warning] = hilbench.regress(brief, baseline="old.json", only="seed=1").warnings
-    assert warning.startswith("tolerance.snr_db has no effect")
+    assert warning.startswith("tolerance.aclr_db has no effect: the baseline is too old")
