@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -27,6 +26,11 @@ keep_samples = false
 name = "Fading"
 matrix = { snr_db = "11:35:1", modulation = ["qpsk", "16qam"], receiver = ["w-ble", "one-tap"] }
 """
+# A child starts with its parent's peak of memory, so a small process stands between the two.
+PEAK_KB = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 Shape = Callable[[np.random.Generator, np.ndarray], np.ndarray]  # of noise (series, nights)
 
@@ -171,14 +175,15 @@ def year() -> Iterator[Row]:
         for flags in ([], ["--csv", "tables"]):
             command = [sys.executable, "-m", "hilbench", "report", "nights", "--force", *flags]
             began = time.monotonic()
-            with subprocess.Popen(command, cwd=name, stdout=subprocess.DEVNULL) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            if status:
+            done = subprocess.run(
+                [sys.executable, "-c", PEAK_KB, *command], cwd=name, capture_output=True
+            )
+            if done.returncode:
                 raise CannotMeasure("hilbench report failed.")
             yield {
                 "Command": f"`{' '.join(['hilbench report nights', *flags])}`",
                 "Results read (MB)": round(read_mb),
                 "Time (s)": f"{time.monotonic() - began:.1f}",
-                "Peak memory (MB)": round(usage.ru_maxrss / 1e3),
+                "Peak memory (MB)": round(int(done.stdout.split()[-1]) * 1024 / 1e6),
                 "Page (MB)": f"{Path(name, 'report.html').stat().st_size / 1e6:.1f}",
             }
