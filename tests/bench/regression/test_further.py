@@ -114,8 +114,9 @@ def test_a_baseline_catches_a_noisier_receiver_through_an_attenuator(stand_in, s
     worse_db = (
         checks_of(noisy)["sensitivity_dbm"].measured - checks_of(good)["sensitivity_dbm"].measured
     )
-    # The converter's own noise, 72 dB below full scale, does not rise with the rest.
-    before, after = (10 ** ((-169 + 62.83 + 40 + extra) / 10) + 10**-7.2 for extra in (0, 4))
+    # The converter's own noise, and its rounding to 12 bits, do not rise with the rest.
+    fixed = 10**-7.2 + 1 / (6 * 2048**2)
+    before, after = (10 ** ((-169 + 62.83 + 40 + extra) / 10) + fixed for extra in (0, 4))
     assert worse_db == pytest.approx(10 * math.log10(after / before), abs=0.4)
     assert radio.status()["silent"]
 
