@@ -12,11 +12,12 @@ import pytest
 from hilbench.core.text import printable
 
 if TYPE_CHECKING:
-    from hilbench.bench.regression.results import CaseResult, UsedRadio
     from hilbench.config import Settings
+    from hilbench.core.results import CaseResult, UsedRadio
     from hilbench.core.summary import Summary
 
 _PREFIX = "hilbench."  # of the properties that a test records
+_ALSO_SETTINGS = ("snr_db", "cfo_hz")  # limits whose names are keywords of `hilbench.run` too
 _UNFINISHED = (
     b'<?xml version="1.0" encoding="utf-8"?><testsuites><testsuite name="pytest" tests="1" '
     b'errors="1" failures="0"><testcase classname="hilbench" name="session"><error message="pytest '
@@ -51,6 +52,10 @@ def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None
         terminalreporter.line(printable(f"{tests} test{'s' * (tests > 1)} ran on {radio}"))
     for warning in warnings:
         terminalreporter.line(printable(f"Warning: {warning}"))
+
+
+def _in_limits(name: str) -> str:
+    return f'limits={{"{name}": (LOWER, UPPER)}}'
 
 
 class Bench:
@@ -112,30 +117,46 @@ class Bench:
             self._stop_the_session(f"The run was interrupted after {summary.seconds:.3g} s.")
         return summary
 
-    def check(self, **options: Any) -> "CaseResult":
+    def check(self, limits: Mapping[str, Any] | None = None, **options: Any) -> "CaseResult":
         """Fail the test unless the link meets the limits, as a case of `hilbench regress` would.
 
-        Limits are `ber`, `frame_loss`, `evm_db` and `samples_lost`; `seconds` is the most signal
-        to spend. An inconclusive result fails too, and a bench fault raises `BenchFault`.
+        `limits` are a suite's, as in {"snr_db": 20, "level_dbfs": (-20, -14)}. Each may be a
+        keyword instead, except `snr_db` and `cfo_hz`, which as keywords set the emulator.
+        `seconds`, `spectrum` and a case's other keys are keywords too. An inconclusive result
+        fails, and a bench fault raises `BenchFault`.
         """
         __tracebackhide__ = True
         from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.regression.case import check_case, run_case
+        from hilbench.bench.regression.further import FURTHER_KEYS, read_demands
         from hilbench.bench.regression.junit import properties
-        from hilbench.bench.regression.limits import Effort, Limits, read_effort, read_section
+        from hilbench.bench.regression.limits import Effort, plain_keys, read_effort
         from hilbench.bench.regression.suite import Case
         from hilbench.core.errors import BenchFault, ConfigError
+        from hilbench.core.quantities import QUANTITIES
 
         def taken(names: tuple[str, ...]) -> dict[str, Any]:
             return {name: options.pop(name) for name in names if name in options}
 
-        limits = read_section(Limits(), taken(Limits.__struct_fields__), "limit")
+        for name in _ALSO_SETTINGS:
+            if isinstance(options.get(name), tuple | list | Mapping):
+                raise ConfigError(
+                    f"{name}= sets the emulator. To limit it, write {_in_limits(name)}."
+                )
+        keywords = taken(tuple(name for name in QUANTITIES if name not in _ALSO_SETTINGS))
+        table = plain_keys({} if limits is None else limits, QUANTITIES, "limit")
+        if twice := table.keys() & keywords.keys():
+            raise ConfigError(f"The limit {min(twice)} is given twice. Keep one.")
+        demands = taken(FURTHER_KEYS) | {"limits": table | keywords}
         effort = read_effort(Effort(), taken(Effort.__struct_fields__), "option")
-        if limits == Limits():
-            raise ConfigError("bench.check needs a limit, as in bench.check(ber=1e-3).")
         if unusable := taken(("frames", "out", "record")):
             raise ConfigError(f"bench.check sets {' and '.join(unusable)} itself. Use bench.run.")
-        case = Case(options.get("name", self._name), "", self._settings(options), limits, effort)
+        settings = self._settings(options)
+        wanted, further = read_demands([demands], Path(), settings.origin.instruments)
+        if not wanted:
+            example = _in_limits("snr_db")
+            raise ConfigError(f"bench.check needs a limit, as in ber=1e-3 or {example}.")
+        case = Case(options.get("name", self._name), "", settings, wanted, effort, further)
         self._allowed_radios(case.settings, effort.require_hardware)
         check_case(case)
         with self._failing_on_ctrl_c(), radios_locked([case.settings], self._wait_s):
@@ -180,7 +201,7 @@ class Bench:
         self._test.user_properties += [(_PREFIX + key, str(value)) for key, value in values.items()]
 
     def _record_for_the_terminal(self, radios: list["UsedRadio"], warnings: list[str]) -> None:
-        from hilbench.bench.regression.results import describe_radios
+        from hilbench.core.results import describe_radios
 
         self._record({"ran_on": describe_radios(radios)})
         for warning in warnings:

@@ -3,20 +3,23 @@
 import contextlib
 import shutil
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from hilbench.bench.outputs import Listener
-from hilbench.bench.regression.case_folders import RECORDING, remove_samples
+from hilbench.bench.regression.case_folders import RECORDING, remove_samples, remove_sensitivity
+from hilbench.bench.regression.further_run import plan_further, run_further
 from hilbench.bench.regression.judge import Judge
 from hilbench.bench.regression.radios import (
     check_same_kind,
     named_radios,
     opened_radios,
     require_hardware,
+    tuning_of,
 )
-from hilbench.bench.regression.results import CaseResult
 from hilbench.bench.regression.silence import Silence
 from hilbench.bench.regression.suite import RESERVED, Case
+from hilbench.bench.regression.underruns import check_underruns
 from hilbench.bench.run import run_settings
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import Settings, change
@@ -24,6 +27,7 @@ from hilbench.config.scenario import scenario_of
 from hilbench.config.unused import warn
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.events import End, Event, Start
+from hilbench.core.results import CaseResult, Tuned, UsedRadio
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.loop import Link
 
@@ -39,9 +43,11 @@ def check_case(case: Case) -> None:
         if case.effort.require_hardware:
             require_hardware(radios, "Name one with --radio, or in the bench file.")
         check_same_kind(radios, case.baseline_radios)
+        _check_measurable(case, radios[-1])
         if Link(case.settings).payload_bytes is None:
             raise ConfigError("A case must know what was sent. Choose a profile that transmits.")
         ChannelEmulator(scenario_of(case.settings))
+        _check_conditions(plan_further(case), case.baseline_conditions)
     except ConfigError as error:
         raise ConfigError(f"In the case {case.name[:200]!r}: {error}") from None
 
@@ -55,16 +61,19 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
         case.effort,
         8 * (link.payload_bytes or 0),
         Silence(link.frame_samples, settings.radio.sample_rate),
-        nearest_evm_db=case.nearest_evm_db,
         endless=_is_endless(settings),
     )
     result = CaseResult(case.name, "inconclusive", notes=case.notes, radios=named_radios(settings))
     result.warnings = _warn_of_replaced(case.settings)
 
     def listen(event: Event) -> None:
-        if type(event) is Start and folder:
-            result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
-            check_same_kind(result.radios, case.baseline_radios)
+        if type(event) is Start:
+            if folder:
+                result.folder, result.radios = str(folder), opened_radios(result.radios, folder)
+                check_same_kind(result.radios, case.baseline_radios)
+                remove_sensitivity(folder)  # an earlier job's
+            result.tuned = judge.signal.tuned = tuning_of(settings, folder)
+            result.add_warnings(_changed_tuning(case, result.tuned))
         elif type(event) is End:  # which a bench fault sends too
             result.summary = event.summary
         judge(event)
@@ -86,10 +95,43 @@ def run_case(case: Case, folder: Path | None, on_event: Listener | None = None) 
     if result.summary:
         result.interrupted |= result.summary.interrupted
         result.warnings += result.summary.warnings
+    check_underruns(result, case.limits)
+    run_further(case, result, folder if result.folder else None)
     if folder and result.folder:
         result.recording = _keep_or_remove_samples(result, folder, case.effort.keep_samples)
     result.wall_seconds = round(time.monotonic() - began, 3)
     return result
+
+
+def _check_measurable(case: Case, receiver: UsedRadio) -> None:
+    radio = case.settings.radio
+    if radio.rx_only and "underruns" in case.limits:
+        raise ConfigError("With --rx-only, no underruns can be counted. Remove that limit.")
+    for name in ("level_dbm", "net_level_db"):
+        if name in case.limits and (not receiver.hardware or receiver.digital_loopback):
+            raise ConfigError(
+                f"{receiver} has no gains or ports, and so no {name}. Limit level_dbfs."
+            )
+        if name in case.limits and radio.agc:
+            raise ConfigError(
+                f"Its limits or its baseline's need {name}, which AGC hides. Fix the gain with "
+                "--rx-gain-db, or measure a baseline with AGC and drop that limit."
+            )
+
+
+def _check_conditions(planned: Mapping[str, str], of_baseline: Mapping[str, str]) -> None:
+    for name, now in planned.items():
+        if (then := of_baseline.get(name, now)) != now:
+            raise ConfigError(
+                f"The baseline has {name} for {then}, not for {now}. Measure a new one with "
+                "--save-baseline."
+            )
+
+
+def _changed_tuning(case: Case, tuned: Tuned | None) -> list[str]:
+    if not (tuned and case.baseline_tuned and (changed := tuned.differences(case.baseline_tuned))):
+        return []
+    return [f"Since the baseline of {case.name!r}, the radios changed {', '.join(changed)}."]
 
 
 def _is_endless(settings: Settings) -> bool:

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from hilbench.bench.regression.results import CaseResult, SuiteResult
 from hilbench.bench.regression.verdict_files import VerdictFiles
 from hilbench.config import Options
 from hilbench.core.claims import claimed_file
 from hilbench.core.errors import ConfigError
 from hilbench.core.events import Event
 from hilbench.core.files import PathLike, prepare_output
+from hilbench.core.results import CaseResult, SuiteResult
 from hilbench.core.units import parse_number
 
 
@@ -42,6 +42,7 @@ def regress(
     with files.held(), contextlib.ExitStack() as claims:
         # Loading the receiver takes a second, which the last job's verdicts must not outlive.
         from hilbench.bench.regression.baseline import save_if_passed
+        from hilbench.bench.regression.baseline_limits import warn_of_blind_spots
         from hilbench.bench.regression.plan import check_outputs, plan_suite
         from hilbench.bench.regression.suite_run import SuiteRun
 
@@ -55,6 +56,7 @@ def regress(
         if saved:
             claims.enter_context(claimed_file(saved))
         SuiteRun(plan, files, on_case, on_event).run(wait_s)
-        if saved:
-            save_if_passed(saved, files.result)
+        if saved and (measured := save_if_passed(saved, files.result)):
+            files.result.warnings += warn_of_blind_spots(plan.cases, measured, plan.tolerance)
+            files.write()
     return files.result
