@@ -92,11 +92,11 @@ class Bench:
     def run(self, **options: Any) -> "Summary":
         """Run for `frames` or `seconds`, by default one second, and return what was measured."""
         __tracebackhide__ = True
-        from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.regression.junit import radio_properties
         from hilbench.bench.regression.radios import opened_radios
         from hilbench.bench.run import run_settings
         from hilbench.config import change
+        from hilbench.link.air.instruments import radios_locked
 
         settings = self._settings({"name": self._name} | options)
         radios = self._allowed_radios(settings)
@@ -126,14 +126,15 @@ class Bench:
         fails, and a bench fault raises `BenchFault`.
         """
         __tracebackhide__ = True
-        from hilbench.bench.radio_lock import radios_locked
         from hilbench.bench.regression.case import check_case, run_case
         from hilbench.bench.regression.further import FURTHER_KEYS, read_demands
         from hilbench.bench.regression.junit import properties
-        from hilbench.bench.regression.limits import Effort, plain_keys, read_effort
+        from hilbench.bench.regression.limits import Effort, read_effort
         from hilbench.bench.regression.suite import Case
+        from hilbench.config.fields import plain_keys
         from hilbench.core.errors import BenchFault, ConfigError
         from hilbench.core.quantities import QUANTITIES
+        from hilbench.link.air.instruments import radios_locked
 
         def taken(names: tuple[str, ...]) -> dict[str, Any]:
             return {name: options.pop(name) for name in names if name in options}

@@ -11,7 +11,6 @@ from msgspec.inspect import VarTupleType
 from msgspec.structs import replace
 
 from hilbench.bench.calibration_sounding import CabledPair, Sounding
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.config import Options, Settings, change, resolve
 from hilbench.config.fields import coerce
 from hilbench.config.keys import setting_types
@@ -20,6 +19,7 @@ from hilbench.config.unused import CALIBRATE, warn_of_unused
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike, disk_fault
 from hilbench.core.units import decibels
+from hilbench.link.air.instruments import radios_locked
 from hilbench.radios.calibration import (
     MOST_POINTS,
     Calibration,

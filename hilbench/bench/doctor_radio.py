@@ -16,13 +16,13 @@ from hilbench.bench.acceptance.check import NAMES, Check
 from hilbench.bench.acceptance.procedure import cable_checks
 from hilbench.bench.calibration_probe import clipped_share
 from hilbench.bench.calibration_sounding import CabledPair, CableFault, Sounding, bare
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.config import Settings, change
 from hilbench.config.settings import ASSUMED_FREQUENCY
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.stream import Gap
 from hilbench.core.units import decibels
 from hilbench.link.air import Air
+from hilbench.link.air.instruments import radios_locked
 from hilbench.radios.base import RateTooHigh
 
 log = logging.getLogger("hilbench")

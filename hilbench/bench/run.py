@@ -1,7 +1,6 @@
 """Transmit, receive and score, live."""
 
 import contextlib
-import logging
 import threading
 from collections.abc import Iterator
 from typing import Unpack
@@ -17,13 +16,12 @@ from hilbench.core.files import PathLike
 from hilbench.core.power import PowerScale
 from hilbench.core.summary import Finding, Summary
 from hilbench.link.air import Air, stop_on_signals
+from hilbench.link.air.power import state_power
 from hilbench.link.air.rig import is_virtual
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
 from hilbench.link.retuning import retune_if_far_off
 from hilbench.link.sender import BLOCK_SAMPLES, Sender
-
-log = logging.getLogger("hilbench")
 
 _OF_A_TRANSMITTER = ("tx-clipping", "underrun")  # the findings that need no receiver
 _PACED_BLOCK_S = 0.005
@@ -119,29 +117,6 @@ def _add_power(summary: Summary, scale: PowerScale, air: Air, settings: Settings
     if altered and scale.tx_full_scale_dbm is not None:
         cause = "a channel is emulated" if air.report["emulator_in_loop"] else "the samples clip"
         summary.dbm_rests_on = f"{scale.rests_on} The power sent is unknown, since {cause}."
-
-
-def state_power(air: Air, settings: Settings, backoff_db: float) -> None:
-    """Log what is about to be sent, with a mean so far below full scale."""
-    tx = air.report["tx"] or {}
-    if "estimated_peak_dbm" not in tx or settings.radio.digital_loopback:
-        return
-    scale = air.power_scale
-    known_dbm = scale.tx_full_scale_dbm if scale else None
-    peak_dbm = tx["estimated_peak_dbm"] if known_dbm is None else known_dbm
-    log.info(
-        "Transmitting on %g MHz at %s%+.0f dBm, with peaks of up to %+.0f dBm.",
-        (tx["frequency"] or 0) / 1e6,
-        "an estimated " if known_dbm is None else "",
-        peak_dbm - backoff_db,
-        peak_dbm,
-    )
-    if settings.radio.tx_gain_db is None and tx["gain_db"] == tx["tx_gains_db"][0]:
-        log.info(
-            "That is the minimum gain, %g dB. Raise it with --tx-gain-db, or run hilbench "
-            "calibrate on a cable.",
-            tx["gain_db"],
-        )
 
 
 def _receive(

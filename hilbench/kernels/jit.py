@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Unlike fastmath=True, these flags keep NaN checks working.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 _OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed around as a C function
+_PRIVATE_METHODS = ("_load_overload", "_guard_against_spurious_io_errors")
 _KERNEL_IMPORT = re.compile(rb"^from hilbench\.kernels\.(\w+) import", re.MULTILINE)
 
 
@@ -69,16 +70,23 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         loaded = None
         try:
-            # numba's own method first imports all that it can compile, which slows each start.
-            # Machine code needs only the runtime.
-            rtsys.initialize(context)
-            with self._guard_against_spurious_io_errors():
-                loaded = self._load_overload(signature, context)
+            loaded = self._load(signature, context)
         except Exception:  # a file that a crash or another process left torn: compile again
             self.flush()
         if loaded is None:
             _announce_compiling()
         return loaded
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        """numba's own method first imports all that it can compile, which slows each start.
+
+        Machine code needs only the runtime. A numba without these private methods takes its own.
+        """
+        if not all(hasattr(self, name) for name in _PRIVATE_METHODS):
+            return super().load_overload(signature, context)
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk must not stop a run

@@ -139,3 +139,13 @@ def test_a_suite_varies_a_setting(tmp_path, in_the_suite):
     assert [case.settings.attenuation_db for case in suite.cases] == [10, 15, 20, 3]
     with pytest.raises(ConfigError, match="matrix varies"):
         read_suite(tmp_path / "suite.toml", {"set": {"attenuator.attenuation_db": 1}})
+
+
+def test_the_suite_of_format_2_reads_whole():
+    suite = read_suite(ROOT / "tests/formats/suite-2.toml", {})
+    quiet, lossy, transmitter, receiver = suite.cases
+    assert (quiet.settings.attenuation_db, lossy.settings.attenuation_db) == (0, 10)
+    assert (tuple(lossy.limits.level_dbfs), tuple(lossy.limits.cfo_ppm)) == ((-30, -14), (-2, 2))
+    assert (suite.tolerance.level_db, suite.tolerance.cfo_ppm) == (1, None)
+    assert tuple(transmitter.limits.aclr_db) == (40, None)
+    assert tuple(receiver.limits.sensitivity_dbm) == (None, -90)

@@ -3,9 +3,9 @@
 import pytest
 
 import hilbench
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.config import resolve
 from hilbench.core.errors import BenchFault
+from hilbench.link.air.instruments import radios_locked
 from tests.helpers import as_flags, cli
 from tests.radios.pattern import endless
 from tests.radios.runs import Command, one_end

@@ -1,14 +1,13 @@
 """What a case must meet."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from hilbench.bench.regression.limit import Limit, read_limit
-from hilbench.config.fields import coerce
-from hilbench.core.errors import ConfigError, unknown_name
+from hilbench.config.fields import coerce, plain_keys
 from hilbench.core.parameters import Section, between
 from hilbench.core.quantities import QUANTITIES, NaturalEnd
 
@@ -70,18 +69,3 @@ def read_effort(base: Effort, table: Mapping[str, Any], what: str) -> Effort:
     if "min_seconds" in table:
         return msgspec.structs.replace(effort, seconds=max(effort.seconds, effort.min_seconds))
     return effort
-
-
-def plain_keys(table: object, known: Iterable[str], what: str) -> dict[str, Any]:
-    """A table under the known keys, whatever the case and the hyphens that were typed."""
-    if not isinstance(table, Mapping):
-        raise ConfigError(f"Each {what} belongs in a table, as key = value. Found {table!r:.80}.")
-    plain, known = {}, list(known)
-    for typed, value in table.items():
-        key = typed.strip().lower().replace("-", "_")
-        if key not in known:
-            raise unknown_name(what, typed, known)
-        if key in plain:
-            raise ConfigError(f"The {what} {key} is given twice. Keep one.")
-        plain[key] = value
-    return plain

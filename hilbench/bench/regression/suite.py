@@ -8,16 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hilbench.bench.regression.further import FURTHER_KEYS, Further, read_demands
-from hilbench.bench.regression.limits import (
-    Effort,
-    Limits,
-    Tolerance,
-    plain_keys,
-    read_effort,
-    read_section,
-)
+from hilbench.bench.regression.limits import Effort, Limits, Tolerance, read_effort, read_section
 from hilbench.config import Settings, resolve
 from hilbench.config.bench_file import read_bench, read_toml
+from hilbench.config.fields import plain_keys
 from hilbench.config.instruments import Instruments, take_instruments
 from hilbench.config.keys import flatten, full_key, read_layer, unit_of_key
 from hilbench.core.errors import ConfigError
@@ -25,7 +19,7 @@ from hilbench.core.files import PathLike
 from hilbench.core.results import Tuned, UsedRadio
 from hilbench.core.units import split_list
 
-SUITE_VERSION = 1
+SUITE_VERSION = 2  # 1 has no instruments, and four limits with upper ends
 MAX_CASES = 1000
 
 _SHARED = ("name", "notes", "settings", "limits", *FURTHER_KEYS, *Effort.__struct_fields__)

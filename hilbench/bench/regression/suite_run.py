@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hilbench.bench.outputs import Listener
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.bench.regression.case import run_case
 from hilbench.bench.regression.case_folders import case_folder, earlier_cases, remove_case
 from hilbench.bench.regression.plan import Plan
@@ -14,6 +13,7 @@ from hilbench.bench.regression.verdict_files import VerdictFiles
 from hilbench.core.errors import BenchFault
 from hilbench.core.events import Event, Start
 from hilbench.core.results import CaseResult, gravest
+from hilbench.link.air.instruments import radios_locked
 
 
 class SuiteRun:

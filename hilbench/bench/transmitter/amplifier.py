@@ -6,7 +6,6 @@ import numpy as np
 
 from hilbench.bench.excerpts import EXCERPT_SAMPLES, Excerpts
 from hilbench.bench.outputs import protect_inputs
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.bench.transmitter import listening
 from hilbench.bench.transmitter.amplifier_figures import (
     AmplifierTest,
@@ -27,6 +26,7 @@ from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.files import PathLike, prepare_output
 from hilbench.core.stream import Gap
 from hilbench.dsp.measurement.alignment import LEAST_SAMPLES, Aligned, align, find_match
+from hilbench.link.air.instruments import radios_locked
 
 DEFAULT_SECONDS = 0.1
 PEAK = 0.89  # -1 dBFS, which leaves room for a calibration's corrections

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hilbench.bench.calibration_probe import CLIPPED
-from hilbench.bench.run import state_power
 from hilbench.config import Settings, change
 from hilbench.core.errors import BenchFault
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.units import decibels
 from hilbench.link.air import Air
+from hilbench.link.air.power import state_power
 
 IDLE_SAMPLES = 1 << 16
 _SETTLE_SAMPLES = 1 << 13  # for filters and oscillators, after any start

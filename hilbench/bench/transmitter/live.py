@@ -9,7 +9,6 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.bench.transmitter import caveats, listening
 from hilbench.bench.transmitter.channel_plan import FLAT_SHARE, ChannelPlan, channel_plan, hertz
 from hilbench.bench.transmitter.emission import EmissionMeter, Reading
@@ -25,6 +24,7 @@ from hilbench.core.power import PowerScale
 from hilbench.core.stream import Gap, Piece
 from hilbench.dsp.measurement.jackknife import Interval
 from hilbench.dsp.measurement.spectrum import MAIN_LOBE_BINS, Spectrum, SpectrumMeter, bins_for
+from hilbench.link.air.instruments import radios_locked
 from hilbench.link.air.rig import radio_uris
 from hilbench.link.sender import Sender
 from hilbench.radios.registry import driver_of

@@ -77,7 +77,7 @@ class Air:
 
     def __exit__(self, *exception: Any) -> None:
         assert self._open
-        self._open.__exit__(*exception)
+        self._open.__exit__(*(exception or (None, None, None)))
 
     def _connect(self) -> contextlib.ExitStack:
         """The instruments, then the radios. What it returns closes them in the reverse order."""

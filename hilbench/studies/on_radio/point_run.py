@@ -17,6 +17,7 @@ from hilbench.core.stream import Gap
 from hilbench.core.summary import Finding
 from hilbench.families.frames import Frames
 from hilbench.link.air import Air
+from hilbench.link.air.power import state_power
 from hilbench.link.air.rig import wanted_tuning
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
@@ -90,6 +91,7 @@ class PointRun:
             self._check_same_radios(air)
             if stop.is_set():
                 return "stopped"
+            state_power(air, settings, settings.waveform.backoff_db)
             with air:
                 air.skip_drain()  # the frames that are still queued at the end are not counted
                 ending = self._receive(air, stop)

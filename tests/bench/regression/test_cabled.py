@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import hilbench
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.config import resolve
 from hilbench.core.events import Status
+from hilbench.link.air.instruments import radios_locked
 from tests.helpers import cli
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

@@ -10,11 +10,11 @@ import pytest
 from typer.testing import CliRunner
 
 import hilbench
-from hilbench.bench.radio_lock import radios_locked
 from hilbench.bench.regression import case as case_module
 from hilbench.cli.app import build_app
 from hilbench.config import resolve
 from hilbench.core.claims import claimed_folder
+from hilbench.link.air.instruments import radios_locked
 from tests.bench.regression.suites import (
     BRIEF,
     CABLE,

@@ -110,7 +110,7 @@ def test_layers_and_matrices(suite):
         ("[[case]]\nname = 'a'\n[[case]]\nname = 'a'", "2 cases are named"),
         ("limits.ber = 0.1\n[[case]]\n[[case]]\nsettings.receiver = 'w-bel'", "case 2.*w-ble"),
         ("limits.ber = 0.1\n[[case]]\nsettings.channel = 'evva'", "eva"),
-        ("format = 2", "Upgrade"),
+        ("format = 3", "Upgrade"),
     ],
 )
 def test_a_bad_suite_is_refused_before_anything_runs(suite, text, complaint):
