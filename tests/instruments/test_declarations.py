@@ -145,7 +145,10 @@ def test_the_suite_of_format_2_reads_whole():
     suite = read_suite(ROOT / "tests/formats/suite-2.toml", {})
     quiet, lossy, transmitter, receiver = suite.cases
     assert (quiet.settings.attenuation_db, lossy.settings.attenuation_db) == (0, 10)
-    assert (tuple(lossy.limits.level_dbfs), tuple(lossy.limits.cfo_ppm)) == ((-30, -14), (-2, 2))
+    assert (tuple(lossy.limits["level_dbfs"]), tuple(lossy.limits["cfo_ppm"])) == (
+        (-30, -14),
+        (-2, 2),
+    )
     assert (suite.tolerance.level_db, suite.tolerance.cfo_ppm) == (1, None)
-    assert tuple(transmitter.limits.aclr_db) == (40, None)
-    assert tuple(receiver.limits.sensitivity_dbm) == (None, -90)
+    assert tuple(transmitter.limits["aclr_db"]) == (40, None)
+    assert tuple(receiver.limits["sensitivity_dbm"]) == (None, -90)

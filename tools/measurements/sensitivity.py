@@ -104,7 +104,8 @@ def _timed_fault(kind: str, fault: str, midway: bool) -> dict[str, Any]:
         if not midway:
             radio.tell("attenuator", fault)
         began = time.monotonic()
-        with subprocess.Popen([*command, "--frames", "700"], stderr=subprocess.DEVNULL) as sweep:
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen([*command, "--frames", "700"], **quiet) as sweep:
             while midway and sweep.poll() is None:
                 state = radio.status()
                 if state["attenuation_db"] == 12 and not state["silent"]:  # in its third point
