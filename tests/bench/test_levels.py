@@ -105,6 +105,7 @@ def test_force_replaces_one_point_and_a_fault_keeps_those_before_it(stand_in, tm
     assert len(points) == 2 and points[0] == kept and points[1].rx_gain_db == 33
 
 
+@pytest.mark.slow
 def test_a_step_attenuator_changes_neither_the_loop_gain_nor_the_gains(stand_in, tmp_path):
     radio = stand_in("soapy", loss_db=40, attenuator=0)
     (bench := tmp_path / "bench.toml").write_text(ATTENUATOR.format(radio.attenuator))

@@ -174,7 +174,7 @@ def test_every_point_is_checked_before_the_first_transmits(stand_in, tmp_path, k
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+@pytest.mark.parametrize("kind", ["pluto", pytest.param("usrp", marks=pytest.mark.slow)])
 def test_the_sensitivity_is_what_the_noise_implies_and_moves_with_it(stand_in, tmp_path, kind):
     radio = stand_in(kind, attenuator=0)
     model, bench = radio.models[0], attenuator_bench(tmp_path, radio.attenuator)
@@ -194,6 +194,7 @@ def test_the_sensitivity_is_what_the_noise_implies_and_moves_with_it(stand_in, t
     assert (radio.status()["attenuation_db"], radio.status()["silent"]) == (110, True)
 
 
+@pytest.mark.slow
 def test_a_far_carrier_costs_no_frame_and_a_broken_stream_is_reported(stand_in):
     radio = stand_in("pluto", radios=2, ppm=20)
     breaks = iter([True])
