@@ -12,6 +12,7 @@ from hilbench.config import Settings
 from hilbench.core.errors import ConfigError
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Finding, Summary
+from hilbench.core.warnings import log_warnings
 
 Progress = Callable[[float, float | None], None]
 
@@ -126,8 +127,7 @@ class Playback:
         source, rate = self._source, self._settings.radio.sample_rate
         if self._checksum_ok is None:
             source.warn("It has no checksum to verify.")
-        for warning in source.warnings:
-            log.warning("Warning: %s", warning)
+        log_warnings(source.warnings)
         if self._checksum_ok is False:
             sentence = "The checksum does not match: the samples changed after they were written."
             yield Finding(code="bad-checksum", sentence=sentence)

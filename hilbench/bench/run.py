@@ -76,10 +76,7 @@ def run_settings(
         stack.enter_context(air.connected())
         if signalled.is_set():  # nothing has been measured, so nothing is replaced
             raise KeyboardInterrupt
-        link.totals.transmitter_troubles = lambda: {
-            "underrun": air.underruns,
-            "tx-clipped": air.clipped_samples,
-        }
+        link.totals.transmitter_troubles = air.transmitter_troubles
         stored = link_to_store(settings, from_zero, None if timed else limit)
         stored.channel = settings.as_table()["channel"]
         stored.power_scale = scale = air.power_scale

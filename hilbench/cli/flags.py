@@ -13,6 +13,7 @@ Command = Callable[..., None]
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Bench = Annotated[str | None, typer.Option("--bench", metavar="FILE", help="A bench file.")]
+BenchArgument = Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")]
 Format = Annotated[
     str | None,
     typer.Option("--format", metavar="TYPE", help="A SigMF datatype or a container name."),

@@ -1,11 +1,12 @@
 """A link on the terminal: a live line while it runs, and its summary afterwards."""
 
 import contextlib
-import math
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
+
+from hilbench.core.units import without_noise_db
 
 if TYPE_CHECKING:
     from hilbench.core.events import Event, Status
@@ -150,7 +151,7 @@ def _power_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
     if summary.level_dbm is not None:
         level = f"{summary.level_dbm:+.1f} dBm with the noise"
         if summary.snr_db is not None and not summary.own_lines():  # others send in bursts
-            signal_dbm = summary.level_dbm - 10 * math.log10(1 + 10 ** (-summary.snr_db / 10))
+            signal_dbm = without_noise_db(summary.level_dbm, summary.snr_db)
             level += f", {signal_dbm:+.1f} dBm without"
         yield "RX level", level
     if summary.dbm_rests_on:

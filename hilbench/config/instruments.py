@@ -83,10 +83,8 @@ def control_value(control: Control, typed: Any, key: str) -> Value:
         if found := [choice for choice in control.choices if choice.lower() == word.lower()]:
             return found[0]
         raise unknown_name(f"value of {key}", word, control.choices)
-    number = parse_number(typed, control.unit, key)
-    if not control.min <= number <= control.max:
-        limits = f"{control.min:g} and {control.max:g} {control.unit}".strip()
-        raise ConfigError(f"{key} must be between {limits}, not {number:g}.")
+    in_range = inspect.FloatType(ge=control.min, le=control.max)
+    number: float = coerce(typed, in_range, key, control.unit)
     if (
         control.step
         and abs(math.remainder(number - control.min, control.step)) > control.step / 1e6

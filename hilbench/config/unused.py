@@ -1,6 +1,5 @@
 """Finds the settings that a user stated and that have no effect, so that each gets a warning."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -16,11 +15,10 @@ from hilbench.config.plug_ins import ESTIMATORS
 from hilbench.config.scenario import channel_plug_in, with_paths_listed
 from hilbench.config.settings import Settings
 from hilbench.core.names import match
+from hilbench.core.warnings import log_warnings
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.radios.parameters import REFERENCE_KEYS
 from hilbench.radios.registry import driver_of
-
-log = logging.getLogger("hilbench")
 
 Reasons = Iterator[tuple[Iterable[str], str]]  # some keys, and why they have no effect
 
@@ -98,9 +96,7 @@ def warn_of_unused(settings: Settings, job: Job) -> list[str]:
 def warn(reasons: Mapping[str, str]) -> list[str]:
     """Log what `unused` found, and return the sentences."""
     sentences = [f"{key} has no effect: {reason}." for key, reason in sorted(reasons.items())]
-    for sentence in sentences:
-        log.warning("Warning: %s", sentence)
-    return sentences
+    return log_warnings(sentences)
 
 
 def unused(settings: Settings, job: Job) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """What became of a case and of a suite. `results.json` holds these records."""
 
-import logging
 from collections.abc import Iterable
 from typing import Literal
 
@@ -9,6 +8,7 @@ import msgspec
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.core.quantities import shown, shown_limit
 from hilbench.core.summary import Summary
+from hilbench.core.warnings import log_warnings
 
 RESULTS_FILE = "results.json"
 RESULTS_VERSION = 3
@@ -136,9 +136,7 @@ class CaseResult(msgspec.Struct):
 
     def add_warnings(self, sentences: Iterable[str]) -> None:
         """Log them too."""
-        for sentence in sentences:
-            logging.getLogger("hilbench").warning("Warning: %s", sentence)
-            self.warnings.append(sentence)
+        self.warnings += log_warnings(sentences)
 
     def details(self) -> list[str]:
         lines = [self.reason, *map(str, self.checks), *self._findings()]

@@ -93,3 +93,12 @@ def decibels(ratio: float) -> float:
     [20.0, -200.0, 200.0, -200.0]
     """
     return 10 * math.log10(min(ratio, 1e20)) if ratio > 1e-20 else -200.0
+
+
+def without_noise_db(level_db: float, snr_db: float) -> float:
+    """The signal's level, given that of signal and noise together.
+
+    >>> round(without_noise_db(-20.0, 0.0), 2)
+    -23.01
+    """
+    return level_db - 10 * math.log10(1 + 10 ** (-snr_db / 10))

@@ -3,7 +3,6 @@
 import datetime
 import logging
 import time
-from collections.abc import Mapping
 from typing import Any
 
 from hilbench.core.errors import BenchFault
@@ -31,15 +30,13 @@ class Driver:
     def apply(self, wanted: Instrument) -> None:
         """Set the controls that differ, in the order of their declaration, and read all back."""
         connection = self._connect()
-        values = {control.name: control.wanted for control in wanted.controls}
         changed = [c for c in wanted.controls if self._values.get(c.name) != c.wanted]
-        self._touched = True
         for control in changed:
             self._values[control.name] = control.wanted
             connection.tell([control.command(control.wanted)], wanted.timeout_s)
             time.sleep(wanted.settle_s)
             # At once, so that a supply is never switched on at a voltage that it did not take.
-            self._read_back(control, values, wanted.timeout_s)
+            self._read_back(control, control.wanted, wanted.timeout_s)
             reading = f"{wanted.key(control)} = {shown(control.wanted)}"
             unset = ", its safe value, as none was given" if control.value is None else ""
             log.info("Set %s%s. It reads back %s.", reading, unset, self._answers[control.name])
@@ -48,7 +45,7 @@ class Driver:
     def verify(self) -> None:
         """That it still answers, and that nobody has turned a knob."""
         for control in self._instrument.controls if self._values else ():
-            self._read_back(control, self._values, self._instrument.timeout_s)
+            self._read_back(control, self._values[control.name], self._instrument.timeout_s)
 
     def make_safe(self) -> None:
         """In the reverse order. One that was never identified is sent nothing."""
@@ -56,10 +53,10 @@ class Driver:
             return
         instrument, self._values = self._instrument, {}
         safe = {control.name: control.safe for control in reversed(instrument.controls)}
-        confirmed = self._confirms(safe, instrument.timeout_s)
+        confirmed = self._confirms_safe_state(instrument.timeout_s)
         if not confirmed:  # it may well answer a new connection
             self._connection = Connection(instrument)
-            confirmed = self._confirms(safe, min(instrument.timeout_s, _AFTER_A_FAULT_S))
+            confirmed = self._confirms_safe_state(min(instrument.timeout_s, _AFTER_A_FAULT_S))
         self._touched = False
         state = ", ".join(f"{name} = {shown(value)}" for name, value in safe.items())
         if not confirmed:
@@ -86,7 +83,7 @@ class Driver:
             },
         }
 
-    def _confirms(self, safe: Mapping[str, Value], timeout_s: float) -> bool:
+    def _confirms_safe_state(self, timeout_s: float) -> bool:
         """All are sent before any is read, so that one that fails does not keep the others back."""
         if not self._connection or self._connection.closed:
             return False
@@ -95,7 +92,7 @@ class Driver:
             self._connection.tell([each.command(each.safe) for each in controls], timeout_s)
             time.sleep(self._instrument.settle_s)
             for control in controls:
-                self._read_back(control, safe, timeout_s)
+                self._read_back(control, control.safe, timeout_s)
         except BenchFault:
             return False
         return True
@@ -124,14 +121,14 @@ class Driver:
                 f"{expected}, so it was sent no command. Check its address and its identity."
             )
 
-    def _read_back(self, control: Control, values: Mapping[str, Value], timeout_s: float) -> None:
+    def _read_back(self, control: Control, expected: Value, timeout_s: float) -> None:
         assert self._connection
         answer = self._answers[control.name] = self._connection.ask(control.get, timeout_s)
-        if not control.confirms(answer, values[control.name]):
+        if not control.confirms(answer, expected):
             self._connection.close()  # its answers may be out of step with the queries
             keys = "answers" if control.choices else "range, step and tolerance"
             raise BenchFault(
                 f"The {self._instrument} answers {control.get!r} with {answer[:80]!a}, where "
-                f"{control.name} should be {shown(values[control.name])}. Check that nobody else "
+                f"{control.name} should be {shown(expected)}. Check that nobody else "
                 f"sets it, and the commands, {keys} in its declaration."
             )

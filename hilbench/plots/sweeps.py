@@ -76,7 +76,7 @@ def metric_panel(sweeps: Sweeps, metric: Metric, across: str | None = None) -> P
 def place_of(point: Point, across: str) -> Any:
     """The emulator's SNR and a radio's measured one share an axis."""
     if across in _SNRS and point.place(across) is None:
-        return point.place(_SNRS[across == _SNRS[0]])
+        return point.place("measured_snr_db" if across == "snr_db" else "snr_db")
     return point.place(across)
 
 
@@ -123,8 +123,9 @@ def _curves(
     sweep: SweepResult, metric: Metric, across: str, numeric: bool, name: str
 ) -> Iterator[Curve]:
     tied: tuple[str, ...] = LEVELS if across in LEVELS else (across,)
-    if across in (*READ_AXES, "snr_db") and across not in sweep.axes and sweep.axes:
-        tied = (*tied, usual_axis(sweep)) if sweep.measured or across in READ_AXES else tied
+    is_reading = across in READ_AXES or (across == "snr_db" and sweep.measured)
+    if is_reading and sweep.axes and across not in sweep.axes:  # it follows the swept setting
+        tied = (*tied, usual_axis(sweep))
     others = [axis for axis in sweep.axes if axis not in tied]
     groups: dict[tuple[str, str], list[tuple[Any, ...]]] = {}
     kinds = [("measured" if sweep.simulated else "", point) for point in sweep.points]

@@ -17,6 +17,7 @@ from hilbench.core.files import PathLike, prepare_output, write_atomically
 from hilbench.core.points import PROGRESS_FILE, SWEEP_FILE
 from hilbench.core.results import RESULTS_FILE
 from hilbench.core.text import printable
+from hilbench.core.warnings import log_warnings
 from hilbench.plots.drive import OUTAGE_COLOUR
 from hilbench.reports.analysis import bursts
 from hilbench.reports.coverage import has_position, left_out, why_unplaced
@@ -143,9 +144,7 @@ def _report_trends(
         raise CaptureError(f"There is no run, sweep or suite to report. {unread[0].troubles[0]}")
     page = prepare_output(out, force)
     tables = [prepare_output(Path(csv, name), force) for name in TREND_FILES] if csv else []
-    of_files = [night.troubles[0] for night in unread] + copies
-    for warning in of_files:
-        log.warning("Warning: %s", warning)
+    of_files = log_warnings([night.troubles[0] for night in unread] + copies)
     of_flags = warn(dict.fromkeys(idle, "trends have no positions, and each night has its date"))
     histories = histories_of(nights)
     steps = [step for history in histories for step in history.steps]

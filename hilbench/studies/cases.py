@@ -84,17 +84,24 @@ class CaseMaker(NamedTuple):
                 f"{settings.profile} sends blocks, and no frames. Use --blocks and --min-errors in "
                 "place of --frames and --min-frame-errors."
             )
-        lengths = chosen_simulator.batch_blocks, *self.limits[:3]
-        return Case(values, setup, *lengths, chosen_simulator.framing, self.on_radio)
+        return Case(
+            values=values,
+            setup=setup,
+            batch_blocks=chosen_simulator.batch_blocks,
+            blocks=self.limits.blocks,
+            min_errors=self.limits.min_errors,
+            min_frame_errors=self.limits.min_frame_errors,
+            framing=chosen_simulator.framing,
+            on_radio=self.on_radio,
+        )
 
     def case_at(self, values: Mapping[str, Any]) -> Case:
         """With the values of a point, for those axes that have several."""
 
         def on(axis: Axis) -> Any:
             wanted = values.get(axis.name, axis.values[0])
-            listed = (
-                value for value in axis.values if value == wanted
-            )  # a name may carry an object
+            # The listed one, since a plug-in's name may carry its object.
+            listed = (value for value in axis.values if value == wanted)
             return next(listed, int(wanted) if axis.whole else wanted)
 
         return self.case_of([on(axis) for axis in self.axes])

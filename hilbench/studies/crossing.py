@@ -63,6 +63,12 @@ class Crossing(NamedTuple):
         cautious = self.cautious and self._end(self.cautious, +1)
         return self.likely.at(self.likely.share(self.target)), hopeful, cautious
 
+    def first_points(self) -> tuple[float, float | None, float | None]:
+        """The same without interpolation: the first point of each line that meets the target."""
+        hopeful = self.hopeful and self.hopeful.places[1]
+        cautious = self.cautious and self.cautious.places[1]
+        return self.likely.places[1], hopeful, cautious
+
     def _end(self, step: Step, outwards: int) -> float:
         return step.at(step.share(self.target) + outwards * (1 if step.is_steep else _BEND))
 

@@ -56,8 +56,8 @@ class SweepFolder:
         self.path, self._plan, self._force = Path(path).expanduser(), plan, force
         self._progress_path = self.path / PROGRESS_FILE
         self._planned = _described(plan.cases)
-        self._cases: list[Any] = []  # those that have been added
-        self._stored: dict[bytes, tuple[Any, Progress]] = {}  # and those that have yet to be
+        self._cases = list(self._planned)  # and then those that the search has added
+        self._stored: dict[bytes, tuple[Any, Progress]] = {}  # searched earlier, not yet added
         self._extras = {"find": str(plan.search)} if plan.search else {}
         self._extras |= {"simulate": "true"} if simulate else {}
         self._results_stand = not force
@@ -94,19 +94,15 @@ class SweepFolder:
             raise ConfigError(f"{self.path} holds a sweep with other settings. {remedy}")
         if saved.checksum != _checksum(saved.progress):
             raise ConfigError(f"The counts in {self._progress_path} are damaged. {remedy}")
-        pairs = zip(saved.cases, saved.progress, strict=True)
-        self._stored = {_key(case): (case, done) for case, done in pairs}
+        searched = list(zip(saved.cases, saved.progress, strict=True))[len(self._planned) :]
+        self._stored = {_key(case): (case, done) for case, done in searched}
         self._results_stand = saved.extras == self._extras
         return saved.progress[: len(self._planned)]
 
     def add(self, cases: Sequence[Case]) -> list[Progress]:
-        """Their counts so far. `save` takes those of all the cases that have been added."""
-        described = self._planned if cases is self._plan.cases else _described(cases)
+        """The counts so far of a search's cases, which `save` takes after those of the plan."""
+        described = _described(cases)
         self._cases += described
-        if cases is self._plan.cases:  # by their order, since two of them may be alike
-            for case in described:
-                self._stored.pop(_key(case), None)
-            return self.resumed or [Progress() for _ in cases]
         return [self._stored.pop(_key(case), (case, Progress()))[1] for case in described]
 
     @contextlib.contextmanager

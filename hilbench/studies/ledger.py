@@ -26,12 +26,12 @@ class Ledger:
         self, plan: Plan, on_progress: OnProgress | None, folder: SweepFolder | None = None
     ) -> None:
         self._plan, self._on_progress, self._folder = plan, on_progress, folder
-        self.cases: list[Case] = []
-        self._progress: list[Progress] = []
+        self.cases = list(plan.cases)
+        resumed = folder.resumed if folder else None
+        self._progress = list(resumed or [Progress() for _ in plan.cases])
 
     def complete(self, count: Count) -> SweepResult:
         """The counts are saved however it ends."""
-        self._add(self._plan.cases)
         try:
             for _ in range(_MOST_ROUNDS):
                 self._save()

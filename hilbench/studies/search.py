@@ -82,10 +82,7 @@ class Search(NamedTuple):
         which = curve.receiver, curve.others, self.axis.name, self.metric, self.target
         if (found := self._crossing(curve)) is None:
             return Found(*which, notes=[self._why_none(curve)])
-        value, hopeful, cautious = found.estimate()
-        if self.axis.whole:  # the first value that meets the target
-            firsts = (step and step.places[1] for step in found[1:])
-            value, hopeful, cautious = firsts  # type: ignore[assignment]
+        value, hopeful, cautious = found.first_points() if self.axis.whole else found.estimate()
         rising = found.likely.places[0] < found.likely.places[1]
         ends = (hopeful, cautious) if rising else (cautious, hopeful)
         input_dbm, input_ends = self._in_dbm(curve, value, ends)

@@ -124,9 +124,8 @@ class Tally(msgspec.Struct):
             found["undetected_frame_errors"] = self.frames.undetected
             frame_bits = (sum(self.bits) + (self.lost_bits or 0)) // sent.sum()
             with_losses = self.errors + (sent * frame_bits - self.bits) / 2
-            found["ber_with_losses_interval"] = _rate(with_losses, sent * frame_bits, in_sequence)[
-                1
-            ]
+            _, ends = _rate(with_losses, sent * frame_bits, in_sequence)
+            found["ber_with_losses_interval"] = ends
         found["goodput_bps"], found["goodput_interval"] = goodput(
             found["fer"], found.get("fer_interval"), framing.payload_bps
         )

@@ -1,6 +1,5 @@
 """The limits that follow from a baseline and a suite's tolerance."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 
 from hilbench.bench.regression.baseline import TOLERANCE_OF, Baseline, Measured
@@ -10,8 +9,7 @@ from hilbench.bench.regression.suite import Case
 from hilbench.config.unused import warn
 from hilbench.core.errors import ConfigError
 from hilbench.core.quantities import NEAREST_EVM
-
-log = logging.getLogger("hilbench")
+from hilbench.core.warnings import log_warnings
 
 _MAY_RISE = ("aclr_db", "mask_margin_db")
 _FURTHER = (*_MAY_RISE, "sensitivity_db")
@@ -86,9 +84,7 @@ def warn_of_blind_spots(
         f"The baseline of {name!r}{f', like {len(more):,} more,' if more else ''} {text}."
         for text, (name, *more) in alike.items()
     ]
-    for sentence in sentences:
-        log.warning("Warning: %s", sentence)
-    return sentences
+    return log_warnings(sentences)
 
 
 def _blind_spots(then: Measured, allowed: Mapping[str, float]) -> Iterator[str]:

@@ -1,8 +1,6 @@
 """`hilbench amplifier`"""
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
@@ -36,7 +34,7 @@ OF_BOTH = Flag("plot", "FILE", "Draw AM/AM, gain and AM/PM: .png, .svg or .pdf."
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Measure an amplifier's gain, AM/AM, AM/PM and compression.

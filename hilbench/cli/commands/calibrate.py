@@ -1,9 +1,7 @@
 """`hilbench calibrate`"""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
@@ -35,7 +33,7 @@ _REFERENCE = (
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Measure a cabled radio, for later runs to correct.

@@ -1,7 +1,7 @@
 """`hilbench doctor`"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -26,7 +26,7 @@ SECONDS = flags.Flag("seconds", "S", "How long to stream at each rate. Default: 
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Check the installation and a radio.

@@ -1,8 +1,6 @@
 """`hilbench measure`"""
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
@@ -28,7 +26,7 @@ if TYPE_CHECKING:
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Measure a transmitter's spectrum, peaks and EVM, live.

@@ -2,9 +2,7 @@
 
 import contextlib
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
@@ -29,7 +27,7 @@ if TYPE_CHECKING:
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Transmit, receive and score, live.

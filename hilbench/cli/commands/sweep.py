@@ -1,7 +1,7 @@
 """`hilbench sweep`"""
 
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -46,7 +46,7 @@ WORKERS = (
 )
 def command(
     options: dict[str, Any],
-    bench: Annotated[str | None, typer.Argument(metavar="[BENCH.toml]")] = None,
+    bench: flags.BenchArgument = None,
     json: flags.Json = False,
 ) -> None:
     """Simulate error curves, or measure them on a radio. Any setting may be a list: 1,2 or 0:30:5.

@@ -151,3 +151,7 @@ class Air:
     @property
     def underruns(self) -> int:
         return self._engine.underruns
+
+    def transmitter_troubles(self) -> dict[str, int]:
+        """The running counts, under the names that the diagnosis knows."""
+        return {"underrun": self.underruns, "tx-clipped": self.clipped_samples}

@@ -83,10 +83,7 @@ class PointRun:
         warm_up(settings)
         frames = self._sender.stream(radio.cycle_frames if radio.cyclic else None)
         air = Air(settings, None if radio.rx_only else frames, stop=stop)
-        self._link.totals.transmitter_troubles = lambda: {
-            "underrun": air.underruns,
-            "tx-clipped": air.clipped_samples,
-        }
+        self._link.totals.transmitter_troubles = air.transmitter_troubles
         with air.connected():
             self._check_same_radios(air)
             if stop.is_set():

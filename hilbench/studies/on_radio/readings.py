@@ -1,12 +1,11 @@
 """What the radios and the receiver showed of a point, beside its errors."""
 
 import datetime
-import math
 
 from hilbench.config import Settings
 from hilbench.core.points import Readings
 from hilbench.core.summary import Summary
-from hilbench.core.units import decibels
+from hilbench.core.units import decibels, without_noise_db
 from hilbench.link.air import Air
 
 
@@ -67,8 +66,7 @@ def _input_dbm(settings: Settings, air: Air, summary: Summary) -> float | None:
         return round(scale.tx_full_scale_dbm + decibels(settings.signal_power) - loss_db, 3)
     if scale.rx_full_scale_dbm is None or summary.level_dbfs is None or summary.snr_db is None:
         return None
-    noise_db = 10 * math.log10(1 + 10 ** (-summary.snr_db / 10))
-    return round(scale.rx_full_scale_dbm + summary.level_dbfs - noise_db, 3)
+    return round(without_noise_db(scale.rx_full_scale_dbm + summary.level_dbfs, summary.snr_db), 3)
 
 
 def _rests_on(settings: Settings, air: Air) -> str:

@@ -1,15 +1,13 @@
 """What could make a measured curve mislead."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from hilbench.channel.parameters import is_measured
 from hilbench.config import Settings
 from hilbench.core.points import Point, SweepResult, shown
+from hilbench.core.warnings import log_warnings
 from hilbench.studies.cases import Case
-
-log = logging.getLogger("hilbench")
 
 _GAIN_TOLERANCE_DB = 0.05
 
@@ -29,9 +27,7 @@ def warnings_of(result: SweepResult, cases: Sequence[Case], measured_now: bool) 
             f"Nothing was measured now: the folder held every point, the last from {latest}. "
             "Choose another folder, or pass --force, to measure again."
         )
-    for sentence in sentences:
-        log.warning("Warning: %s", sentence)
-    return sentences
+    return log_warnings(sentences)
 
 
 def _of_the_streams(points: Sequence[Point]) -> Iterator[str]:
