@@ -10,6 +10,7 @@ import numpy as np
 
 from hilbench.core.errors import ConfigError
 from hilbench.core.parameters import Section
+from hilbench.core.soundings import Sounding
 from hilbench.core.stream import Piece
 from hilbench.core.summary import Fault, Summary
 from hilbench.core.suspects import Suspect
@@ -122,6 +123,10 @@ class StreamReceiver(ABC):
 
     def take_incidents(self) -> list[Incident]:
         """Those since the previous call."""
+        return []
+
+    def take_soundings(self) -> list[Sounding]:
+        """Those since the previous call, in a family that sounds the channel."""
         return []
 
     def measure(self, statistics: np.ndarray) -> Measured:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hilbench.config.link import LinkParts
+from hilbench.core.soundings import Sounding
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Fault, Summary
 from hilbench.dsp.cleaning import Cleaner, Findings, Occupancy
@@ -76,6 +77,9 @@ class CleanedReceiver(StreamReceiver):
 
     def take_incidents(self) -> list[Incident]:
         return self._inner.take_incidents()
+
+    def take_soundings(self) -> list[Sounding]:
+        return self._inner.take_soundings()
 
     def measure(self, statistics: np.ndarray) -> Measured:
         return self._inner.measure(statistics)

@@ -1,0 +1,1 @@
+"""DVB-T (ETSI EN 300 744), receive only."""
