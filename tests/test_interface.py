@@ -23,20 +23,22 @@ _FAMILY = (
     "advise decoder evens_out_fades exports limits models read_files reads refusals transmits "
     "usual_receivers"
 )
+_LISTENING = "rehearse scheduled_frames sounds summary_type"
 INTERNAL = {
     "ConfigError": "typed",
     "Scenario": "plug_in",
     "Capture": "annotations check encoding link read source warn __init__",
-    "Family": _FAMILY,
+    "Family": f"{_FAMILY} {_LISTENING}",
+    "SpreadFamily": _LISTENING,
     "Frames": "channel_bits details drifts equalized statistics",
-    "GridFamily": f"{_FAMILY} advice make_demodulator make_waveform waveform",
+    "GridFamily": f"{_FAMILY} {_LISTENING} advice make_demodulator make_waveform waveform",
     "ChannelEstimate": "in_window",
     "Spectra": "survey surveys",
     "Receiver": "__init__ no_frames",
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in linear overlap reads whole_matrix",
     "StreamReceiver": "catch_up conclude excerpt faults measure no_frames signs unread "
-    "raises_not_finite sample_buffer spot_check take_incidents",
+    "raises_not_finite sample_buffer spot_check take_incidents take_soundings",
 }
 
 

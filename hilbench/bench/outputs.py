@@ -1,9 +1,9 @@
 """Everywhere that a run's results go, opened and closed together."""
 
 import contextlib
-import functools
 import os
 import pkgutil
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -21,7 +21,7 @@ from hilbench.config.link import link_parts
 from hilbench.core.claims import claimed_file, claimed_folder
 from hilbench.core.errors import ConfigError, HilbenchError
 from hilbench.core.events import Event
-from hilbench.core.files import PathLike, refuse_to_overwrite
+from hilbench.core.files import PathLike, is_standard_output, refuse_to_overwrite
 from hilbench.core.summary import Finding, Summary
 from hilbench.families.base import Export, ExportRequest
 from hilbench.families.frames import Frames
@@ -45,14 +45,16 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
     run = settings.run
     if run.out:
         check_run_folder(Path(run.out).expanduser(), run.force)
-    if run.payload_out:
+    if _fills_in_losses(settings):
         if not family_of(settings).transmits:
             raise ConfigError(
-                f"The frames of {settings.profile} differ in length, so it takes no --payload-out. "
+                f"The profile {settings.profile} has no payload of a fixed length, so it takes no "
+                "--payload-out. "
                 f"Use {' or '.join(map(_flag, family_of(settings).exports)) or 'its events'}."
             )
         protect_inputs(run.payload_out, [run.payload, *inputs])
-        refuse_to_overwrite(Path(run.payload_out).expanduser(), run.force)
+        if not is_standard_output(run.payload_out):
+            refuse_to_overwrite(Path(run.payload_out or "").expanduser(), run.force)
     for export, request in _exports(settings):
         protect_inputs(request.path, [run.payload, settings.channel.model, *inputs])
         export.check(request)
@@ -63,7 +65,7 @@ def check_outputs(settings: Settings, inputs: Sequence[PathLike] = ()) -> None:
 def _claimed(settings: Settings, records: bool) -> Iterator[None]:
     """Keep other jobs out of everything that the run writes."""
     run = settings.run
-    files = [run.payload_out, run.channel_out, run.pcap]
+    files = [name for name in (run.payload_out, run.channel_out, run.pcap) if name != "-"]
     if records and run.record and run.record != "-":
         files.append(run.record.replace(".sigmf-data", ".sigmf-meta"))  # both name one recording
     with contextlib.ExitStack() as claims:
@@ -74,10 +76,18 @@ def _claimed(settings: Settings, records: bool) -> Iterator[None]:
         yield
 
 
-def _exports(settings: Settings) -> Iterator[tuple[type[Export], ExportRequest]]:
+def _fills_in_losses(settings: Settings) -> bool:
+    """Whether --payload-out is asked for, and the family has no export of its own for it."""
+    return bool(settings.run.payload_out) and "payload_out" not in family_of(settings).exports
+
+
+def _exports(
+    settings: Settings, stop: threading.Event | None = None
+) -> Iterator[tuple[type[Export], ExportRequest]]:
     """The files that the family itself is asked to write."""
-    for key in ("channel_out", "pcap"):
-        if not (path := getattr(settings.run, key)):
+    for key in ("channel_out", "pcap", "payload_out"):
+        path = getattr(settings.run, key)
+        if not path or (key == "payload_out" and _fills_in_losses(settings)):
             continue
         parts = link_parts(settings)
         if key not in parts.family.exports or settings.radio.tx_only:
@@ -89,6 +99,7 @@ def _exports(settings: Settings) -> Iterator[tuple[type[Export], ExportRequest]]
             parameters=parts.params,
             sample_rate=settings.radio.sample_rate,
             frequency=settings.radio.frequency,
+            stop=stop,
         )
         yield pkgutil.resolve_name(parts.family.exports[key]), request
 
@@ -97,9 +108,23 @@ def _flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def _export_main(export: Export, frames: Frames, errors: np.ndarray | None) -> None:
-    if frames.receiver == 0:
-        export(frames)
+class _Exporting:
+    """Gives an export the main receiver's frames, and stops the run if its reader quits."""
+
+    def __init__(self, export: Export, path: str, stop: threading.Event) -> None:
+        self._export, self._stop = export, stop
+        self._name = "standard output" if is_standard_output(path) else path
+        self.findings: list[Finding] = []
+
+    def __call__(self, frames: Frames, errors: np.ndarray | None) -> None:
+        if frames.receiver or self.findings:
+            return
+        try:
+            self._export(frames)
+        except BrokenPipeError:
+            sentence = f"The program that read {self._name} has quit, so the run ended there."
+            self.findings = [Finding(code="reader-quit", sentence=sentence, severity="note")]
+            self._stop.set()
 
 
 class Outputs:
@@ -107,6 +132,7 @@ class Outputs:
 
     If an error ends the `with` block, the totals so far are still written, marked incomplete.
     Only a live run records: it gives the link's description as `stored`, and feeds `recorder`.
+    `stop` is the run's own, which is set if the reader of an export quits.
 
     Attributes:
         amend: adds to the final summary, however the run ends.
@@ -119,10 +145,13 @@ class Outputs:
         on_event: Listener | None,
         source: str | None = None,
         stored: StoredLink | None = None,
+        stop: threading.Event | None = None,
     ) -> None:
+        stop = stop or threading.Event()
         self._link, self._finished, run = link, False, settings.run
         self.amend: Callable[[Summary], None] = lambda summary: None
         self.folder = self.recorder = self._payload = None
+        self._exporting: list[_Exporting] = []
         with contextlib.ExitStack() as stack:
             if run.publish:
                 link.sinks.append(stack.enter_context(contextlib.closing(Publisher(run.publish))))
@@ -140,13 +169,14 @@ class Outputs:
             if run.out:
                 self.folder = RunFolder(Path(run.out).expanduser(), settings, source)
                 link.sinks.append(stack.enter_context(contextlib.closing(self.folder)))
-            if run.payload_out:
+            if run.payload_out and _fills_in_losses(settings):
                 path = Path(run.payload_out).expanduser()
                 self._payload = PayloadFile(path, link.payload_bytes or 0)
                 link.on_frames.append(stack.enter_context(contextlib.closing(self._payload)))
-            for export, request in _exports(settings):
+            for export, request in _exports(settings, stop):
                 writer = stack.enter_context(contextlib.closing(export(request)))
-                link.on_frames.append(functools.partial(_export_main, writer))
+                self._exporting.append(_Exporting(writer, request.path, stop))
+            link.on_frames += self._exporting
             self._stack = stack.pop_all()
 
     def finish(self, last_word: Callable[[Summary], None] | None = None) -> Summary:
@@ -154,6 +184,8 @@ class Outputs:
             self.amend(summary)
             if last_word:
                 last_word(summary)
+            for export in self._exporting:
+                summary.set_findings([*summary.findings, *export.findings])
 
         self._finished = True
         summary = self._link.finish(amend)

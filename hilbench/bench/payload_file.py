@@ -1,6 +1,8 @@
 """`--payload-out`: the decoded bytes, with each frame in its place."""
 
 import io
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,8 @@ class PayloadFile:
         self._path, self._frame_bytes, self._frames = path, frame_bytes, 0
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = io.BufferedWriter(io.FileIO(path, "w"))
+            target = os.dup(sys.stdout.fileno()) if str(path) == "-" else path
+            self._file = io.BufferedWriter(io.FileIO(target, "w"))
         except OSError as error:
             raise disk_fault(path, error) from None
 

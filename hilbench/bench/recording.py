@@ -35,6 +35,7 @@ class TroubleMarker:
         self._recorder, self._rate = recorder, rate
         self._frame_samples, self._notable = frame_samples, _NOTABLE_ERRORS * frame_bits
         self._plain_frames = 0
+        self._status_s = 0.0
 
     def __call__(self, happened: Sequence[events.Event]) -> None:
         for event in happened:
@@ -49,13 +50,26 @@ class TroubleMarker:
                     self._recorder.annotate(start, self._frame_samples, f"frame {event.number}")
                 case events.Lost():
                     self._mark(event, -event.frames, f"{event.frames} frames lost")
+                case events.Status() if event.totals.scheduled_frames:
+                    self._mark_losses(event)
                 case events.Lock(locked=False):
                     self._mark(event, 1, "lock lost")
                 case events.Notice():
                     self._mark(event, 1, event.kind)
 
+    def _mark_losses(self, status: events.Status) -> None:
+        """Of frames that have no events of their own."""
+        length = round((status.time_s - self._status_s) * self._rate)
+        self._status_s = status.time_s
+        if lost := status.interval.frames_lost:
+            self._mark_samples(status, -length, f"{lost} {status.totals.scheduled_frames} lost")
+
     def _mark(self, event: events.Event, frames: int, label: str) -> None:
-        sample, length = round(event.time_s * self._rate), frames * self._frame_samples
+        self._mark_samples(event, frames * self._frame_samples, label)
+
+    def _mark_samples(self, event: events.Event, length: int, label: str) -> None:
+        """So many from the event on, or up to it if they are negative."""
+        sample = round(event.time_s * self._rate)
         self._recorder.annotate(sample + min(length, 0), abs(length), label)
         if isinstance(self._recorder, RingRecorder):
             self._recorder.trigger(sample, label)

@@ -78,7 +78,7 @@ def replay(
 
     with (
         stop_on_signals() as stop,
-        Outputs(link, settings, on_event, source.source.name) as outputs,
+        Outputs(link, settings, on_event, source.source.name, stop=stop) as outputs,
     ):
         if outputs.folder and source.started_utc is not None:
             outputs.folder.date_first_sample(source.started_utc + selection.start_s)

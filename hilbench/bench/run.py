@@ -80,7 +80,9 @@ def run_settings(
         stored = link_to_store(settings, from_zero, None if timed else limit)
         stored.channel = settings.as_table()["channel"]
         stored.power_scale = scale = air.power_scale
-        outputs = stack.enter_context(Outputs(link, settings, on_event, stored=stored))
+        outputs = stack.enter_context(
+            Outputs(link, settings, on_event, stored=stored, stop=signalled)
+        )
         air.tap = outputs.recorder.write if outputs.recorder else None
         if outputs.folder:
             outputs.folder.describe_radio(air.report)

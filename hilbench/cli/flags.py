@@ -91,7 +91,7 @@ PAYLOAD = Flag("payload", "FILE", "The bytes to send, or to score against.")
 RESULTS = (
     Flag("receivers", "LIST", "Several receivers, side by side on the same samples."),
     Flag("workers", "N", "Cores to demodulate on."),
-    Flag("payload_out", "FILE", "Write the decoded bytes here."),
+    Flag("payload_out", "FILE", "Write the decoded bytes here; - for standard output."),
     Flag("channel_out", "FILE", "Write the measured channel here, as NAME.channel."),
     Flag("pcap", "FILE", "Write the frames of the profile wifi here."),
     Flag("out", "DIR", "The run folder."),

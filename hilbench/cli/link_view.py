@@ -10,7 +10,7 @@ from hilbench.core.units import without_noise_db
 
 if TYPE_CHECKING:
     from hilbench.core.events import Event, Status
-    from hilbench.core.summary import Score, Summary
+    from hilbench.core.summary import Listing, Score, Summary
 
 _REDRAW_S, _PIPED_REDRAW_S = 0.1, 1.0
 
@@ -72,15 +72,22 @@ def live_line(bar: Bar | None = None) -> Iterator[Callable[["Event"], None]]:
 def status_line(status: "Status") -> str:
     totals, snr_db = status.totals, status.interval.snr_db
     parts = [f"{status.time_s:.1f} s", "locked" if status.locked else "searching"]
-    parts.append(f"{totals.frames_received:,} frames, {totals.frames_lost:,} lost")
+    called = totals.scheduled_frames or "frames"
+    parts.append(f"{totals.frames_received:,} {called}, {totals.frames_lost:,} lost")
+    if totals.scheduled_frames and totals.fer_interval:
+        parts.append(f"loss {_brief_rate(totals.fer, totals.fer_interval)}")
     if totals.ber_interval:
-        low, high = totals.ber_interval
-        rate = f"{totals.ber:.1e} [{low:.1e}, {high:.1e}]" if totals.ber else f"< {high:.1e}"
+        rate = _brief_rate(totals.ber, totals.ber_interval)
         parts.append(f"BER {rate} {totals.bit_errors:,}/{totals.bits:.1e}")
     if snr_db is not None:
         parts.append(f"SNR {snr_db:.1f} dB")
     causes = [finding.code for finding in totals.findings if finding.severity == "cause"]
     return "  ".join([*parts, *causes[:1]])
+
+
+def _brief_rate(rate: float | None, interval: tuple[float, float]) -> str:
+    low, high = interval
+    return f"{rate:.1e} [{low:.1e}, {high:.1e}]" if rate else f"< {high:.1e}"
 
 
 def rate_text(errors: int, trials: int, interval: tuple[float, float], what: str) -> str:
@@ -98,8 +105,10 @@ def print_summary(summary: "Summary") -> None:
     from hilbench.reports.faults import findings
 
     rows: list[tuple[str, str]] = []
-    if own := summary.own_lines():
-        print(*own, sep="\n")
+    own = [line for table in summary.own_tables() for line in table_lines(table)]
+    if (own := own + summary.own_lines()) or summary.scheduled_frames:
+        print(*own, sep="\n", end="\n" * bool(own))
+        rows += _loss_rows(summary)
         rows += _stream_rows(summary)
     elif summary.samples_sent and not summary.samples:
         frames = "" if summary.frames_sent is None else f"{summary.frames_sent:,} frames, "
@@ -117,6 +126,35 @@ def print_summary(summary: "Summary") -> None:
         for finding in summary.findings
     ]
     print(*(f"{label:<12}{text}" for label, text in rows), sep="\n")
+
+
+def table_lines(table: "Listing") -> list[str]:
+    """
+    >>> from hilbench.core.summary import Listing
+    >>> print(*table_lines(Listing("Cells", ["Cell", "Ports"], [["7", "2"]])), sep="\\n")
+    Cells       Cell  Ports
+                   7      2
+    """
+    if not table.rows:
+        return [f"{table.title:<11} none"]
+    rows = [table.headings, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    if len(table.title) > 11:
+        return [table.title, *(f"{'':12}{line}" for line in lines)]
+    return [f"{'' if at else table.title:<12}{line}" for at, line in enumerate(lines)]
+
+
+def _loss_rows(summary: "Summary") -> Iterator[tuple[str, str]]:
+    if not (called := summary.scheduled_frames):
+        return
+    for score in (summary, *summary.compared):
+        yield "Receiver", score.receiver
+        yield called.capitalize(), f"{score.frames_received:,} good, {score.frames_lost:,} lost"
+        if score.fer_interval:
+            low, high = score.fer_interval
+            rate = f"{score.fer:.2e} (95%: {low:.1e} to {high:.1e})"
+            yield "Loss rate", rate if score.frames_lost else f"below {high:.1e} (95%)"
 
 
 def _score_rows(score: "Score") -> Iterator[tuple[str, str]]:

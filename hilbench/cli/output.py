@@ -12,6 +12,22 @@ def check_stdout_is_free(out: str, json: bool) -> None:
         raise ConfigError("The samples and --json cannot share standard output. Name a file.")
 
 
+def beside_payload(
+    payload_out: str | None, json: bool
+) -> contextlib.AbstractContextManager[object]:
+    """In which to print results: to standard error, if standard output carries the payload."""
+    from hilbench.core.files import is_standard_output
+
+    if not is_standard_output(payload_out):
+        return contextlib.nullcontext()
+    if json:
+        raise ConfigError(
+            "--payload-out and --json cannot share standard output. Name a file, or read "
+            "summary.json in the folder of --out."
+        )
+    return contextlib.redirect_stdout(sys.stderr)
+
+
 def print_json(document: object) -> None:
     """Print structs, dataclasses and containers as JSON, with null for NaN and infinity."""
     import msgspec

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import os
 import stat
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import sleep
@@ -79,6 +80,17 @@ def is_stream(path: Path) -> bool:
     except (OSError, ValueError):
         return False
     return not stat.S_ISDIR(mode) and (is_descriptor or not stat.S_ISREG(mode))
+
+
+def is_standard_output(path: PathLike | None) -> bool:
+    """Whether it is "-", or another name of where this process prints, such as /dev/stdout."""
+    name = os.fspath(path or os.devnull)
+    if name in ("-", os.devnull):
+        return name == "-"
+    try:
+        return is_open_as(Path(name).expanduser(), sys.stdout.fileno())
+    except (OSError, ValueError):  # standard output is no file, or the name is impossible
+        return False
 
 
 def write_atomically(path: Path, data: bytes) -> None:

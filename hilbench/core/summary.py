@@ -1,7 +1,7 @@
 """What a run measured. Unknown values are None."""
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -36,6 +36,14 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     severity: Literal["cause", "note"] = "cause"  # a note costs no bits, or has been dealt with
     change: dict[str, Any] = {}  # the settings that follow the advice, where settings can
     seen: list[tuple[float, float]] = []  # from and to, in signal time. Empty: of the whole run
+
+
+class Listing(NamedTuple):
+    """A table of text, which the terminal and the report both show."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 class Score(msgspec.Struct, kw_only=True):
@@ -106,6 +114,9 @@ class Summary(Score, kw_only=True):
     tx_dbm: float | None = None  # the mean power at each of the transmitter's ports
     dbm_rests_on: str | None = None
 
+    # What the frames are called, if only good ones count as received. `fer` is then the loss rate.
+    scheduled_frames: str | None = None
+
     def set_power(self, scale: PowerScale, sent_dbfs: float | None) -> None:
         """Put the levels in dBm. `sent_dbfs` is None where the level that was sent is unknown."""
         self.dbm_rests_on = scale.rests_on
@@ -121,6 +132,10 @@ class Summary(Score, kw_only=True):
 
     def own_lines(self) -> list[str]:
         """What the terminal shows in place of the error counts, in a family that has none."""
+        return []
+
+    def own_tables(self) -> list[Listing]:
+        """The same as tables, which a report shows too. A loss rate is shown beside them."""
         return []
 
     @property

@@ -1,5 +1,6 @@
 """What the rest of hilbench knows of a link family."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -183,10 +184,11 @@ class ExportRequest(NamedTuple):
     parameters: Any
     sample_rate: float
     frequency: float | None
+    stop: threading.Event | None = None  # ends any wait for a pipe's reader
 
 
 class Export(Protocol):
-    """Writes such a file."""
+    """Writes such a file. A `BrokenPipeError` ends the run in good order."""
 
     needs: str  # completes "--flag needs …", for a link that cannot write it
 
@@ -235,6 +237,11 @@ class Family(ABC):
     evens_out_fades = False  # each symbol is spread over the band, so even rare errors are news
     models: Mapping[str, str] = {}  # profiles for sweeps alone, and each one's `PublishedModel`
     exports: Mapping[str, str] = {}  # `[run]` keys that name a file, and each one's `Export`
+    # What its frames are called, such as "packets", if others send them on a fixed schedule and
+    # only those that pass a checksum are handed over. They get a loss rate, and no events.
+    scheduled_frames: str | None = None
+    sounds = False  # whether its receiver has `take_soundings`
+    summary_type: type[Summary] = Summary  # what its receiver's `conclude` returns, for reports
 
     def transmitter(self, params: Any, code: Code | None) -> Transmitter | None:
         """None: the family is receive only."""
@@ -254,6 +261,12 @@ class Family(ABC):
         sent = typical_samples(transmitter)
         known = Occupancy(edge=own_signal.measured_edge(sent), period=transmitter.frame_samples)
         return own_signal.with_own_traits(known, sent)
+
+    def rehearse(self, params: Any, options: ReceiverOptions) -> None:  # noqa: B027
+        """Of a receive-only family: call each kernel that its receiver does not need for noise.
+
+        It is called before a radio starts, so that nothing is compiled while samples wait.
+        """
 
     def design(self, doppler: float, params: Any) -> Mapping[str, Any]:
         """The settings that `design_doppler` implies, by their full keys. Stated ones are kept.

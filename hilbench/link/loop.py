@@ -62,6 +62,7 @@ class Link:
         self.payload_bytes = transmitter.payload_bytes if transmitter else None
         self.sinks, self.on_frames = list(sinks), list(on_frames)
         self.position = 0
+        self._tells_of_frames = parts.family.scheduled_frames is None
         names = list(options.receivers)
         self.totals = Totals(parts, receiver, names, transmitter, scored, diagnosed)
         self._reporter = Reporter(self.sinks, settings.radio.sample_rate)
@@ -135,8 +136,9 @@ class Link:
             errors = self.totals.add_frames(frames)
             for listener in self.on_frames:
                 listener(frames, errors)
-            if frames.receiver == 0 and self.sinks:
+            if frames.receiver == 0 and self.sinks and self._tells_of_frames:
                 self._reporter.add_frames(frames, errors, self.totals.known_evm)
         for incident in self._receiver.take_incidents():
             self.totals.incidents[incident.kind] += 1
             self._reporter.add_incident(incident)
+        self._receiver.take_soundings()

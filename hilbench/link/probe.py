@@ -12,7 +12,6 @@ from hilbench.config.families import default_receiver
 from hilbench.config.link import link_parts
 from hilbench.core.stream import Gap
 from hilbench.core.summary import Summary
-from hilbench.dsp import coding
 from hilbench.dsp.cleaning.rehearsal import rehearse
 from hilbench.dsp.coding.code import CODES
 from hilbench.dsp.equalizers.banded import banded_mmse, double_mmse
@@ -124,7 +123,8 @@ def _rehearse_frames(link: Link, settings: Settings, sender: Sender) -> None:
 def _rehearse_without_frames(link: Link, settings: Settings) -> None:
     """A family that only receives has no frames to offer, so what they need is called directly."""
     link.process(_with_noise(np.zeros(_NOISE_SAMPLES, np.complex64), settings))
-    coding.decode(np.ones((1, coding.coded_length(8, "1/2"))), "1/2")
+    parts = link_parts(settings)
+    parts.family.rehearse(parts.params, parts.receiver_options())
     means = TypicalMeans(columns=2, tallies=0)
     means.add(np.ones((1, 2)))
     means.whole()

@@ -71,7 +71,10 @@ def payload_bps(transmitter: Transmitter, sample_rate: float) -> float:
 
 
 class Scorer:
-    """Without a payload it only counts frames. Without a transmitter it gives no rates at all."""
+    """Without a payload it only counts frames.
+
+    Without a transmitter it gives no rates at all, but the loss rate of frames `on_schedule`.
+    """
 
     def __init__(
         self,
@@ -79,7 +82,9 @@ class Scorer:
         transmitter: Transmitter | None,
         payload: Payload | None,
         sample_rate: float,
+        on_schedule: bool = False,
     ) -> None:
+        self._on_schedule = on_schedule
         self._name, self._transmitter, self._payload = name, transmitter, payload
         self._payload_bps = payload_bps(transmitter, sample_rate) if transmitter else 0.0
         self._coded_bits = transmitter.coded_bits if transmitter else None
@@ -100,6 +105,9 @@ class Scorer:
         """Returns each frame's bit errors."""
         self.frames += len(frames)
         self.lost += int(frames.lost_before.sum())
+        if self._on_schedule:
+            self._bad_frames.add_among_losses(np.zeros(len(frames)), frames.lost_before, 1)
+            return None
         known_evm = np.full(len(frames), np.nan)
         errors, bad = None, None if frames.crc_ok is None else ~frames.crc_ok
         self.channel_errors = None
@@ -163,8 +171,10 @@ class Scorer:
             whole = self._with_losses.followed_by(count.overdue, self._half_frame)
             score.ber_with_losses_interval = whole.interval()
         bad = self._bad_frames.followed_by(count.overdue, 1)
-        if 0 < bad.trials == score.frames_expected and (self._payload or self._coded_bits):
+        is_judged = self._payload or self._coded_bits or self._on_schedule
+        if 0 < bad.trials == score.frames_expected and is_judged:
             score.fer, score.fer_interval = bad.errors / bad.trials, bad.proportion_interval()
+        if score.fer is not None and self._transmitter:
             unusable = self._wrong_payloads.followed_by(count.overdue, 1)
             score.goodput_bps, score.goodput_interval = goodput(
                 unusable.errors / unusable.trials, unusable.proportion_interval(), self._payload_bps

@@ -94,7 +94,7 @@ class Statuses:
     def end(self, summary: Summary) -> None:
         """Announce the final summary, and the frames that were lost after the last one."""
         status = self._receiver.status
-        if overdue := self._totals.counts[0].overdue:
+        if (overdue := self._totals.counts[0].overdue) and not summary.scheduled_frames:
             self._reporter.add(events.Lost, status.position, frames=overdue)
         self._announce(summary, self._level_dbfs())
         self._reporter.add(events.End, status.position, utc=time.time(), summary=summary)

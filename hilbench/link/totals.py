@@ -51,7 +51,10 @@ class Totals:
         self._parts, self._receiver, self._rate = parts, receiver, parts.settings.radio.sample_rate
         sender = Sender(parts.settings, transmitter) if transmitter and scored else None
         payload = sender.payload if sender else None
-        self._scorers = [Scorer(name, transmitter, payload, self._rate) for name in names]
+        on_schedule = parts.family.scheduled_frames is not None
+        self._scorers = [
+            Scorer(name, transmitter, payload, self._rate, on_schedule) for name in names
+        ]
         self.monitor = SignalMonitor()
         self.incidents: Counter[str] = Counter()
         self.retuning_hz: float | None = None
@@ -138,6 +141,7 @@ class Totals:
             level_dbfs=to_db(power) if power else None,
             faults=self._estimates.faults(averages),
             compared=others,
+            scheduled_frames=self._parts.family.scheduled_frames,
         )
 
     def review(self) -> list[Finding]:

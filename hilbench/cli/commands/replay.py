@@ -6,7 +6,7 @@ import typer
 
 from hilbench.cli import flags
 from hilbench.cli.link_view import Bar, live_line, print_summary
-from hilbench.cli.output import print_json
+from hilbench.cli.output import beside_payload, print_json
 
 
 @flags.with_flags(
@@ -33,6 +33,7 @@ def command(
     """Receive and score a recording."""
     from hilbench.bench.replay import replay
 
+    printing = beside_payload(options.get("payload_out"), json)
     bar = Bar()
     with live_line(bar) as listener:
         summary = replay(
@@ -45,4 +46,5 @@ def command(
             progress=bar,
             **options,
         )
-    (print_json if json else print_summary)(summary)
+    with printing:
+        (print_json if json else print_summary)(summary)

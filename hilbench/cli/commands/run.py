@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
 from hilbench.cli.link_view import live_line, print_summary
-from hilbench.cli.output import print_json
+from hilbench.cli.output import beside_payload, print_json
 from hilbench.core.errors import BenchFault
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ def command(
     from hilbench.core.events import End
 
     settings = resolve(bench, options)
+    printing = beside_payload(settings.run.payload_out, json)
     made_up = None if settings.run.out else new_run_folder()
     if not (settings.run.out or made_up):
         print(
@@ -61,14 +62,16 @@ def command(
             summary = run_settings(settings, listen)
     except BenchFault:
         if ended:  # what was measured up to the fault
-            _show(ended[0], settings.run.out, json)
+            with printing:
+                _show(ended[0], settings.run.out, json)
         raise
     finally:
         if made_up and not any(made_up.glob("*")):
             with contextlib.suppress(OSError):
                 made_up.rmdir()
                 made_up.parent.rmdir()
-    _show(summary, settings.run.out, json)
+    with printing:
+        _show(summary, settings.run.out, json)
 
 
 def _show(summary: "Summary", folder: str | None, json: bool) -> None:

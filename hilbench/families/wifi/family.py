@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from hilbench.core.parameters import Section
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import Remedy, Suspect
+from hilbench.dsp import coding
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.families.base import Family, ReceiverOptions, Symptoms
 from hilbench.families.wifi.receiver import MAX_LISTED, WifiReceiver
@@ -31,6 +34,9 @@ class WifiFamily(Family):
 
     def receiver(self, params: WifiParameters, options: ReceiverOptions) -> WifiReceiver:
         return WifiReceiver(options, params.rx_antennas)
+
+    def rehearse(self, params: Any, options: ReceiverOptions) -> None:
+        coding.decode(np.ones((1, coding.coded_length(8, "1/2"))), "1/2")
 
     def occupancy(self, params: Any) -> Occupancy:
         # Frames that are sent again and again make lines, of up to a carrier's power.

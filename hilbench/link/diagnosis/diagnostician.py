@@ -170,7 +170,8 @@ class Diagnostician:
         named = [cause for cause, _ in causes]
         doubtful = [suspect for suspect in interruptions if suspect.code == "slips"]
         yield from [*named, *interruptions] if worse else [*certain, *named, *doubtful]
-        yield from stream.losses(counts, events, explained=bool(named or interruptions))
+        explained = bool(named or interruptions)
+        yield from stream.losses(counts, events, explained, self._parts.family.scheduled_frames)
         if clipped:
             yield clipped.as_note()
         if summary.frames_received:

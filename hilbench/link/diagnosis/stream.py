@@ -84,13 +84,15 @@ def interruptions(events: Counter[str]) -> Iterator[Suspect]:
         )
 
 
-def losses(counts: Counts, events: Counter[str], explained: bool) -> Iterator[Suspect]:
+def losses(
+    counts: Counts, events: Counter[str], explained: bool, scheduled_frames: str | None
+) -> Iterator[Suspect]:
     """What the lost frames mean for the result. `explained`: a cause has been named."""
     if counts.lost > _NOTABLE_LOSS * (expected := counts.frames + counts.lost):
+        advice = "" if scheduled_frames else ", so judge the link by ber_with_losses"
         yield Suspect(
             "frames-lost",
-            f"{counts.lost:,} of {expected:,} frames were lost, so judge the link by "
-            "ber_with_losses.",
+            f"{counts.lost:,} of {expected:,} {scheduled_frames or 'frames'} were lost{advice}.",
             () if explained else (Remedy("look for outages or deep fades"),),
         )
     if uncounted := events["uncounted"]:
