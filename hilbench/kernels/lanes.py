@@ -154,6 +154,11 @@ def _pick(comparison: str) -> Callable[..., Parts]:
     return lambda b, x, y: (b.select(b.fcmp_ordered(comparison, x[0], y[0]), x[0], y[0]), None)
 
 
+def _unzip(b: Any, x: Parts, y: Parts) -> Parts:
+    evens, odds = (_shuffle(b, x[0], y[0], range(part, 2 * WIDTH, 2)) for part in range(2))
+    return evens, odds
+
+
 real = _unary(REALS, lambda b, x: (x[0], None))  # of complexes; also spreads a scalar
 imag = _unary(REALS, lambda b, x: (x[1], None))
 conj = _unary(COMPLEXES, lambda b, x: (x[0], b.fneg(x[1])))
@@ -166,6 +171,7 @@ pair = _binary(COMPLEXES, lambda b, x, y: (x[0], y[0]))  # pair(0, 0) is a compl
 inner = _binary(REALS, _inner)  # the real part of x conj(y)
 larger = _binary(REALS, _pick(">"))  # y where x is NaN
 smaller = _binary(REALS, _pick("<"))
+unzip = _binary(COMPLEXES, _unzip)  # of the 32 reals in x and y, the even and the odd ones
 
 
 @intrinsic
@@ -179,15 +185,14 @@ def where_negative(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
     return (COMPLEXES if _is_complex(then) else REALS)(test, then, otherwise), _emitter(formula)
 
 
-@intrinsic
-def negative_bits(_: Any, x: Any) -> Any:
-    """A uint16 whose bit i says that lane i of the reals is below zero."""
+def _emit_below(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    limit = args[1] if len(args) > 1 else _VECTOR([0.0] * WIDTH)
+    return builder.bitcast(builder.fcmp_ordered("<", args[0], limit), ir.IntType(WIDTH))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        below = builder.fcmp_ordered("<", args[0], _VECTOR([0.0] * WIDTH))
-        return builder.bitcast(below, ir.IntType(WIDTH))
 
-    return types.uint16(REALS), emit
+# A uint16 whose bit i says that lane i of the reals x is below zero, or below that of y.
+negative_bits = intrinsic(lambda _, x: (types.uint16(REALS), _emit_below))
+below_bits = intrinsic(lambda _, x, y: (types.uint16(REALS, REALS), _emit_below))
 
 
 @intrinsic
