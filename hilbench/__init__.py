@@ -30,6 +30,7 @@ _EXPORTS = {
     "GridFamily": "families.framed.grid_family",
     "HilbenchError": "core.errors",
     "Ldpc": "dsp.coding.ldpc.code",
+    "LteSummary": "families.lte.summary",
     "Modem": "library.modem",
     "Paths": "library.emulator",
     "Radio": "radios.base",
@@ -126,6 +127,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.families.frames import Count as Count
     from hilbench.families.frames import Frames as Frames
     from hilbench.families.frames import Status as Status
+    from hilbench.families.lte.summary import LteSummary as LteSummary
     from hilbench.families.spread.family import SpreadFamily as SpreadFamily
     from hilbench.families.spread.waveform import SpreadParameters as SpreadParameters
     from hilbench.families.wifi.summary import WifiSummary as WifiSummary

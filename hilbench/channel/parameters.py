@@ -23,6 +23,14 @@ def is_measured(model: str) -> bool:
     return model.lower().endswith(MEASURED_SUFFIX)
 
 
+def check_measured_name(path: str) -> None:
+    """Refuse to write a measured channel under a name that would not play it back."""
+    if not is_measured(path):
+        raise ConfigError(
+            f"The name of a measured channel ends in {MEASURED_SUFFIX}. Rename {path}."
+        )
+
+
 class ChannelSettings(Section, frozen=True):
     """The table `[channel]`. The defaults do nothing."""
 

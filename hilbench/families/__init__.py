@@ -13,6 +13,7 @@ BUILT_IN_FAMILIES = {
     "otfs": "hilbench.families.otfs.family:OtfsFamily",
     "afdm": "hilbench.families.afdm.family:AfdmFamily",
     "wifi": "hilbench.families.wifi.family:WifiFamily",
+    "lte": "hilbench.families.lte.family:LteFamily",
 }
 
 # What the header of a framed family's frames says, up to 15 and neither 6 nor 7. These are on the

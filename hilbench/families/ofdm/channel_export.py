@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from hilbench.channel.measured import CHANNEL_VERSION, MAX_PATHS, ChannelWriter, Header
-from hilbench.channel.parameters import MEASURED_SUFFIX, is_measured
+from hilbench.channel.parameters import check_measured_name
 from hilbench.core.errors import ConfigError
 from hilbench.core.files import prepare_output
 from hilbench.core.units import to_db
@@ -27,10 +27,7 @@ class ChannelExport:
 
     @staticmethod
     def check(request: ExportRequest) -> None:
-        if not is_measured(request.path):
-            raise ConfigError(
-                f"The name of a measured channel ends in {MEASURED_SUFFIX}. Rename {request.path}."
-            )
+        check_measured_name(request.path)
         if request.parameters.rx_antennas > 1:
             raise ConfigError(
                 f"--channel-out needs {ChannelExport.needs}. Record the run, and replay one "

@@ -1,0 +1,1 @@
+"""What scattered pilots show of a channel: its noise, its Doppler and its delay profile."""

@@ -1,0 +1,60 @@
+"""The delay profile that best explains some frequency responses, and the noise beside them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDS = 14
+_MISFIT = 3e-4  # of the power: what a grid of paths is not asked to explain
+_SURE = 2.5  # a path counts if it is so much stronger than the noise at one delay
+_WEAKEST = 2e-3  # and has this share of the power
+
+
+class DelayProfile(NamedTuple):
+    powers: np.ndarray  # at each delay of the grid
+    sure: np.ndarray  # the same, with zeros where noise could have made a path
+
+
+def path_responses(carriers: np.ndarray, delays: np.ndarray, size: int) -> np.ndarray:
+    """(carriers, delays), for an FFT of `size` and delays in samples."""
+    return np.exp(-2j * np.pi * np.outer(carriers, delays) / size)
+
+
+def fit_delay_profile(responses: np.ndarray, paths: np.ndarray, noise: float) -> DelayProfile:
+    """Maximize the likelihood of (looks, carriers), for independent `paths` in known white noise.
+
+    Unlike a windowed transform this has no width of its own, which a delay spread would include.
+    """
+    count = len(paths)
+    seen = responses.T.astype(complex) @ responses.conj() / len(responses)
+    power = float(seen.trace().real) / count
+    noise += _MISFIT * power
+    powers = np.full(paths.shape[1], power / paths.shape[1])
+    back, floor = paths.conj(), noise * np.eye(count)
+    for _ in range(_ROUNDS):
+        filters = np.linalg.inv((paths * powers) @ back.T + floor) @ paths
+        passed = np.einsum("kd,kd->d", filters.conj(), seen @ filters).real
+        powers *= np.maximum(passed, 0) / np.einsum("kd,kd->d", back, filters).real
+    with_neighbours = np.convolve(powers, np.ones(3), "same")
+    is_sure = with_neighbours > max(_SURE * noise / count, _WEAKEST * power)
+    return DelayProfile(powers, powers * is_sure)
+
+
+def delay_spread(powers: np.ndarray, delays: np.ndarray) -> float | None:
+    """The root mean square, or None without a path."""
+    if not powers.any():
+        return None
+    mean = np.average(delays, weights=powers)
+    return float(np.sqrt(np.average((delays - mean) ** 2, weights=powers)))
+
+
+def noise_beside(responses: np.ndarray) -> float:
+    """The white noise in (looks, carriers), if paths fill less than three quarters of all delays.
+
+    Half of the looks choose the directions that hold least, and the other half measure them: on
+    the same looks, those would read too low.
+    """
+    halves = [half.astype(complex) for half in (responses[::2], responses[1::2])]
+    seen = np.array([half.T @ half.conj() / len(half) for half in halves])
+    quiet = np.linalg.eigh(seen)[1][..., : responses.shape[1] // 4]
+    return float(np.mean(np.sum(quiet.conj() * (seen[::-1] @ quiet), axis=1).real))

@@ -1,0 +1,164 @@
+"""What the looks of a few frames show of the channel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.sounding.delays import (
+    DelayProfile,
+    fit_delay_profile,
+    noise_beside,
+    path_responses,
+)
+from hilbench.dsp.sounding.doppler import DopplerFit, doppler_spectrum, fit_doppler
+from hilbench.dsp.sounding.wiener import path_weights, time_weights
+from hilbench.families.lte.pilots import DELAYS, WHOLE_SUBFRAMES, Looks, Pattern, Pilots, Port
+from hilbench.families.lte.standard import CARRIERS, FFT, SAMPLE_RATE, SLOT
+
+SPECTRUM_STEP_HZ = 25.0
+
+_SEGMENT = 8  # half frames, in which the Doppler is fitted
+_STRONG = 0.15  # of the strongest tap's power
+_LEAST_SNR, _MOST_SNR = 1e-2, 1e6
+_ACROSS_CARRIERS = 4.0  # about what the filter across them will take from the noise
+_EVEN_STRIDES: dict[Pattern, int] = {"all": 1, "unicast": 4, "tdd": 20}  # of looks without holes
+_WIDEST_SPECTRUM = 31  # steps on each side
+ALL_PATHS = path_responses(CARRIERS, DELAYS, FFT).T.astype(np.complex64)
+
+
+class Levels(NamedTuple):
+    """Of one pilot, on average over the ports that are sounded."""
+
+    signal: float
+    noise: float
+
+    @property
+    def snr(self) -> float:
+        return self.signal / self.noise
+
+
+class Alignment(NamedTuple):
+    """How neighbouring pilots differ. Each has one entry a frame."""
+
+    presence: np.ndarray  # their agreement in deviations: noise has a root mean square of 1
+    lags: np.ndarray  # the mean delay, in samples
+    turns: np.ndarray  # complex: its angle is the carrier's turn in half a slot
+
+
+class Motion(NamedTuple):
+    fit: DopplerFit
+    spectrum: np.ndarray  # round the centre, SPECTRUM_STEP_HZ apart
+
+
+class Estimate(NamedTuple):
+    broadcast: np.ndarray  # complex64 (frames, ports, 4 symbols, carriers): the channel there
+    profile: DelayProfile  # on DELAYS
+
+
+def strong_taps(looks: Looks, ports: list[Port]) -> np.ndarray:
+    """complex64 (taps, frames, looks): those of the first two ports that stand out."""
+    taps = np.concatenate([p.taps(g) for p, g in zip(ports[:2], looks.gains, strict=False)], axis=2)
+    powers = np.sum(abs(taps) ** 2, axis=(0, 1))
+    powers -= np.quantile(powers, 0.25)
+    return np.moveaxis(taps[..., powers >= _STRONG * powers.max()], 2, 0)
+
+
+def alignment(looks: Looks, ports: list[Port]) -> Alignment:
+    """A pilot's neighbours in the next look lie three carriers above it and three below."""
+    above = below = np.zeros(len(looks.broadcast), complex)
+    for port, gains in zip(ports[:2], looks.gains, strict=False):
+        level = np.einsum("flk,flk->fl", gains[:, 1:], gains[:, :-1].conj())
+        rising = np.einsum("flk,flk->fl", gains[:, 1:, 1:], gains[:, :-1, :-1].conj())
+        falling = np.einsum("flk,flk->fl", gains[:, 1:, :-1], gains[:, :-1, 1:].conj())
+        to_upper = port.combs[1:] == 1
+        above = above + np.where(to_upper, level, rising).sum(axis=1)
+        below = below + np.where(to_upper, falling, level).sum(axis=1)
+    taps = strong_taps(looks, ports)
+    products = (taps[..., 1:] * taps[..., :-1].conj()).astype(complex)
+    spreads = np.sqrt(np.sum(abs(products) ** 2, axis=(0, 2))) + 1e-300
+    turns = products.sum(axis=(0, 2))
+    undone = np.exp(-1j * np.angle(np.sum(above + below)))
+    slopes = np.angle(above * undone + (below * undone).conj())
+    return Alignment(
+        presence=np.real(turns / spreads * np.exp(-1j * np.angle(np.sum(turns / spreads)))),
+        lags=-slopes * FFT / (2 * np.pi * 3),
+        turns=above + below,
+    )
+
+
+def levels(looks: Looks, ports: list[Port]) -> Levels:
+    noises, powers = [], []
+    for comb in range(2):
+        rows = [port.rows(comb) for port in ports[:2]]
+        some = zip(rows, looks.gains, looks.seen, strict=False)
+        gains = np.concatenate([gains[:, row][seen[:, row]] for row, gains, seen in some])
+        if len(gains) > 1:
+            noises.append(noise_beside(gains))
+            powers.append(np.mean(abs(gains) ** 2, dtype=float))
+    power = max(float(np.mean(powers or 0)), 1e-30)
+    noise = min(max(float(np.mean(noises or 0)), power / _MOST_SNR), power / (1 + _LEAST_SNR))
+    return Levels(signal=power - noise, noise=noise)
+
+
+def motion(looks: Looks, pilots: Pilots, pattern: Pattern, noise: float) -> Motion | None:
+    """None unless 40 ms were seen without a break."""
+    port, taps = pilots.ports[0], strong_taps(looks, pilots.ports)
+    each = len(port.symbols) // 2  # looks in half a frame
+    whole = (looks.seen[0] == port.sent[pattern]).reshape(-1, each).all(axis=1)
+    firsts = np.flatnonzero(np.convolve(whole, np.ones(_SEGMENT))[_SEGMENT - 1 :] == _SEGMENT)
+    if not len(firsts):
+        return None
+    firsts = np.unique(np.append(firsts[:: _SEGMENT // 4], firsts[-1]))
+    segments = taps.reshape(len(taps), -1)[:, each * firsts[:, None] + np.arange(_SEGMENT * each)]
+    segments = segments.reshape(-1, _SEGMENT * each)
+
+    per_slot = pilots.framing.slot_symbols
+    tick_s = SLOT / per_slot / SAMPLE_RATE
+    ticks = (np.arange(_SEGMENT)[:, None] * 10 * per_slot + port.symbols[:each]).ravel()
+    sent = np.tile(port.sent[pattern][:each], _SEGMENT)
+    gains = segments[:, sent]
+    snr = max(np.mean(abs(gains) ** 2, dtype=float) * 12 / noise - 1, _LEAST_SNR)
+    fit = fit_doppler(gains, tuple(ticks[sent].tolist()), tick_s, snr)
+
+    stride = _EVEN_STRIDES[pattern]
+    side = min(round(SAMPLE_RATE / SLOT / stride / SPECTRUM_STEP_HZ), _WIDEST_SPECTRUM)
+    shifts = fit.centre_hz + SPECTRUM_STEP_HZ * np.arange(-side, side + 1)
+    spectrum = doppler_spectrum(segments[:, ::stride], ticks[::stride] * tick_s, shifts)
+    return Motion(fit, spectrum * len(taps))
+
+
+def estimate(
+    looks: Looks, pilots: Pilots, pattern: Pattern, known: Levels, doppler_hz: float
+) -> Estimate:
+    """Filter each comb along time, fit the delay profile to the result, and filter across."""
+    framing = pilots.framing
+    subframes = (np.array(WHOLE_SUBFRAMES["tdd" if pattern == "tdd" else "unicast"]) + 5) % 10 - 5
+    middles = (2 * subframes + 0.8) * SLOT
+    wanted = np.append(framing.times(framing.broadcast_symbols), middles) / SAMPLE_RATE
+    relative = 1 / (_ACROSS_CARRIERS * known.snr) + 1e-3
+    responses, noises, middles_seen = [], [], []
+    for port, gains, seen in zip(pilots.ports, looks.gains, looks.seen, strict=False):
+        both, passed = [], []
+        for row in map(port.rows, range(2)):
+            masks, which = _distinct(seen[:, row])
+            weights = time_weights(port.times_s[row], masks, wanted, doppler_hz, relative)[which]
+            both.append(weights @ gains[:, row])
+            passed.append(np.sum(weights**2, axis=2))
+        responses.append(np.concatenate(both, axis=2))
+        noises.append(known.noise * np.mean(passed, axis=0))
+        middles_seen.append([seen[:, port.subframes == s % 10].all(axis=1) for s in subframes])
+    sounded = np.swapaxes(middles_seen[:2], 1, 2)
+    if not sounded.any():
+        sounded = ~sounded
+    paths = pilots.ports[0].paths.reshape(-1, len(DELAYS))  # every port has the same two combs
+    noise = float(np.array(noises[:2])[..., 4:][sounded].mean()) + 1e-30
+    profile = fit_delay_profile(np.array(responses[:2])[:, :, 4:][sounded], paths, noise)
+    across = path_weights(paths, profile.powers, noise + 1e-3 * known.signal) @ ALL_PATHS
+    return Estimate(np.stack(responses, axis=1)[:, :, :4] @ across, profile)
+
+
+def _distinct(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that differ, and which of them each is. Mostly there is one."""
+    keys = masks @ (1 << np.arange(masks.shape[1]))
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    return masks[firsts], which

@@ -1,0 +1,148 @@
+"""LTE as a `StreamReceiver`."""
+
+from collections import Counter
+
+import msgspec
+import numpy as np
+
+from hilbench.core.soundings import Sounding
+from hilbench.core.stream import Gap, Piece
+from hilbench.core.summary import Summary
+from hilbench.dsp.sync.buffer import SampleBuffer
+from hilbench.dsp.sync.symbol_clock import Held
+from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
+from hilbench.families.frames import Frames, Incident, Measured, Status, View
+from hilbench.families.lte.records import CellRecord
+from hilbench.families.lte.scanner import STEP, Scanner
+from hilbench.families.lte.serving import Serving
+from hilbench.families.lte.standard import FRAME, HALF_FRAME, SAMPLE_RATE, SLOT, USED_CARRIERS
+from hilbench.families.lte.summary import LteSummary
+from hilbench.families.lte.view import view_of
+
+SOUNDING = 3 * STEP  # samples
+
+_MARGIN = HALF_FRAME + 2 * SLOT  # a step's frames reach so far beyond it
+
+
+class LteReceiver(StreamReceiver):
+    """Works in steps of 80 ms, counted from the start and from each gap.
+
+    A step is searched before it is decoded, so a cell's first frames are not spent on finding it.
+    `Frames` are those of the strongest cell, and their `details` are its `Passage`.
+    """
+
+    raises_not_finite = True
+    frame_samples = FRAME
+    tally_columns = 4  # all of `Frames.statistics`: on a road, no level is an outlier
+
+    def __init__(self, options: ReceiverOptions) -> None:
+        self._buffer = SampleBuffer(1, _MARGIN)
+        self._scanner, self._serving = Scanner(), Serving(options.limit)
+        self._records: dict[int, CellRecord] = {}  # 504 identities bound this
+        self._unbroken = self._done = 0  # where the latest gap ended, and the latest step
+        self._sounding_start = 0
+        self._sounded: dict[int, CellRecord] = {}  # the cells heard since then
+        self._soundings: list[Sounding] = []
+        self._retuned_hz = 0.0
+
+    @property
+    def has_heard_a_cell(self) -> bool:
+        return bool(self._records)
+
+    def process(self, piece: Piece) -> list[Frames]:
+        if isinstance(piece, Gap):
+            return [] if piece.lost == 0 else self._interrupt(piece)
+        if not self._buffer.append(piece[:1]):
+            raise NotFinite
+        frames = []
+        while self._buffer.end >= self._done + STEP + _MARGIN:
+            frames += self._step(self._done + STEP)
+        self._update_status()
+        return frames
+
+    def finish(self) -> list[Frames]:
+        frames = self._flush()
+        self._sound()
+        self._update_status()
+        return frames
+
+    def take_incidents(self) -> list[Incident]:
+        incidents, self._serving.incidents = self._serving.incidents, []
+        return incidents
+
+    def take_soundings(self) -> list[Sounding]:
+        soundings, self._soundings = self._soundings, []
+        return soundings
+
+    def measure(self, statistics: np.ndarray) -> Measured:
+        signal, noise, doppler, share_with_doppler = statistics.tolist()
+        return Measured(
+            snr=signal / noise,
+            power=USED_CARRIERS * (signal + noise),
+            doppler=doppler / share_with_doppler if share_with_doppler else None,
+        )
+
+    def spot_check(self, draw: bool) -> View | None:
+        return view_of(self._serving.passage) if draw and self._serving.passage else None
+
+    def signs(self) -> Counter[str]:
+        return Counter(unproven=self._scanner.unproven)
+
+    def conclude(self, summary: Summary) -> LteSummary:
+        cells = [record.cell() for record in self._records.values()]
+        cells.sort(key=lambda cell: (-cell.mib_ok, -(cell.level_dbfs or 0)))
+        return LteSummary(
+            **msgspec.structs.asdict(summary), cells=cells, handovers=self._serving.handovers
+        )
+
+    def _interrupt(self, gap: Gap) -> list[Frames]:
+        frames = self._flush()
+        self._update_status()
+        if gap.lost is None or gap.cause == "retune":
+            # A recording does not say how far the radio moved: by the offset, nearly.
+            retuned = self.status.offset if gap.cause == "retune" else 0.0
+            self._retuned_hz += retuned * SAMPLE_RATE
+            self._scanner.forget_timing(retuned)
+        if gap.lost is None:
+            self._serving.lose_timing()
+        self._unbroken = self._done = self._done + (gap.lost or 0)
+        self._buffer.restart(self._done)
+        if self._done >= self._sounding_start + SOUNDING:
+            self._sound(self._done - (gap.lost or 0))
+        self._serving.wait_until(self._done)
+        self._update_status()
+        return frames
+
+    def _flush(self) -> list[Frames]:
+        return self._step(self._buffer.end) if self._buffer.end > self._done else []
+
+    def _step(self, stop: int) -> list[Frames]:
+        first, self._done = self._done, stop
+        origin = max(first - _MARGIN, self._unbroken)
+        samples = self._buffer.between(origin, min(stop + _MARGIN, self._buffer.end))[0].copy()
+        self._buffer.release(stop - _MARGIN)
+        samples -= samples.mean()  # a cheap radio's DC spike
+        passages = self._scanner.step(Held(samples, origin), first, stop)
+        for passage in passages:
+            if passage.cell not in self._records:
+                self._records[passage.cell] = CellRecord(passage)
+            self._sounded[passage.cell] = record = self._records[passage.cell]
+            record.add(passage, self._retuned_hz)
+        if stop >= self._sounding_start + SOUNDING:
+            self._sound()
+        return self._serving.step(passages, first, stop)
+
+    def _sound(self, stop: int | None = None) -> None:
+        start, self._sounding_start = self._sounding_start, self._done
+        for record in self._sounded.values():
+            self._soundings.append(record.take_sounding(start, stop or self._done))
+        self._sounded = {}
+
+    def _update_status(self) -> None:
+        passage = self._serving.passage
+        self.status = Status(
+            position=self._buffer.end,
+            locked=passage is not None,
+            offset=passage.offset if passage else self.status.offset,
+            counts=(self._serving.count,),
+        )

@@ -1,0 +1,216 @@
+"""Follows one cell, some frames at a time."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.sync.symbol_clock import Held, SymbolClock
+from hilbench.families.lte import estimator
+from hilbench.families.lte.broadcast import PORTS, Broadcast, Mib
+from hilbench.families.lte.estimator import Alignment, Estimate, Levels, Motion
+from hilbench.families.lte.mbsfn import MbsfnWatch
+from hilbench.families.lte.pilots import Looks, Pattern, Pilots
+from hilbench.families.lte.search import Candidate, cancel_synchronization
+from hilbench.families.lte.standard import FFT, FRAME, SAMPLE_RATE, SLOT, Framing, cell_grid
+
+STEP_FRAMES = 8
+
+_FRAME_HEARD, _CELL_HEARD = 2.0, 3.0  # presence, in one frame and on average
+_FIRST_DOPPLER_HZ = 300.0  # until it has been measured
+# The mean delay and its drift, in samples and frames: at first, and what each frame adds.
+_FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.05, 0.001]) ** 2
+_CARRIER_GAIN = 0.7
+
+
+class Passage(NamedTuple):
+    """Some frames in which a cell was heard."""
+
+    cell: int
+    pilots: Pilots
+    broadcast: Broadcast
+    pattern: Pattern
+    clock: SymbolClock  # as they were read, from the first one's start
+    first: Mib  # what that one carries, by the latest that was decoded
+    mibs: list[Mib | None]
+    heard: np.ndarray  # bool (frames,)
+    looks: Looks
+    levels: Levels
+    motion: Motion | None
+    doppler_hz: float  # what the filters assumed
+    offset: float  # of the carrier, in turns per sample
+    drift: float  # samples that the clock offset adds to a frame
+    estimate: Estimate
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.clock.at(np.arange(len(self.mibs)) * FRAME)
+
+
+@functools.lru_cache(maxsize=16)
+def _tables(cell: int, framing: Framing) -> tuple[Pilots, Broadcast]:
+    grid = cell_grid(cell, framing)
+    return Pilots(grid, framing), Broadcast(cell, framing, grid)
+
+
+class CellTracker:
+    """Timing and carrier are steered by their rates alone, so that the channel never jumps.
+
+    A frame belongs to the step in which its broadcast channel begins.
+    """
+
+    def __init__(self, candidate: Candidate) -> None:
+        self.cell, self._framing, self._clock = candidate
+        self._pilots, self._broadcast = _tables(self.cell, self._framing)
+        self._mbsfn = MbsfnWatch(self._pilots.ports[0])
+        self._mib: Mib | None = None  # of the frame at the clock's start
+        self._doppler_hz = _FIRST_DOPPLER_HZ
+        self._lag, self._doubt = np.zeros(2), _FIRST_DOUBT  # of the cell behind the clock
+        self.frames_since_mib = 0
+
+    def acquire(self, held: Held, first: int, stop: int) -> Passage | None:
+        """Settle the clock, and find the number of ports. None unless a MIB proves the cell."""
+        self._advance(self._frames_before(first))
+        if not (frames := self._frames_due(held, stop)):
+            return None
+        for _ in range(2):
+            looks = self._pilots.look(held, self._clock, frames, 2)
+            aligned = estimator.alignment(looks, self._pilots.ports)
+            if aligned.presence.max() < _CELL_HEARD:
+                return None
+            self._jump(aligned)
+        looks = self._pilots.look(held, self._clock, frames, max(PORTS))
+        looks = looks.only(self._pilots.ports, self._pattern, np.ones(frames, bool))
+        _, _, _, estimate = self._measure(looks)
+        for ports in PORTS:
+            if mib := _first_of(self._broadcast.decode(looks.broadcast, estimate.broadcast, ports)):
+                self._mib, self._doubt = mib, _FIRST_DOUBT
+                return self.follow(held, stop)
+        return None
+
+    def follow(self, held: Held, stop: int) -> Passage | None:
+        """Through the frames up to `stop`. None if the cell is not heard in them."""
+        self._advance(max(self._frames_before(held.origin), 0))
+        if not (frames := self._frames_due(held, stop)):
+            return None
+        passage = self._listen(held, frames)
+        self._advance(frames)
+        if passage:
+            self.frames_since_mib *= not any(passage.mibs)
+            self._steer(passage.offset)
+        else:
+            self._set_rate(0.0)
+        return passage
+
+    def cancel(self, held: Held, passage: Passage) -> None:
+        """Take out the broadcast and synchronization signals, in which cells in step collide."""
+        framing, frames = self._framing, np.flatnonzero(passage.heard)
+        spectra, channel = passage.looks.broadcast, passage.estimate.broadcast
+        values = self._broadcast.rebuilt(spectra, channel, passage.first)[frames]
+        times = frames[:, None] * FRAME + framing.times(framing.broadcast_symbols)
+        framing.reader.subtract(held, passage.clock, times, values)
+        cancel_synchronization(held, Candidate(self.cell, framing, passage.clock))
+
+    @property
+    def _pattern(self) -> Pattern:
+        return "tdd" if self._framing.duplex == "tdd" else "unicast" if self._mbsfn.found else "all"
+
+    def _listen(self, held: Held, frames: int) -> Passage | None:
+        assert self._mib
+        ports = self._pilots.ports
+        looks = self._pilots.look(held, self._clock, frames, self._mib.ports)
+        aligned = estimator.alignment(looks, ports)
+        heard = aligned.presence > _FRAME_HEARD
+        if not heard.any():
+            return None
+        if self._framing.duplex == "fdd":
+            self._mbsfn.add(estimator.strong_taps(looks, ports), looks.seen[0] & heard[:, None])
+        looks = looks.only(ports, self._pattern, heard)
+        levels, motion, doppler_hz, estimate = self._measure(looks)
+        mibs = self._broadcast.decode(looks.broadcast, estimate.broadcast, self._mib.ports)
+        if not any(mibs) and aligned.presence.mean() < _CELL_HEARD:
+            return None
+        self._mib = _first_of(mibs) or self._mib
+        self._observe(aligned)
+        if motion:
+            self._doppler_hz = motion.fit.doppler_hz
+        error = motion.fit.centre_hz / SAMPLE_RATE if motion else _offset_of(aligned)
+        return Passage(
+            cell=self.cell,
+            pilots=self._pilots,
+            broadcast=self._broadcast,
+            pattern=self._pattern,
+            clock=self._clock,
+            first=self._mib,
+            mibs=mibs,
+            heard=heard | [mib is not None for mib in mibs],
+            looks=looks,
+            levels=levels,
+            motion=motion,
+            doppler_hz=doppler_hz,
+            offset=self._clock.offset + error,
+            drift=(self._clock.stretch - 1) * FRAME + float(self._lag[1]),
+            estimate=estimate,
+        )
+
+    def _measure(self, looks: Looks) -> tuple[Levels, Motion | None, float, Estimate]:
+        levels = estimator.levels(looks, self._pilots.ports)
+        motion = estimator.motion(looks, self._pilots, self._pattern, levels.noise)
+        reach = motion.fit.doppler_hz + abs(motion.fit.centre_hz) if motion else self._doppler_hz
+        estimate = estimator.estimate(looks, self._pilots, self._pattern, levels, reach)
+        return levels, motion, reach, estimate
+
+    def _frames_before(self, position: float) -> int:
+        """From the clock's start on, whose broadcast channel begins before this sample."""
+        return math.ceil(((position - self._clock.start) / self._clock.stretch - SLOT) / FRAME)
+
+    def _frames_due(self, held: Held, stop: int) -> int:
+        length = int(self._framing.times(self._framing.broadcast_symbols[-1])) + FFT - SLOT
+        return max(self._frames_before(min(stop, held.end - length)), 0)
+
+    def _advance(self, frames: int) -> None:
+        self._clock = self._clock.later(frames * FRAME)
+        if self._mib:
+            self._mib = self._mib.later(frames)
+            self.frames_since_mib += frames
+            onward = np.array([[1, frames], [0, 1]])
+            self._lag = onward @ self._lag
+            self._doubt = onward @ self._doubt @ onward.T + frames * _WANDER
+
+    def _observe(self, aligned: Alignment) -> None:
+        """A Kalman update. Fading alone moves a frame's mean delay by about a sample."""
+        squares = aligned.presence.clip(min=0) ** 2
+        weights = squares / (squares + 50) * (aligned.presence > _FRAME_HEARD)
+        rows = np.vander(np.arange(len(weights)), 2, increasing=True)
+        self._doubt = np.linalg.inv(np.linalg.inv(self._doubt) + rows.T * weights @ rows)
+        self._lag = self._lag + self._doubt @ (rows.T * weights) @ (aligned.lags - rows @ self._lag)
+
+    def _jump(self, aligned: Alignment) -> None:
+        """Put the clock where the pilots say, before anything has been measured with it."""
+        self._doubt = _FIRST_DOUBT
+        self._observe(aligned)
+        start, stretch, offset, _ = self._clock
+        lag, slide = self._lag.tolist()
+        self._clock = SymbolClock(start + lag, stretch + slide / FRAME, offset + _offset_of(aligned))
+        self._lag = np.zeros(2)
+
+    def _steer(self, offset: float) -> None:
+        self._set_rate(-float(self._lag[0]) / STEP_FRAMES)
+        moved = self._clock.offset + _CARRIER_GAIN * (offset - self._clock.offset)
+        self._clock = self._clock._replace(offset=moved)
+
+    def _set_rate(self, slide: float) -> None:
+        """Run the clock so that the cell's lag behind it grows by so many samples a frame."""
+        stretch = self._clock.stretch + (float(self._lag[1]) - slide) / FRAME
+        self._clock, self._lag[1] = self._clock._replace(stretch=stretch), slide
+
+
+def _offset_of(aligned: Alignment) -> float:
+    """What is left of the carrier offset, in turns per sample."""
+    return float(np.angle(aligned.turns.sum())) / (np.pi * SLOT)
+
+
+def _first_of(mibs: list[Mib | None]) -> Mib | None:
+    """What the first frame carries, by the last MIB."""
+    return next((mib.later(-i) for i, mib in reversed(list(enumerate(mibs))) if mib), None)
