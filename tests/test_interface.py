@@ -92,7 +92,13 @@ def interface():
         yield from (
             f"command {name} {flag}" for p in command.params for flag in p.opts if flag[0] == "-"
         )
-    for record in (hilbench.Summary, hilbench.WifiSummary, events.Interval, *events.Event.__args__):
+    for record in (
+        hilbench.Summary,
+        hilbench.WifiSummary,
+        hilbench.LteSummary,
+        events.Interval,
+        *events.Event.__args__,
+    ):
         yield from (
             f"record {record.__name__} {field.name}" for field in msgspec.structs.fields(record)
         )

@@ -8,6 +8,7 @@ It follows 3GPP TS 36.211 and 36.212 clause by clause. Random QPSK stands for al
 import argparse
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -195,7 +196,7 @@ def main() -> None:
     options = parser.parse_args()
     samples = transmit(Cell(id=options.id), max(round(options.seconds * 100), 1))
     try:
-        with open(options.path, "xb") as file:
+        with Path(options.path).open("xb") as file:
             samples.tofile(file)
     except OSError as error:
         parser.error(f"Cannot create {options.path}: {error.strerror}.")

@@ -79,6 +79,7 @@ UNUSED = {
     "mobile-otfs": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
     "mobile-afdm": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
     "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
+    "lte": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
     "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} layout iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "
@@ -103,7 +104,7 @@ def outcome(profile, keys):
         result = hilbench.sweep(profile=profile, blocks=16, snr_db=3, workers=1, set=keys)
         return result.warnings, [(point.bits, point.bit_errors) for point in result.points]
     modem = hilbench.Modem(profile=profile, set=keys)
-    if profile == "wifi":
+    if profile in ("wifi", "lte"):
         return modem.warnings, len(modem.receive(np.zeros(999)))
     samples = modem.transmit(2).samples
     got = modem.receive(hilbench.Emulator(profile=profile).process(samples))

@@ -8,6 +8,7 @@ _ROUNDS = 14
 _MISFIT = 3e-4  # of the power: what a grid of paths is not asked to explain
 _SURE = 2.5  # a path counts if it is so much stronger than the noise at one delay
 _WEAKEST = 2e-3  # and has this share of the power
+_HOT = 1.3  # over the median of what the other carriers cannot predict of each
 
 
 class DelayProfile(NamedTuple):
@@ -58,3 +59,21 @@ def noise_beside(responses: np.ndarray) -> float:
     seen = np.array([half.T @ half.conj() / len(half) for half in halves])
     quiet = np.linalg.eigh(seen)[1][..., : responses.shape[1] // 4]
     return float(np.mean(np.sum(quiet.conj() * (seen[::-1] @ quiet), axis=1).real))
+
+
+def spike_filter(responses: np.ndarray) -> np.ndarray:
+    """(carriers, carriers): it takes from (looks, carriers) the noise that single carriers have.
+
+    Such a carrier, as under a radio's DC spike, is then mostly predicted from its neighbours. The
+    outermost two have neighbours on one side only, and are left alone.
+    """
+    looks, count = responses.shape
+    identity = np.eye(count, dtype=np.complex64)
+    if looks < 4 * count or not responses.any():
+        return identity
+    seen = responses.conj().T.astype(complex) @ responses
+    inverse = np.linalg.inv(seen + 1e-5 * seen.trace().real / count * identity)
+    unpredicted = 1 / inverse.diagonal().real
+    excess = np.maximum(unpredicted - _HOT * np.sort(unpredicted)[count // 2], 0)
+    excess[[0, -1]] = 0
+    return np.asarray(identity - inverse * excess, np.complex64)

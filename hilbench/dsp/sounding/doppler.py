@@ -11,7 +11,7 @@ import numpy as np
 
 DOPPLERS_HZ = np.concatenate([[0], np.geomspace(6, 1400, 49)])
 _CENTRES_HZ = 6 * np.sinh(np.linspace(-5, 5, 65))  # from the mean shift: finest where it is zero
-_SNRS_DB = np.array([-6, 2, 10, 18])  # any higher, and the radio's own faults would count
+_SNRS_DB = np.array([-8, -2, 4, 10, 16])  # any higher, and the radio's own faults would count
 # A cheap oscillator's phase noise, and a step in gain or phase, fall off as 1/f².
 _SKIRT_SHARE, _LEAST_SKIRT_HZ = 0.01, 30.0
 _NEIGHBOURS_S = 3e-4  # gains this close tell the mean shift
@@ -43,7 +43,8 @@ def likeliest_hz(scores: np.ndarray) -> float:
 def fit_doppler(gains: np.ndarray, ticks: tuple[int, ...], tick_s: float, snr: float) -> DopplerFit:
     """From complex64 (series, times), which share a spectrum and are seen at `ticks` × `tick_s`."""
     pairs = _pairs(ticks, tick_s)
-    snr_db = int(_SNRS_DB[abs(_SNRS_DB - 10 * np.log10(snr)).argmin()])
+    # Rounded down, since a wide spectrum would explain any noise that the model lacks.
+    snr_db = int(_SNRS_DB[max(np.searchsorted(_SNRS_DB, 10 * np.log10(snr) - 1) - 1, 0)])
     inverses, log_determinants = _models(ticks, tick_s, snr_db)
     gains = gains / np.sqrt(np.mean(abs(gains) ** 2))
     products = (gains.T @ gains.conj())[pairs.later, pairs.earlier]
@@ -92,7 +93,9 @@ def _models(ticks: tuple[int, ...], tick_s: float, snr_db: int) -> tuple[np.ndar
     log_determinants = np.empty(len(DOPPLERS_HZ))
     for i, doppler in enumerate(DOPPLERS_HZ):
         skirt = np.exp(-angles * max(doppler, _LEAST_SKIRT_HZ))
-        correlation = (1 - noise) * ((1 - _SKIRT_SHARE) * j0(angles * doppler) + _SKIRT_SHARE * skirt)
+        correlation = (1 - noise) * (
+            (1 - _SKIRT_SHARE) * j0(angles * doppler) + _SKIRT_SHARE * skirt
+        )
         correlation[0] = 1
         root = lapack.dpotrf(correlation[distances], lower=True)[0]
         log_determinants[i] = 2 * np.log(root.diagonal()).sum()

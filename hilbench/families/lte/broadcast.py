@@ -94,7 +94,9 @@ class Broadcast:
         partners[:, ::2] *= -1
         arrived = main * symbols + other * partners
         # Its power over the reference signals' is the operator's choice.
-        gain = np.vdot(arrived, spectra[:, self._cells]).real / (np.vdot(arrived, arrived).real or 1)
+        gain = np.vdot(arrived, spectra[:, self._cells]).real / (
+            np.vdot(arrived, arrived).real or 1
+        )
         rebuilt = np.sum(channel * self._pilots[: first.ports], axis=1)
         rebuilt[:, self._cells] = gain * arrived
         return np.asarray(rebuilt)
@@ -156,7 +158,7 @@ def _attempt(
     ports: int,
     mibs: list[Mib | None],
 ) -> None:
-    """Fill in `mibs`. Each row is of some frames, the last of which has some place in its period."""
+    """Fill in `mibs`. Each try names its frames, and the last one's place in its period."""
     llrs = llrs / np.sqrt(energies + 1e-30)[:, None]
     bits = CODE.decode(llrs, "tail-biting")
     matches = np.sum(llrs * (1.0 - 2.0 * CODE.encode(bits, "tail-biting")), axis=1)

@@ -128,7 +128,11 @@ class ChannelExport:
             self._origin = float(frame.times[frame.seen][0])
         self._handovers += previous is not None and previous.cell != frame.cell
         both = [frame]
-        if previous and previous.cell == frame.cell and abs(frame.start - previous.start - FRAME) < 8:
+        if (
+            previous
+            and previous.cell == frame.cell
+            and abs(frame.start - previous.start - FRAME) < 8
+        ):
             both.insert(0, previous)
         seen = np.concatenate([each.seen for each in both])
         times = np.concatenate([each.times for each in both])
@@ -146,7 +150,9 @@ class ChannelExport:
         if len(both) == 2:
             known = weights * time_correlation(wanted_s[:, None] - times_s, passage.doppler_hz)
             middle = known[len(known) // 4 : len(known) // 2].sum(axis=1)
-            self._guessed_frames += passage.pattern == "tdd" and 1 - middle.min(initial=1) > _UNKNOWN
+            self._guessed_frames += (
+                passage.pattern == "tdd" and 1 - middle.min(initial=1) > _UNKNOWN
+            )
             old = self._tail[1][max(first - self._tail[0], 0) :][: len(knots)]
             fade = np.cos(np.linspace(0, np.pi / 2, len(old)))[:, None] ** 2
             knots[: len(old)] += fade * (old - knots[: len(old)])

@@ -89,10 +89,7 @@ def alignment(looks: Looks, ports: list[Port]) -> Alignment:
 def levels(looks: Looks, ports: list[Port]) -> Levels:
     noises, powers = [], []
     for comb in range(2):
-        rows = [port.rows(comb) for port in ports[:2]]
-        some = zip(rows, looks.gains, looks.seen, strict=False)
-        gains = np.concatenate([gains[:, row][seen[:, row]] for row, gains, seen in some])
-        if len(gains) > 1:
+        if len(gains := looks.on_comb(ports, comb)) > 1:
             noises.append(noise_beside(gains))
             powers.append(np.mean(abs(gains) ** 2, dtype=float))
     power = max(float(np.mean(powers or 0)), 1e-30)

@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hilbench.dsp.grid import Grid
-from hilbench.dsp.sounding.delays import path_responses
+from hilbench.dsp.sounding.delays import path_responses, spike_filter
 from hilbench.dsp.sync.symbol_clock import Held, SymbolClock
 from hilbench.families.lte.standard import CARRIERS, FFT, FRAME, SAMPLE_RATE, USED_CARRIERS, Framing
 
-# Which subframes have their pilots: all; those that cannot be MBSFN; those that are surely downlink.
+# Which subframes are used: all; those that cannot be MBSFN; those that are surely downlink.
 Pattern = Literal["all", "unicast", "tdd"]
 WHOLE_SUBFRAMES: dict[Pattern, tuple[int, ...]] = {
     "all": tuple(range(10)),
@@ -76,6 +76,11 @@ class Looks(NamedTuple):
     seen: list[np.ndarray]  # for each port, bool (frames, looks)
     broadcast: np.ndarray  # complex64 (frames, 4 symbols, carriers)
 
+    def on_comb(self, ports: list[Port], comb: int) -> np.ndarray:
+        """(looks, 12): all that the first two ports have seen on it."""
+        each = zip([port.rows(comb) for port in ports[:2]], self.gains, self.seen, strict=False)
+        return np.concatenate([gains[:, rows][seen[:, rows]] for rows, gains, seen in each])
+
     def only(self, ports: list[Port], pattern: Pattern, frames: np.ndarray) -> "Looks":
         """Without the looks that the pattern lacks, and those outside the chosen frames."""
         kept = zip(self.seen, ports, strict=False)
@@ -97,10 +102,17 @@ class Pilots:
         spectra, inside = self.framing.reader.read(held, clock, times)
         gains, seen = [], []
         for port, row, is_read in zip(self.ports, rows, read, strict=False):
-            gains.append(spectra[:, row[:, None], port.places] * (port.values.conj() * is_read[:, None]))
+            gains.append(
+                spectra[:, row[:, None], port.places] * (port.values.conj() * is_read[:, None])
+            )
             seen.append(inside[:, row] & is_read)
         broadcast = spectra[:, np.searchsorted(symbols, self.framing.broadcast_symbols)]
-        return Looks(gains, seen, broadcast)
+        looks = Looks(gains, seen, broadcast)
+        for comb in range(2):
+            cleaning = spike_filter(looks.on_comb(self.ports, comb))
+            for port, some in zip(self.ports, gains, strict=False):
+                some[:, port.rows(comb)] = some[:, port.rows(comb)] @ cleaning
+        return looks
 
     def _make_plan(self, count: int) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
         """The symbols to read; and for each port its rows among them, and which are real."""

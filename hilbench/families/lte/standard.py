@@ -54,10 +54,17 @@ class Framing(NamedTuple):
     def times(self, symbols: np.typing.ArrayLike) -> np.ndarray:
         """The sample at which each one's prefix ends."""
         slots, within = np.divmod(np.asarray(symbols), self.slot_symbols)
-        return np.asarray(slots * SLOT + (32 + 160 * within if self.extended else 10 + 137 * within))
+        return np.asarray(
+            slots * SLOT + (32 + 160 * within if self.extended else 10 + 137 * within)
+        )
 
 
-FRAMINGS = (Framing("fdd", False), Framing("fdd", True), Framing("tdd", False), Framing("tdd", True))
+FRAMINGS = (
+    Framing("fdd", False),
+    Framing("fdd", True),
+    Framing("tdd", False),
+    Framing("tdd", True),
+)
 
 
 @functools.cache
@@ -84,7 +91,9 @@ def secondary_signals(sector: int) -> np.ndarray:
     signals = np.empty((GROUPS, 2, len(SYNC)), np.float32)
     for half, (even, odd) in enumerate((shifts, shifts[::-1])):
         signals[:, half, ::2] = s[(n + even) % 31] * c[(n + sector) % 31]
-        signals[:, half, 1::2] = s[(n + odd) % 31] * c[(n + sector + 3) % 31] * z[(n + even % 8) % 31]
+        signals[:, half, 1::2] = (
+            s[(n + odd) % 31] * c[(n + sector + 3) % 31] * z[(n + even % 8) % 31]
+        )
     return signals
 
 
@@ -113,7 +122,7 @@ def _gold_registers(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cell_grid(cell: int, framing: Framing) -> Grid:
-    """A radio frame with the reference signals of four ports. Its data are the broadcast channel."""
+    """A radio frame with the pilots of four ports. Its data are the broadcast channel."""
     per_slot = framing.slot_symbols
     slots = np.arange(FRAME // SLOT)
     pilots = np.zeros((4, len(slots) * per_slot, len(CARRIERS)), np.complex64)

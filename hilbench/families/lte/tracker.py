@@ -192,7 +192,9 @@ class CellTracker:
         self._observe(aligned)
         start, stretch, offset, _ = self._clock
         lag, slide = self._lag.tolist()
-        self._clock = SymbolClock(start + lag, stretch + slide / FRAME, offset + _offset_of(aligned))
+        self._clock = SymbolClock(
+            start + lag, stretch + slide / FRAME, offset + _offset_of(aligned)
+        )
         self._lag = np.zeros(2)
 
     def _steer(self, offset: float) -> None:
