@@ -3,13 +3,14 @@
 import contextlib
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from hilbench.core.units import without_noise_db
 
 if TYPE_CHECKING:
     from hilbench.core.events import Event, Status
+    from hilbench.core.soundings import Sounding
     from hilbench.core.summary import Listing, Score, Summary
 
 _REDRAW_S, _PIPED_REDRAW_S = 0.1, 1.0
@@ -38,20 +39,23 @@ def live_line(bar: Bar | None = None) -> Iterator[Callable[["Event"], None]]:
     """Yield a listener. It draws on its own thread, so a busy screen holds nothing up."""
     import threading
 
-    from hilbench.core.events import Status
+    from hilbench.core.events import Sounded, Status
 
     terminal, done = sys.stderr.isatty(), threading.Event()
-    latest: list[Status] = []
+    latest: list[tuple[Status, list[Sounding]]] = []
+    heard: dict[int, Sounding] = {}
 
     def listen(event: "Event") -> None:
-        if type(event) is Status:
-            latest[:] = [event]
+        if type(event) is Sounded:
+            heard[event.sounding.cell] = event.sounding
+        elif type(event) is Status:
+            latest[:] = [(event, [heard[cell] for cell in event.cells or ()])]
 
     def draw() -> None:
         shown = ""
         with contextlib.suppress(OSError):
             while not done.wait(_REDRAW_S if terminal else _PIPED_REDRAW_S):
-                status = status_line(latest.pop()) if latest else None
+                status = status_line(*latest.pop()) if latest else None
                 if status or (bar and bar.share is not None):
                     shown = status or shown
                     line = f"{bar or ''}  {shown}".strip()
@@ -69,11 +73,15 @@ def live_line(bar: Bar | None = None) -> Iterator[Callable[["Event"], None]]:
         thread.join(1)
 
 
-def status_line(status: "Status") -> str:
+def status_line(status: "Status", heard: Sequence["Sounding"] = ()) -> str:
     totals, snr_db = status.totals, status.interval.snr_db
     parts = [f"{status.time_s:.1f} s", "locked" if status.locked else "searching"]
     called = totals.scheduled_frames or "frames"
-    parts.append(f"{totals.frames_received:,} {called}, {totals.frames_lost:,} lost")
+    if status.cells is not None and not totals.scheduled_frames:
+        parts += [_cells_text(heard)] if heard else []
+        snr_db = None  # each cell has its own
+    else:
+        parts.append(f"{totals.frames_received:,} {called}, {totals.frames_lost:,} lost")
     if totals.scheduled_frames and totals.fer_interval:
         parts.append(f"loss {_brief_rate(totals.fer, totals.fer_interval)}")
     if totals.ber_interval:
@@ -83,6 +91,19 @@ def status_line(status: "Status") -> str:
         parts.append(f"SNR {snr_db:.1f} dB")
     causes = [finding.code for finding in totals.findings if finding.severity == "cause"]
     return "  ".join([*parts, *causes[:1]])
+
+
+def _cells_text(heard: Sequence["Sounding"]) -> str:
+    """The strongest in full, as far as it is known, and the others by their identities."""
+    first, others = heard[0], [str(other.cell) for other in heard[1:]]
+    estimates = (
+        ("{:.0f} dBFS", first.level_dbfs),
+        ("SNR {:.0f} dB", first.snr_db),
+        ("{:.0f} Hz", first.doppler_hz),
+        ("{:.2f} us", first.delay_spread_us),
+    )
+    known = ", ".join(text.format(value) for text, value in estimates if value is not None)
+    return f"cell {first.cell}: {known}" + (f"  also {', '.join(others)}" if others else "")
 
 
 def _brief_rate(rate: float | None, interval: tuple[float, float]) -> str:

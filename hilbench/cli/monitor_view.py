@@ -8,10 +8,12 @@ import numpy as np
 from rich.columns import Columns
 from rich.console import Group, RenderableType
 from rich.panel import Panel
+from rich.table import Table
 from rich.text import Text
 
 from hilbench.core.events import View
-from hilbench.core.summary import Finding
+from hilbench.core.soundings import Sounding
+from hilbench.core.summary import Finding, Listing
 from hilbench.core.text import printable
 from hilbench.reports.monitor import readings
 from hilbench.reports.monitor.board import Point, Snapshot, Watched
@@ -19,8 +21,10 @@ from hilbench.reports.monitor.board import Point, Snapshot, Watched
 _BARS, _SHADES = "▁▂▃▄▅▆▇█", " .:+*#"
 _COLOURS = {"locked": "green", "searching": "yellow", "finished": "white", "interrupted": "white"}
 _ROWS, _COLUMNS, _LINE = 9, 19, 48
+_PROFILE_BARS = 36
 _ROWS_OF_A_RUN = 27  # with its pictures
 _MAP_DEPTH_DB = 30
+_MOST_CELLS, _CELLS_DRAWN = 8, 2
 _MOST_NOTES = 200  # characters, so that notes leave room for the next run
 
 
@@ -35,6 +39,8 @@ def screen(snapshot: Snapshot, height: int) -> RenderableType:
 def plain_line(run: Watched) -> str:
     """For a pipe or a log file."""
     parts = [_title(run), *_rates(run), *_readings(run)]
+    if cells := readings.cells(run):
+        parts += [", ".join(map("{} {}".format, cells.headings, row)) for row in cells.rows]
     parts += [*readings.found(run), *readings.alerts(run)]
     parts += map(_finding, readings.diagnosed(run))
     parts += filter(None, [*readings.about(run), run.notes])
@@ -58,7 +64,8 @@ def _colour(run: Watched) -> str:
 
 
 def _rates(run: Watched) -> list[str]:
-    return [f"{name} BER {'  '.join(parts)}" for name, *parts in readings.error_rates(run)]
+    rates = readings.error_rates(run)
+    return [f"{name} {run.measure} {'  '.join(parts)}" for name, *parts in rates]
 
 
 def _readings(run: Watched) -> list[str]:
@@ -71,13 +78,19 @@ def _panel(run: Watched, pictures: bool) -> Panel:
         style = "bold yellow" if finding.severity == "cause" else "dim"
         parts.append(_text(_finding(finding), style))
     parts += [_text(rate, "bold") for rate in _rates(run)]
+    if cells := readings.cells(run):
+        parts.append(_table(cells))
     parts.append(Columns(map(_text, _readings(run)), padding=(0, 3)))
     parts += [_text(line, "cyan") for line in readings.found(run)]
     notes = textwrap.shorten(run.notes, _MOST_NOTES, placeholder="…")
     parts += [_text(line, "dim") for line in (". ".join(readings.about(run)), notes) if line]
     recent = run.history[-_LINE:]
     key = "  ×: outage" if any(point.is_outage for point in recent) else ""
-    parts.append(_text(f"BER, 1e-7 to 1   {''.join(map(_ber_bar, recent))}{key}"))
+    if run.measure:
+        label = "BER, 1e-7 to 1" if run.measure == "BER" else "Loss, 1e-7 to 1"
+        parts.append(_text(f"{label:<17}{''.join(map(_rate_bar, recent))}{key}"))
+    for sounding in run.cells[:_CELLS_DRAWN] if pictures else ():
+        parts += _profiles(sounding)
     if run.view and pictures:
         parts += _pictures(run.view, run.status.totals.receiver if run.status else "")
     # The state comes first, since a long title is cut at its end.
@@ -85,10 +98,41 @@ def _panel(run: Watched, pictures: bool) -> Panel:
     return Panel(Group(*parts), title=title, title_align="left", border_style=_colour(run))
 
 
-def _ber_bar(point: Point) -> str:
+def _table(listing: Listing) -> RenderableType:
+    if not listing.rows:
+        return _text(f"{listing.title}: none", "bold")
+    table = Table(*listing.headings, box=None, pad_edge=False)
+    for column in table.columns:
+        column.justify = "right"
+    for row in listing.rows[:_MOST_CELLS]:
+        table.add_row(*map(_text, row))
+    if (more := len(listing.rows) - _MOST_CELLS) > 0:
+        table.add_row(f"+{more}")
+    return table
+
+
+def _profiles(sounding: Sounding) -> Iterator[Text]:
+    for name, levels_db, axis, form in (
+        ("Doppler", sounding.doppler_spectrum_db, sounding.dopplers_hz, "{:+.0f} to {:+.0f} Hz"),
+        ("delay", sounding.delay_profile_db, sounding.delays_us, "{:.1f} to {:.1f} µs"),
+    ):
+        if levels_db:
+            bars = _bars(_peaks(levels_db, _PROFILE_BARS), -_MAP_DEPTH_DB, 0)
+            yield _text(
+                f"{f'Cell {sounding.cell} {name}':<17}{bars} {form.format(axis[0], axis[-1])}"
+            )
+
+
+def _peaks(levels: Sequence[float], most: int) -> list[float]:
+    """Of equal groups of neighbours."""
+    step = -(-len(levels) // most)
+    return [max(levels[at : at + step]) for at in range(0, len(levels), step)]
+
+
+def _rate_bar(point: Point) -> str:
     if point.is_outage:
         return "×"
-    if (rate := point.own_ber) is None:
+    if (rate := point.own_loss_rate if point.loss_rates else point.own_ber) is None:
         return " "
     return _bars([math.log10(rate) if rate else math.nan], -7, 0)
 

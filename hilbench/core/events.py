@@ -5,9 +5,12 @@ from typing import Any
 
 import msgspec
 
+from hilbench.core.soundings import Sounding
 from hilbench.core.summary import Summary
 
-EVENTS_VERSION = 1
+# A run states the oldest version that has its events, so that earlier releases read what they can.
+FIRST_VERSION = 1
+EVENTS_VERSION = 2  # which adds soundings
 
 
 class Record(msgspec.Struct, tag_field="type", tag=str.lower, gc=False):
@@ -81,6 +84,13 @@ class Status(Record):
     interval: Interval
     totals: Summary  # without the list of gaps
     has_fix: bool | None = None  # whether gpsd knows the position now. None without gpsd
+    cells: list[int] | None = None  # heard now, the strongest first. None: the link sounds nothing
+
+
+class Sounded(Record, tag="sounding"):
+    """It is logged with the next status. `time_s` is the start of its stretch."""
+
+    sounding: Sounding
 
 
 class View(Record):
@@ -113,7 +123,7 @@ class End(Record):
     summary: Summary
 
 
-Event = Start | Frame | Lost | Missing | Lock | Notice | Status | View | Position | End
+Event = Start | Frame | Lost | Missing | Lock | Notice | Status | Sounded | View | Position | End
 Sink = Callable[[Sequence[Event]], None]
 
 

@@ -22,3 +22,15 @@ class Sounding(msgspec.Struct, frozen=True, kw_only=True):
     doppler_spectrum_db: list[float] = []
     first_doppler_hz: float = 0.0
     doppler_step_hz: float = 0.0
+
+    @property
+    def delays_us(self) -> list[float]:
+        return _axis(self.first_delay_us, self.delay_step_us, len(self.delay_profile_db))
+
+    @property
+    def dopplers_hz(self) -> list[float]:
+        return _axis(self.first_doppler_hz, self.doppler_step_hz, len(self.doppler_spectrum_db))
+
+
+def _axis(first: float, step: float, count: int) -> list[float]:
+    return [first + at * step for at in range(count)]

@@ -66,7 +66,9 @@ class Link:
         names = list(options.receivers)
         self.totals = Totals(parts, receiver, names, transmitter, scored, diagnosed)
         self._reporter = Reporter(self.sinks, settings.radio.sample_rate)
-        self.statuses = Statuses(settings, self._reporter, self.totals, receiver)
+        self.statuses = Statuses(
+            settings, self._reporter, self.totals, receiver, parts.family.sounds
+        )
         self._input = InputConditioner(
             settings.waveform.rx_antennas,
             take=self._take,
@@ -141,4 +143,3 @@ class Link:
         for incident in self._receiver.take_incidents():
             self.totals.incidents[incident.kind] += 1
             self._reporter.add_incident(incident)
-        self._receiver.take_soundings()

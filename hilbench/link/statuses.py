@@ -11,6 +11,7 @@ from hilbench.core import events
 from hilbench.core.summary import Summary
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
+from hilbench.link.heard_cells import HeardCells
 from hilbench.link.pictures import pictures
 from hilbench.link.reporter import Reporter
 from hilbench.link.totals import Totals
@@ -33,6 +34,9 @@ class _Waiting(NamedTuple):
 
 class Statuses:
     """
+    Args:
+        sounds: whether the receiver gives soundings.
+
     Attributes:
         due: the position of the next status.
         busy_s: the time spent on samples since the last, which the link adds to.
@@ -41,7 +45,12 @@ class Statuses:
     """
 
     def __init__(
-        self, settings: Settings, reporter: Reporter, totals: Totals, receiver: StreamReceiver
+        self,
+        settings: Settings,
+        reporter: Reporter,
+        totals: Totals,
+        receiver: StreamReceiver,
+        sounds: bool,
     ) -> None:
         self._settings, self._rate = settings, settings.radio.sample_rate
         self._reporter, self._totals, self._receiver = reporter, totals, receiver
@@ -51,6 +60,7 @@ class Statuses:
         self._waiting: deque[_Waiting] = deque()
         self._start: events.Event | None = None
         self._has_fix: bool | None = None
+        self._cells = HeardCells(self._rate) if sounds else None
 
     def start(self) -> None:
         """Announce the run, unless that has been done."""
@@ -58,7 +68,7 @@ class Statuses:
             self._start = self._reporter.add(
                 events.Start,
                 0,
-                version=events.EVENTS_VERSION,
+                version=events.EVENTS_VERSION if self._cells else events.FIRST_VERSION,
                 utc=time.time(),
                 name=self._settings.run.name,
                 settings=self._settings.as_table(),
@@ -83,6 +93,7 @@ class Statuses:
             position, level_dbfs, drawn = self._waiting.popleft()
             findings = self._totals.review()
             if not self._reporter.has_listeners:
+                self._receiver.take_soundings()  # or they would pile up
                 continue
             summary = self._totals.summary()
             summary.set_findings(findings)
@@ -110,6 +121,8 @@ class Statuses:
             self._has_fix = fix is not None
             if fix:
                 self._reporter.add(events.Position, status.position, *fix)
+        interval = msgspec.structs.replace(self._totals.interval(summary), level_dbfs=level_dbfs)
+        cells = self._announce_soundings(self._cells, interval) if self._cells else None
         # Without the lists, and without what a family adds at the end.
         totals = Summary(**{name: getattr(summary, name) for name in Summary.__struct_fields__})
         self._reporter.add(
@@ -119,8 +132,18 @@ class Statuses:
             name=self._settings.run.name,
             locked=status.locked,
             headroom=round(1 - self.busy_s * self._rate / self._step, 3) if self.busy_s else None,
-            interval=msgspec.structs.replace(self._totals.interval(summary), level_dbfs=level_dbfs),
+            interval=interval,
             totals=msgspec.structs.replace(totals, gaps=[]),
             has_fix=self._has_fix,
+            cells=cells,
         )
         self.busy_s = 0.0
+
+    def _announce_soundings(self, cells: HeardCells, interval: events.Interval) -> list[int]:
+        """Returns the cells that are heard. The strongest gives the estimates that no frame did."""
+        for sounding in cells.add(self._receiver.take_soundings(), self._receiver.status.position):
+            self._reporter.add(events.Sounded, max(sounding.start, 0), sounding)
+        for name in ("snr_db", "cfo_hz", "doppler_hz") if cells.latest else ():
+            if getattr(interval, name) is None:
+                setattr(interval, name, getattr(cells.latest[0], name))
+        return [sounding.cell for sounding in cells.latest]

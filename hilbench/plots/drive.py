@@ -18,6 +18,10 @@ _MARKERS_PER_CURVE = 8  # on a curve without intervals
 _SIDESTEP_POINTS = 2.5  # between the rates of neighbouring curves, which may be equal
 _STRIP = 0.035  # the height of one curve's outages, as a share of the axes'
 _TRACK_BERS = 1e-6, 1e-1  # the same colours on every track, so that tracks can be compared
+_TRACK_LOSSES = 1e-4, 1.0
+_DOTS: dict[str, Any] = {"s": 26, "linewidths": 0}
+_MOST_NAMED = 24  # identities on one track
+_WATERFALL_DEPTH_DB = 30
 OUTAGE_COLOUR = "#f6d0cc"
 
 
@@ -53,7 +57,6 @@ class Route(NamedTuple):
     """Places in kilometres east and north, as arrays of shape (2, places)."""
 
     places: np.ndarray
-    ber: np.ndarray  # at each; NaN where nothing was counted
     follows: np.ndarray  # whether the way to each from the one before is known
     outages: np.ndarray  # the places where no frame arrived
     marks: Mapping[str, np.ndarray]  # letters, and the place of each
@@ -150,18 +153,55 @@ def _draw_outages(
         axes.set_title("outages", loc="left", fontsize="small", y=1 + _STRIP * len(stacked))
 
 
-def track_svg(route: Route) -> bytes:
+def rate_track_svg(route: Route, rates: np.ndarray, lost: str | None) -> bytes:
+    """
+    Args:
+        rates: at each place; NaN where nothing was counted.
+        lost: what they are the lost share of, such as "packets". None: they are BERs.
+    """
     figure, axes = _axes("East (km)", "North (km)")
+    if (clean := route.places[:, rates == 0]).size:
+        axes.scatter(
+            clean[0], clean[1], c="#8fc1e3", label="none lost" if lost else "no errors", **_DOTS
+        )
+    if len(erring := np.flatnonzero(rates > 0)):
+        worst_on_top = erring[np.argsort(rates[erring])]
+        (east, north), shown = route.places[:, worst_on_top], rates[worst_on_top]
+        scale = LogNorm(*(_TRACK_LOSSES if lost else _TRACK_BERS), clip=True)
+        dots = axes.scatter(east, north, c=shown, cmap="YlOrRd", norm=scale, **_DOTS)
+        figure.colorbar(dots, label=f"Share of {lost} lost" if lost else "BER with losses")
+    return _with_route(figure, axes, route)
+
+
+def sounded_track_svg(route: Route, values: np.ndarray, label: str) -> bytes:
+    """`values` are NaN where unknown. Without a `label` they are identities, written in place."""
+    figure, axes = _axes("East (km)", "North (km)")
+    if label:
+        east, north = route.places[:, np.isfinite(values)]
+        dots = axes.scatter(east, north, c=values[np.isfinite(values)], **_DOTS)
+        figure.colorbar(dots, label=label).ax.ticklabel_format(useOffset=False)
+        return _with_route(figure, axes, route)
+    identities, firsts, counts = np.unique(
+        values[np.isfinite(values)], return_index=True, return_counts=True
+    )
+    named = identities[np.argsort(-counts)[:_MOST_NAMED]]
+    for at, identity in enumerate(identities[np.argsort(firsts)]):
+        places, colour = route.places[:, values == identity], LOOKS[at % len(LOOKS)].colour
+        axes.scatter(places[0], places[1], c=colour, **_DOTS)
+        if identity in named:
+            east, north = places[:, places.shape[1] // 2]
+            words: dict[str, Any] = {
+                "color": colour,
+                "textcoords": "offset points",
+                "fontsize": "small",
+            }
+            axes.annotate(f"{identity:.0f}", (east, north), (5, -10), **words)
+    return _with_route(figure, axes, route)
+
+
+def _with_route(figure: Figure, axes: Axes, route: Route) -> bytes:
     leaps = np.flatnonzero(~route.follows)
-    axes.plot(*np.insert(route.places, leaps, np.nan, axis=1), color="0.7", linewidth=1, zorder=1)
-    if (clean := route.places[:, route.ber == 0]).size:
-        axes.scatter(clean[0], clean[1], s=26, c="#8fc1e3", linewidths=0, label="no errors")
-    if len(erring := np.flatnonzero(route.ber > 0)):
-        worst_on_top = erring[np.argsort(route.ber[erring])]
-        (east, north), ber = route.places[:, worst_on_top], route.ber[worst_on_top]
-        scale = LogNorm(*_TRACK_BERS, clip=True)
-        dots = axes.scatter(east, north, s=26, c=ber, cmap="YlOrRd", norm=scale, linewidths=0)
-        figure.colorbar(dots, label="BER with losses")
+    axes.plot(*np.insert(route.places, leaps, np.nan, axis=1), color="0.7", linewidth=1, zorder=0.9)
     if route.outages.size:
         axes.plot(*route.outages, "kx", markersize=6, label="outage")
     for letter, (east, north) in route.marks.items():
@@ -174,6 +214,21 @@ def track_svg(route: Route) -> bytes:
     figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=0.6)
     axes.margins(0.12)
     axes.set_aspect("equal", adjustable="datalim")
+    return as_image(figure, "svg")
+
+
+def waterfall_svg(
+    edges: np.ndarray, places: np.ndarray, levels_db: np.ndarray, across: str, up: str
+) -> bytes:
+    """`levels_db` is (times, places), with a time between each two `edges`. NaN stays blank."""
+    figure, axes = _axes(across, up)
+    half = (places[1] - places[0]) / 2
+    rows = np.append(places - half, places[-1] + half)
+    mesh = axes.pcolormesh(
+        edges, rows, levels_db.T, vmin=-_WATERFALL_DEPTH_DB, vmax=0, cmap="magma", rasterized=True
+    )
+    axes.grid(False)
+    figure.colorbar(mesh, label="dB, against the peak at that time")
     return as_image(figure, "svg")
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.core import events
-from hilbench.core.intervals import ber_interval
+from hilbench.core.intervals import ber_interval, proportion_interval
 from hilbench.reports.stored_run import StoredRun
 from hilbench.reports.tables import Table
 
@@ -13,7 +13,7 @@ _MOST_BINS, _MOST_BATCHES = 24, 64
 
 
 class Rates(NamedTuple):
-    """The BER with losses in each group of intervals. NaN where nothing was counted."""
+    """The BER with losses, or the loss rate, in each group of intervals; NaN with no counts."""
 
     x: np.ndarray
     ber: np.ndarray
@@ -60,7 +60,7 @@ def frames_lost(run: StoredRun, suffix: str = "") -> np.ndarray:
     """
     table = run.interval_table
     lost, seconds = table[f"frames_lost{suffix}"], table["seconds"]
-    frames = lost + table["frames_received"]
+    frames = lost + _frames_received(table, suffix)
     counts = frames > 0
     groups: np.ndarray = np.cumsum(counts) - counts  # empty intervals, and the one that ends them
 
@@ -73,9 +73,20 @@ def frames_lost(run: StoredRun, suffix: str = "") -> np.ndarray:
     return spread
 
 
+def _frames_received(table: Table, suffix: str) -> np.ndarray:
+    """A further receiver has a column of its own only where frames come on a schedule."""
+    return table.get(f"frames_received{suffix}", table["frames_received"])
+
+
 def counts_with_losses(run: StoredRun, suffix: str = "") -> tuple[np.ndarray, np.ndarray]:
-    """Each interval's bit errors and bits, where half of each lost frame's bits are wrong."""
+    """Each interval's bit errors and bits, where half of each lost frame's bits are wrong.
+
+    Of frames that come on a schedule: how many were lost, and how many were due.
+    """
     table = run.interval_table
+    if run.summary.scheduled_frames:
+        lost = frames_lost(run, suffix)
+        return lost, lost + _frames_received(table, suffix)
     # If no frame ever came its size is unknown, and makes no difference to the rate.
     frame_bits = 0 if run.summary.ber_with_losses is None else run.frame_bits or 1000
     lost_bits = frames_lost(run, suffix) * frame_bits
@@ -95,7 +106,11 @@ def rates_by(run: StoredRun, x: np.ndarray, groups: np.ndarray, suffix: str = ""
         # Neighbours are taken together, so that a batch comes to outlast a fade.
         batches = np.arange(len(chosen)) // -(-len(chosen) // _MOST_BATCHES)
         wrong, sent = (np.bincount(batches, counts[chosen]) for counts in (errors, bits))
-        rows.append([x[chosen].mean(), wrong.sum() / sent.sum(), *ber_interval(wrong, sent)])
+        if run.summary.scheduled_frames:
+            interval = proportion_interval(wrong, sent, in_sequence=True)
+        else:
+            interval = ber_interval(wrong, sent)
+        rows.append([x[chosen].mean(), wrong.sum() / sent.sum(), *interval])
     columns = np.array(rows if usable.any() else []).reshape(-1, 4)
     return Rates(columns[:, 0], columns[:, 1], columns[:, 2:])
 
@@ -112,6 +127,10 @@ def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def holes(run: StoredRun) -> Holes:
+    """Where frames have no events of their own, each interval is one."""
+    if not run.logs_frames:
+        ends = run.interval_table["time_s"]
+        return Holes(ends - run.interval_table["seconds"], ends, frames_lost(run))
     times = run.frame_table["time_s"]
     lost = np.zeros(len(times) + 1)
     for incident in run.incidents:

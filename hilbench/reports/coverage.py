@@ -22,12 +22,14 @@ def left_out(run: StoredRun, column: str, suffix: str = "") -> str:
     """
     table, seconds = run.interval_table, seconds_without(run, column)
     unknown, lost = ~np.isfinite(table[column]), frames_lost(run, suffix)
-    if seconds <= 0 or (table["frames_received"] + lost)[unknown].sum() < 0.5:
+    heard = table["frames_received"] + lost + table.get("cells_heard", 0)
+    if seconds <= 0 or heard[unknown].sum() < 0.5:
         return ""
+    called = run.summary.scheduled_frames or "frames"
     parts = [
         f"{counts[unknown].sum():,.0f} of its {counts.sum():,.0f} {what}"
-        for what, counts in (("bit errors", table[f"bit_errors{suffix}"]), ("lost frames", lost))
-        if counts.sum() > 0
+        for what, counts in (("bit errors", table[f"bit_errors{suffix}"]), (f"lost {called}", lost))
+        if counts.sum() > 0 and not run.only_sounds
     ]
     share = f"{seconds:,.1f} of {run.logged_s:,.1f} s ({seconds / run.logged_s:.0%})"
     return f"{share}, with {' and '.join(parts)}" if parts else share

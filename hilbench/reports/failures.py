@@ -61,13 +61,22 @@ def whereabouts(run: StoredRun, start_s: float, end_s: float) -> Whereabouts:
 
 
 def outages(run: StoredRun) -> list[Span]:
-    """The spans in which no frame arrived, in the order of time."""
-    if only_listens(run.about.settings):  # others' traffic may pause for as long as it likes
-        return []
-    starts, ends, lost = holes(run)
+    """The spans in which no frame arrived, or no cell was heard, in the order of time."""
+    if run.logs_frames and only_listens(run.about.settings):
+        return []  # others' traffic may pause for as long as it likes
+    starts, ends, lost = holes(run) if run.logs_frames else _silences(run)
     long = ends - starts >= np.where(lost > 0, _SHORTEST_OUTAGE_S, _SHORTEST_SILENCE_S)
     spans = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
     return joined(spans, _SHORTEST_RECOVERY_S)
+
+
+def _silences(run: StoredRun) -> Holes:
+    """Each row of intervals in which nothing was heard."""
+    intervals = holes(run)
+    silent = run.interval_table["cells_heard" if run.only_sounds else "frames_received"] == 0
+    first, end = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2).T
+    lost = np.append(0, np.cumsum(intervals.lost))
+    return Holes(intervals.starts[first], intervals.ends[end - 1], lost[end] - lost[first])
 
 
 def lettered(spans: list[Span]) -> dict[str, Span]:
@@ -83,7 +92,10 @@ def failures(run: StoredRun) -> Failures:
     for letter, outage in listed.items():
         seen = [finding for finding in findings if any(_within(s, outage) for s in finding.seen)]
         stretch = _stretch(run, between, "Outage", outage)._replace(findings=seen, letter=letter)
-        found.append(stretch if stretch.lost else stretch._replace(what="No frames"))
+        if run.only_sounds or not stretch.lost:
+            nothing = "cell" if run.only_sounds else run.summary.scheduled_frames or "frames"
+            stretch = stretch._replace(what=f"No {nothing}")
+        found.append(stretch)
     explained = []
     for finding in findings:
         apart = [s for s in finding.seen if not any(_within(s, out) for out in listed.values())]
@@ -124,17 +136,21 @@ def _stretch(run: StoredRun, between: Holes, what: str, span: Span) -> Stretch:
     errors, wrong = ErrorTally(run.frame_bits), run.frame_table["bit_errors"][first:end]
     errors.add(wrong[(wrong >= 0) & (wrong <= run.frame_bits)])
     before, until = between.lost_until(np.array(span))
+    if not run.logs_frames:
+        received = between._replace(lost=run.interval_table["frames_received"])
+        first, end = received.lost_until(np.array(span)).round()
     return Stretch(what, span, int(end - first), round(until - before), errors)
 
 
 def _worst_second(run: StoredRun, between: Holes, silent: list[Span]) -> Span | None:
     """Of those that touch no outage. A lost frame weighs as half its bits."""
-    times = run.frame_table["time_s"]
-    seconds, which = np.unique(np.floor(times), return_inverse=True)
-    if len(seconds) < 2:
+    table = run.frame_table if run.logs_frames else run.interval_table
+    seconds, which = np.unique(np.floor(table["time_s"]), return_inverse=True)
+    if len(seconds) < 2 or run.only_sounds:
         return None
-    costs = np.bincount(which, np.nan_to_num(run.frame_table["bit_errors"]))
-    costs += (between.lost_until(seconds + 1) - between.lost_until(seconds)) * run.frame_bits / 2
+    costs = np.bincount(which, np.nan_to_num(table["bit_errors"]))
+    weight = run.frame_bits / 2 if run.logs_frames else 1
+    costs += (between.lost_until(seconds + 1) - between.lost_until(seconds)) * weight
     for start, end in silent:
         costs[np.searchsorted(seconds, start - 1, "right") : np.searchsorted(seconds, end)] = 0
     worst = float(seconds[costs.argmax()])

@@ -22,12 +22,14 @@ from hilbench.plots.drive import OUTAGE_COLOUR
 from hilbench.reports.analysis import bursts
 from hilbench.reports.coverage import has_position, left_out, why_unplaced
 from hilbench.reports.diagnosis import diagnosis
-from hilbench.reports.export import CSV_FILES, write_csv
+from hilbench.reports.export import csv_files, write_csv
 from hilbench.reports.failures import failures, incident_spans, whereabouts
 from hilbench.reports.faults import findings
 from hilbench.reports.figures import entries_of, figures
+from hilbench.reports.own_results import own_tables
 from hilbench.reports.page import templates
 from hilbench.reports.settings_rows import leaves, settings_rows
+from hilbench.reports.sounding_figures import sounding_figures
 from hilbench.reports.stored_run import StoredRun, open_run
 from hilbench.reports.stored_sweep import is_sweep, load_sweep, sweep_folders
 from hilbench.reports.sweep_page import POINTS_FILE, render_sweeps, sweeps_csv
@@ -74,8 +76,8 @@ def report(
     or a folder that holds those give each case's trends instead.
 
     Args:
-        csv: a folder for summary.csv, intervals.csv and frames.csv; of sweeps, for points.csv;
-            of trends, for nights.csv, trends.csv and steps.csv.
+        csv: a folder for summary.csv, intervals.csv, frames.csv and any soundings and cells; of
+            sweeps, for points.csv; of trends, for nights.csv, trends.csv and steps.csv.
         track, started: see `load_run`.
     """
     named = [folders] if isinstance(folders, str | os.PathLike) else folders
@@ -107,7 +109,7 @@ def report(
     with np.errstate(all="ignore"):
         warnings = _warnings(runs, route, started) + _nights_passed_over(places)
     page = prepare_output(out, force)
-    tables = [prepare_output(Path(csv, name), force) for name in CSV_FILES] if csv else []
+    tables = [prepare_output(Path(csv, name), force) for name in csv_files(runs)] if csv else []
     for warning in warnings:
         log.warning("%s", warning)
     with np.errstate(all="ignore"):
@@ -221,9 +223,10 @@ def _warnings(runs: Sequence[StoredRun], track: Track | None, started: str | Non
         if track and not has_position(run):
             found.append(why_unplaced(run, track))
         elif run.expects_positions and (part := left_out(run, "latitude")):
+            rate = "loss" if run.summary.scheduled_frames else "BER"
+            drawn = "maps" if run.only_sounds else f"map and {rate} against speed"
             found.append(
-                f"The run in {run.folder} has no position for {part}. The map and BER against "
-                "speed leave that out."
+                f"The run in {run.folder} has no position for {part}. The {drawn} leave that out."
             )
     return list(dict.fromkeys(found))
 
@@ -232,13 +235,22 @@ def _render(runs: Sequence[StoredRun], warnings: list[str], given: dict[str, Any
     environment = templates()
     environment.filters |= {"shown": _shown, "leaves": leaves, "topic": topic}
     environment.filters |= {"utc": format_utc, "fields": msgspec.structs.asdict}
-    for function in (bursts, diagnosis, failures, findings, incident_spans, whereabouts):
+    for function in (
+        bursts,
+        diagnosis,
+        failures,
+        findings,
+        incident_spans,
+        own_tables,
+        whereabouts,
+    ):
         environment.globals[function.__name__] = function
     settings, differing = settings_rows([run.about for run in runs])
     entries = entries_of(runs)
     page = environment.get_template("report.html").render(
         entries=entries,
         figures=figures(entries),
+        sounding_figures=sounding_figures(entries),
         warnings=warnings,
         given=given,
         settings=settings,

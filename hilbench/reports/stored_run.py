@@ -2,6 +2,7 @@
 
 import logging
 from array import array
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -15,7 +16,8 @@ from hilbench.core.files import PathLike
 from hilbench.core.summary import Summary
 from hilbench.reports import tables
 from hilbench.reports.diagnosis import FindingHistory
-from hilbench.reports.settings_table import only_listens, setting_of
+from hilbench.reports.settings_table import built_in_family, only_listens, setting_of
+from hilbench.reports.soundings import SoundingLog
 from hilbench.reports.tables import Table
 from hilbench.reports.timeline import Timeline
 from hilbench.telemetry.fix import Fix, parse_utc
@@ -65,6 +67,7 @@ class StoredRun:
         tail: is in neither the summary nor the tables.
         logged_s: the signal time that the tables cover.
         expects_positions: whether it was given a track, or followed gpsd.
+        own_summary: with what its family adds, if it reached its end and the family says what.
     """
 
     def __init__(self, folder: Path, track: Track | None, started: float | None) -> None:
@@ -80,10 +83,14 @@ class StoredRun:
         self._counted, self.tail = (0, 0), Tail()  # frames and incidents that the totals include
         self._began = parse_utc(self.about.started, f"The start in {folder / RUN}")
         self._totals: Summary | None = None
+        self.soundings_log = SoundingLog(self.about.setting("radio", "sample_rate"))
         self._read_log()
         self.frame_table = tables.frame_table(self._frames)
         self.summary = self._summary()
-        self.interval_table = tables.interval_table(self._intervals, self.summary.compared)
+        self.interval_table = tables.interval_table(self._intervals, self.summary)
+        self.own_summary = self._own_summary()
+        for name, column in self.soundings_log.interval_columns().items():
+            self.interval_table[name] = column.reshape(self.interval_table["time_s"].shape)
         times = (
             table["time_s"].max(initial=0) for table in (self.interval_table, self.frame_table)
         )
@@ -106,6 +113,32 @@ class StoredRun:
     def frames(self) -> "pandas.DataFrame":
         """A row for each frame received."""
         return _data_frame(self.frame_table)
+
+    def soundings(self) -> "pandas.DataFrame":
+        """A row for each sounding, of any cell. It reads the log again."""
+        parts = list(self.sounding_tables())
+        return _data_frame({name: np.hstack([part[name] for part in parts]) for name in parts[0]})
+
+    def sounding_tables(self) -> Iterator[Table]:
+        """Those rows a few at a time, so that a long drive need not fit the memory."""
+        for table in self.soundings_log.tables(read_events(self.folder / EVENTS)):
+            table["utc"] = self.timeline.utc(table["time_s"])
+            places = self.timeline.places(table["time_s"] + table["seconds"] / 2)
+            yield table | dict(zip(tables.PLACE, places, strict=True))
+
+    @property
+    def sounds(self) -> bool:
+        return "cells_heard" in self.interval_table
+
+    @property
+    def only_sounds(self) -> bool:
+        """Whether it has no error rate and no loss rate."""
+        return self.sounds and not self.summary.scheduled_frames
+
+    @property
+    def logs_frames(self) -> bool:
+        """Whether its frames' own events tell where it failed. Else its intervals do."""
+        return not (self.sounds or self.summary.scheduled_frames)
 
     @property
     def frame_bits(self) -> int:
@@ -153,6 +186,8 @@ class StoredRun:
                     )
                 case events.Start():
                     self._began = event.utc
+                case events.Sounded():
+                    self.soundings_log.add(event)
                 case events.Position():
                     self._take_fix(Fix(event.utc, event.latitude, event.longitude, event.speed_kmh))
                 case events.End():
@@ -173,6 +208,7 @@ class StoredRun:
 
     def _take_status(self, status: events.Status) -> None:
         self._intervals.extend(tables.interval_row(status))
+        self.soundings_log.add_status(status)
         self._totals, self._ended = status.totals, status.totals.complete
         self._findings.add(status.totals.findings, status.time_s)
         if status.has_fix is False:
@@ -192,6 +228,12 @@ class StoredRun:
         if listens:
             summary.frames_fcs_ok = int(np.nansum(self.frame_table["crc_ok"]))
         return summary
+
+    def _own_summary(self) -> Summary | None:
+        family, path = built_in_family(self.about.settings), self.folder / SUMMARY
+        if family is None or family.summary_type is Summary or not path.exists():
+            return None
+        return read_document(path, "summary", family.summary_type, RUN_VERSION)
 
     def _drop_what_no_status_counted(self) -> None:
         """Only statuses have every receiver's counts, so all tables end at the last of them."""

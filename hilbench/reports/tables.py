@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from hilbench.core.events import Frame, Status
-from hilbench.core.summary import Score
+from hilbench.core.summary import Summary
 
 Table = dict[str, np.ndarray]
 
@@ -27,17 +27,17 @@ _COUNTS = ("number", "frames_", "bits", "bit_errors", "samples_lost")
 
 def column_type(name: str) -> str | None:
     """As pandas names it; None for floats."""
-    return (
-        "boolean" if name in ("locked", "crc_ok") else "Int64" if name.startswith(_COUNTS) else None
-    )
+    if name in ("locked", "crc_ok"):
+        return "boolean"
+    return "Int64" if name.startswith(_COUNTS) or name in ("cell", "cells_heard") else None
 
 
 def frame_row(frame: Frame) -> list[float]:
-    return _numbers(frame, _FRAME)
+    return numbers_of(frame, _FRAME)
 
 
 def frame_table(rows: "array[float]") -> Table:
-    return _columns(rows, _FRAME)
+    return columns_of(rows, _FRAME)
 
 
 def interval_row(status: Status) -> list[float]:
@@ -46,17 +46,20 @@ def interval_row(status: Status) -> list[float]:
     interval = msgspec.structs.replace(status.interval, frames_lost=totals.frames_lost)
     lost = [score.frames_lost for score in totals.compared]
     compared = zip(interval.compared_bits, interval.compared_bit_errors, lost, strict=True)
-    row = [*_numbers(status, _STATE), *_numbers(interval, _INTERVAL), totals.samples_lost]
-    return [*row, *(count for counts in compared for count in counts)]
+    row = [*numbers_of(status, _STATE), *numbers_of(interval, _INTERVAL), totals.samples_lost]
+    row += [count for counts in compared for count in counts]
+    return row + [score.frames_received for score in totals.compared if totals.scheduled_frames]
 
 
-def interval_table(rows: "array[float]", compared: Sequence[Score]) -> Table:
+def interval_table(rows: "array[float]", summary: Summary) -> Table:
     """Further receivers have their names after their columns', as in `ber.turbo`."""
-    suffixes = [f".{score.receiver}" for score in compared]
+    suffixes = [f".{score.receiver}" for score in summary.compared]
     names = [*_STATE, *_INTERVAL, "samples_lost"]
     names += [name + suffix for suffix in suffixes for name in _OF_A_FURTHER_RECEIVER]
-    table = _columns(rows, names)
-    table["samples_lost"] = np.diff(table["samples_lost"], prepend=0)
+    received = [f"frames_received{suffix}" for suffix in suffixes if summary.scheduled_frames]
+    table = columns_of(rows, names + received)
+    for name in ("samples_lost", *received):
+        table[name] = np.diff(table[name], prepend=0)
     table["seconds"] = np.diff(table["time_s"], prepend=0)
     for suffix in ("", *suffixes):
         table[f"ber{suffix}"] = table[f"bit_errors{suffix}"] / table[f"bits{suffix}"]
@@ -66,11 +69,11 @@ def interval_table(rows: "array[float]", compared: Sequence[Score]) -> Table:
     return table
 
 
-def _numbers(record: object, names: Sequence[str]) -> list[float]:
+def numbers_of(record: object, names: Sequence[str]) -> list[float]:
     return [math.nan if (value := getattr(record, name)) is None else value for name in names]
 
 
-def _columns(rows: "array[float]", names: Sequence[str]) -> Table:
+def columns_of(rows: "array[float]", names: Sequence[str]) -> Table:
     columns = np.array(rows).reshape(-1, len(names)).T
     if (np.abs(columns) > _LARGEST).any():
         raise ValueError("a number that no run gives")

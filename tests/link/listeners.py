@@ -1,9 +1,12 @@
 """Receive-only families so plain that a test knows what each must report of its samples."""
 
+from collections import Counter
+
 import msgspec
 import numpy as np
 
 import hilbench
+from hilbench.core.soundings import Sounding
 from hilbench.core.stream import Gap
 from hilbench.core.summary import Listing, Score, Summary
 
@@ -90,3 +93,87 @@ class Packets(hilbench.Family):
 
     def receiver(self, params, options):
         return PacketReceiver(options)
+
+
+STRETCH = RATE // 5
+
+
+def saved_cells(path, *stretches):
+    """From (seconds, {cell: level in dBFS}) pairs. Each `STRETCH` begins with a sample a cell."""
+    rows = []
+    for seconds, cells in stretches:
+        row = np.zeros(STRETCH, np.complex64)
+        row[: len(cells)] = [10 ** (level / 20) + 1j * cell / 1000 for cell, level in cells.items()]
+        rows += [row] * round(seconds * 5)
+    np.concatenate(rows).tofile(path)
+    return path
+
+
+def sounding_of(cell, level_dbfs, start):
+    """Its Doppler is ten times its time, and it has one echo, at a hundredth of its identity."""
+    doppler_hz, delays_us = 10 * start / RATE, np.arange(-4, 28) / 4
+    dopplers_hz = np.arange(-32, 32) * 10
+    return Sounding(
+        cell=cell,
+        start=start,
+        samples=STRETCH,
+        level_dbfs=level_dbfs,
+        snr_db=level_dbfs + 50,
+        cfo_hz=np.nan,
+        doppler_hz=doppler_hz,
+        delay_spread_us=cell / 200,
+        delay_profile_db=-20 * np.minimum(abs(delays_us), abs(delays_us - cell / 100) + 0.2),
+        first_delay_us=-1,
+        delay_step_us=0.25,
+        doppler_spectrum_db=np.where(abs(dopplers_hz) <= doppler_hz, 0, -np.inf),
+        first_doppler_hz=-320,
+        doppler_step_hz=10,
+    )
+
+
+class Cell(msgspec.Struct):
+    id: int
+    soundings: int
+
+
+class CellSummary(Summary, kw_only=True):
+    cells: list[Cell]
+
+    def own_tables(self):
+        rows = [[str(cell.id), str(cell.soundings)] for cell in self.cells]
+        return [Listing("Cells", ["Cell", "Soundings"], rows)]
+
+
+class CellReceiver(hilbench.StreamReceiver):
+    def __init__(self):
+        self._held, self._soundings, self._counts = np.zeros(0), [], Counter()
+
+    def process(self, piece):
+        start = self.status.position - len(self._held)
+        held = np.r_[self._held, piece[0]]
+        whole, self._held = np.split(held, [len(held) // STRETCH * STRETCH])
+        for at in np.flatnonzero(whole.real > 1e-4):
+            cell, level_dbfs = round(whole[at].imag * 1000), 20 * np.log10(whole[at].real)
+            self._soundings.append(sounding_of(cell, level_dbfs, start + at // STRETCH * STRETCH))
+            self._counts[cell] += 1
+        self.status = hilbench.Status(self.status.position + piece.shape[1], bool(self._counts))
+        return []
+
+    def finish(self):
+        return []
+
+    def take_soundings(self):
+        taken, self._soundings = self._soundings, []
+        return taken
+
+    def conclude(self, summary):
+        cells = [Cell(*counted) for counted in self._counts.items()]
+        return CellSummary(**msgspec.structs.asdict(summary), cells=cells)
+
+
+class Beacons(hilbench.Family):
+    name, sounds, summary_type = "beacons", True, CellSummary
+    profiles = {"beacons": {"sample_rate": RATE, "cleaning": False}}  # noqa: RUF012
+
+    def receiver(self, params, options):
+        return CellReceiver()

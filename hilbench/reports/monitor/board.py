@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from hilbench.core import events
+from hilbench.core.soundings import Sounding
 from hilbench.core.summary import Summary
 from hilbench.reports.monitor.main_settings import main_settings
 from hilbench.reports.settings_table import setting_of
@@ -15,6 +16,7 @@ from hilbench.telemetry.fix import FIX_LIFETIME_S
 STALE_S = 2.0
 MAX_RUNS = 16
 MAX_POINTS = 360
+MAX_CELLS = 32  # of one run at one time
 _MAX_TEXT = 2000
 
 State = Literal["locked", "searching", "stale", "finished", "interrupted", "ended early"]
@@ -36,6 +38,9 @@ class Point(NamedTuple):
     frames_received: int
     frames_lost: int
     bers_with_losses: list[float | None]  # of every receiver, the main one first
+    loss_rates: list[float | None]  # likewise, of frames that come on a schedule. Else empty
+    loss_interval: tuple[float, float] | None
+    doppler_hz: float | None
 
     @property
     def is_outage(self) -> bool:
@@ -48,6 +53,11 @@ class Point(NamedTuple):
         if received and 0 <= self.bit_errors <= self.bits > 0:
             return (received * self.bit_errors / self.bits + lost / 2) / (received + lost)
         return 0.5 if lost and not received and self.bers_with_losses[0] else None
+
+    @property
+    def own_loss_rate(self) -> float | None:
+        received, lost = max(self.frames_received, 0), max(self.frames_lost, 0)
+        return lost / (received + lost) if self.loss_rates and received + lost else None
 
 
 class Watched(msgspec.Struct, kw_only=True):
@@ -68,10 +78,18 @@ class Watched(msgspec.Struct, kw_only=True):
     position: events.Position | None = None  # None once the fix is lost
     has_gps: bool = False
     history: list[Point] = []
+    cells: list[Sounding] = []  # the latest of each that is heard, the strongest first
 
     @property
     def is_live(self) -> bool:
         return self.state in ("locked", "searching")
+
+    @property
+    def measure(self) -> Literal["BER", "loss", ""]:
+        """What its receivers are judged by. Nothing, where they only sound the channel."""
+        if self.status and self.status.totals.scheduled_frames:
+            return "loss"
+        return "" if self.status and self.status.cells is not None else "BER"
 
     @property
     def has_ended(self) -> bool:
@@ -89,6 +107,7 @@ class _Follower:
         self.seen = Watched(run=first.run, endpoint=endpoint, joined_late=first.time_s > 0.5)
         self.heard_at, self._due = 0.0, first.seq
         self._statuses_per_point, self._room_in_point = 1, 0
+        self._soundings: dict[int, Sounding] = {}
 
     def take(self, event: events.Event, now: float) -> None:
         seen = self.seen
@@ -102,6 +121,9 @@ class _Follower:
                 seen.state = "locked" if event.locked else "searching"
                 self._remember(event)
                 self._check_fix(event)
+                self._list_cells(event)
+            case events.Sounded() if len(self._soundings) < 2 * MAX_CELLS:
+                self._soundings[event.sounding.cell] = event.sounding
             case events.Lock():
                 seen.state = "locked" if event.locked else "searching"
             case events.View():
@@ -123,6 +145,11 @@ class _Follower:
         seen.folder = str(setting_of(start.settings, "run", "out") or "")[:_MAX_TEXT]
         seen.settings = [words[:_MAX_TEXT] for words in main_settings(start.settings)]
 
+    def _list_cells(self, status: events.Status) -> None:
+        known = [cell for cell in status.cells or () if cell in self._soundings][:MAX_CELLS]
+        self._soundings = {cell: self._soundings[cell] for cell in known}
+        self.seen.cells = list(self._soundings.values())
+
     def _check_fix(self, status: events.Status) -> None:
         seen, has_fix = self.seen, status.has_fix
         if has_fix is not None:
@@ -135,6 +162,7 @@ class _Follower:
     def _remember(self, status: events.Status) -> None:
         """The history always spans the whole run: when it is full, its points merge in pairs."""
         totals, recent, history = status.totals, status.interval, self.seen.history
+        scores = totals, *totals.compared
         point = Point(
             time_s=status.time_s,
             bits=recent.bits,
@@ -148,7 +176,10 @@ class _Follower:
             level_dbfs=recent.level_dbfs,
             frames_received=recent.frames_received,
             frames_lost=recent.frames_lost,
-            bers_with_losses=[score.ber_with_losses for score in (totals, *totals.compared)],
+            bers_with_losses=[score.ber_with_losses for score in scores],
+            loss_rates=[score.fer for score in scores] if totals.scheduled_frames else [],
+            loss_interval=totals.fer_interval if totals.scheduled_frames else None,
+            doppler_hz=recent.doppler_hz,
         )
         if self._room_in_point:
             history[-1] = _merged(history[-1], point)

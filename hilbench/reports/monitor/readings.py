@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hilbench.core.events import Status
-from hilbench.core.summary import Finding, Score
+from hilbench.core.summary import Finding, Listing, Score
 from hilbench.reports.diagnosis import diagnosis
 from hilbench.reports.faults import findings
 from hilbench.reports.monitor.board import Snapshot, Watched
@@ -28,10 +28,11 @@ def readings(run: Watched) -> dict[str, str]:
         return {}
     totals = status.totals
     recent = totals if run.has_ended else status.interval
+    called = totals.scheduled_frames or "frames"
     shown = {
         "Signal time": f"{totals.seconds:,.1f} s",
-        "Frames": f"{totals.frames_received:,}",
-        "Lost frames": f"{totals.frames_lost:,}",
+        called.capitalize(): f"{totals.frames_received:,}",
+        f"Lost {called}": f"{totals.frames_lost:,}",
         "Lost samples": f"{totals.samples_lost:,}",
         "Level": _known(recent.level_dbfs, "{:.1f} dBFS"),
         "SNR": _known(recent.snr_db, "{:.1f} dB"),
@@ -41,6 +42,13 @@ def readings(run: Watched) -> dict[str, str]:
         "Doppler": _known(recent.doppler_hz, "{:,.0f} Hz"),
         "Headroom": _known(status.headroom, "{:.0%}"),
     }
+    if run.measure != "BER":  # nobody knows the symbols that others send
+        del shown["Known EVM"]
+        if recent.evm_db is None:
+            del shown["EVM"]
+    if not run.measure:  # each cell has its own
+        for name in ("Frames", "Lost frames", "SNR", "Doppler"):
+            del shown[name]
     if run.has_gps and not run.has_ended:
         shown["Speed"] = _speed(run, status)
     return shown
@@ -53,17 +61,50 @@ def _speed(run: Watched, status: Status) -> str:
 
 
 def error_rates(run: Watched) -> list[tuple[str, str, str, str]]:
-    """For each receiver: its name, BER, interval and counts."""
-    totals = run.status and run.status.totals
-    return [_error_rate(score) for score in (totals, *totals.compared)] if totals else []
+    """For each receiver: its name, the rate of `run.measure`, its interval and its counts."""
+    if not (run.status and run.measure):
+        return []
+    totals = run.status.totals
+    scores, called = (totals, *totals.compared), totals.scheduled_frames
+    return [_loss_rate(score, called) if called else _error_rate(score) for score in scores]
+
+
+def cells(run: Watched) -> Listing | None:
+    """Those that are heard now, or were at the end. None where the link sounds nothing."""
+    if run.status is None or run.status.cells is None:
+        return None
+    rows = [
+        [
+            str(cell.cell),
+            _known(cell.level_dbfs, "{:.1f} dBFS"),
+            _known(cell.snr_db, "{:.1f} dB"),
+            _known(cell.doppler_hz, "{:,.0f} Hz"),
+            _known(cell.delay_spread_us, "{:.2f} µs"),
+            _known(cell.cfo_hz, "{:+z,.0f} Hz"),
+        ]
+        for cell in run.cells
+    ]
+    title = "Cells at the end" if run.has_ended else "Cells"
+    return Listing(title, ["Cell", "Level", "SNR", "Doppler", "Delay spread", "Offset"], rows)
 
 
 def outcome(run: Watched) -> str:
     """The main receiver's result in one line, for a run that is folded away."""
     if run.status is None:
         return ""
-    name, *parts = _error_rate(run.status.totals)
-    return f"{name} BER {', '.join(filter(None, parts))}"
+    if not run.measure:
+        return f"Cells heard last: {', '.join(str(cell.cell) for cell in run.cells) or 'none'}"
+    name, *parts = error_rates(run)[0]
+    return f"{name} {run.measure} {', '.join(filter(None, parts))}"
+
+
+def _loss_rate(score: Score, called: str) -> tuple[str, str, str, str]:
+    if score.fer_interval is None:
+        return score.receiver, "–", "", f"no {called} counted"
+    low, high = score.fer_interval
+    rate = f"{score.fer:.2e}" if score.fer else f"< {high:.1e}"
+    counts = f"{score.frames_lost:,} of {score.frames_expected:,} {called} lost"
+    return score.receiver, rate, f"95%: {low:.1e} to {high:.1e}", counts
 
 
 def _error_rate(score: Score) -> tuple[str, str, str, str]:

@@ -21,6 +21,7 @@ from hilbench.reports.monitor.board import Board, Watched
 MAX_CONNECTIONS = 64
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 _AS_THEY_ARE = ("run", "endpoint", "name", "notes", "folder", "state", "folded", "joined_late")
+_OF_A_POINT = ("own_ber", "own_loss_rate", "is_outage")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -109,10 +110,14 @@ def state_json(board: Board) -> bytes:
 
 def _card(run: Watched, with_charts: bool) -> dict[str, Any]:
     alerts, findings = list(readings.alerts(run)), readings.diagnosed(run)
+    cells = readings.cells(run)
     return {key: getattr(run, key) for key in _AS_THEY_ARE} | {
         "title": readings.title(run),
         "about": readings.about(run),
         "outcome": readings.outcome(run),
+        "measure": run.measure,
+        "cells": cells and cells._asdict(),
+        "soundings": run.cells if with_charts else [],
         "rates": readings.error_rates(run),
         "readings": readings.readings(run),
         "found": readings.found(run),
@@ -120,7 +125,7 @@ def _card(run: Watched, with_charts: bool) -> dict[str, Any]:
         "findings": findings,
         "warnings": alerts + [finding.sentence for finding in findings],  # for scripts
         "history": [
-            point._asdict() | {"own_ber": point.own_ber, "is_outage": point.is_outage}
+            point._asdict() | {name: getattr(point, name) for name in _OF_A_POINT}
             for point in (run.history if with_charts else ())
         ],
         "view": run.view if with_charts else None,

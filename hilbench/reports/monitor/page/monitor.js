@@ -30,6 +30,13 @@ function finding({ code, sentence, severity }) {
   return made;
 }
 
+function listing({ title, headings, rows }) {
+  if (!rows.length) return paragraph(`${title}: none`);
+  const row = (tag, texts) => element("tr", ...texts.map((text) => element(tag, text)));
+  const body = rows.map((texts) => row("td", texts));
+  return element("table", element("caption", title), row("th", headings), ...body);
+}
+
 class Card {
   constructor() {
     this.root = document.querySelector("template").content.firstElementChild.cloneNode(true);
@@ -56,11 +63,12 @@ class Card {
     fill(find(".rates"), run.rates, (parts, at) => {
       const rate = element(
         "div",
-        ...parts.map((part, line) => element("span", line ? part : `${part} BER`)),
+        ...parts.map((part, line) => element("span", line ? part : `${part} ${run.measure}`)),
       );
       rate.style.color = COLOURS[at % COLOURS.length];
       return rate;
     });
+    fill(find(".cells"), run.cells ? [run.cells] : [], listing);
     fill(find("dl"), Object.entries(run.readings), ([name, value]) =>
       element("div", element("dt", name), element("dd", value)),
     );
@@ -69,11 +77,8 @@ class Card {
     find(".charts").hidden = !run.history.length;
     const moment = `${run.history.at(-1)?.time_s} ${run.view?.seq} ${innerWidth}`;
     if (run.history.length && find("details").open && moment !== this.drawn) {
-      this.charts ??= new Charts(
-        find(".charts"),
-        run.rates.map(([receiver]) => receiver),
-      );
-      this.charts.draw(run.history, run.view);
+      this.charts ??= new Charts(find(".charts"), run);
+      this.charts.draw(run);
       this.drawn = moment;
     }
   }
