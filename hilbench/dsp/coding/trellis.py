@@ -1,13 +1,11 @@
-"""Convolutional codes of constraint length 7: the encoder, and hard and soft-output decoders."""
+"""Convolutional codes of constraint length 7: the encoder, and the decoder of whole words."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from hilbench.core.errors import unknown_name
-from hilbench.kernels.bcjr import WINDOW, Butterflies, Workspace, aligned_lanes, bcjr
-from hilbench.kernels.lanes import WIDTH
 from hilbench.kernels.viterbi import STATES, bounded_rows, viterbi
 
 MEMORY = 6  # bits in a state, and so in a tail
@@ -17,11 +15,6 @@ MEMORY = 6  # bits in a state, and so in a tail
 Ends = Literal["terminated", "tail-biting", "open"]
 _ENDS = "terminated", "tail-biting", "open"
 _WRAP = 64  # steps by which a tail-biting word is continued on each side
-
-
-class Decisions(NamedTuple):
-    bits: np.ndarray  # uint8 (windows, n)
-    agreements: np.ndarray  # (windows,): soft bits whose sign fits those, less the ones against
 
 
 class Trellis:
@@ -46,20 +39,18 @@ class Trellis:
         self._pattern = np.array([[mark == "1" for mark in row] for row in rows]).T
         if not self._pattern.size or not self._pattern.any(axis=1).all():
             raise ValueError("The puncturing must leave at least one output of every input bit.")
-        self._generators = np.array(generators, np.uint8)
+        self.generators = np.array(generators, np.uint8)
         self._sent_before = np.concatenate([[0], np.cumsum(self._pattern.sum(axis=1))])
 
-        sent = np.bitwise_count(self._generators[:, None] & np.arange(0, STATES, 2)) & 1
+        sent = np.bitwise_count(self.generators[:, None] & np.arange(0, STATES, 2)) & 1
         self._signs = np.zeros((3, STATES // 2), np.float32)
         self._signs[: len(sent)] = 1.0 - 2.0 * sent
-        labels = (1 << np.arange(len(sent))) @ sent
-        order = np.argsort(labels, kind="stable")
-        firsts = np.searchsorted(labels[order], np.arange(2 ** len(sent) + 1))
-        self.butterflies = Butterflies(order.astype(np.uint32), firsts.astype(np.uint32))
+        # What each butterfly's first branch sends, with the first generator's bit lowest.
+        self.labels = ((1 << np.arange(len(sent))) @ sent).astype(np.uint8)
 
     @property
     def outputs(self) -> int:
-        return len(self._generators)
+        return len(self.generators)
 
     def coded_length(self, n: int, ends: Ends = "terminated") -> int:
         """How many bits are sent for a message of n bits."""
@@ -88,7 +79,7 @@ class Trellis:
         if ends == "tail-biting" and n:
             padded[:, :MEMORY] = bits[:, np.arange(-MEMORY, 0) % n]
         outputs = np.zeros((self.outputs, frames, steps), np.uint8)
-        for output, generator in zip(outputs, self._generators.tolist(), strict=True):
+        for output, generator in zip(outputs, self.generators.tolist(), strict=True):
             for tap in range(MEMORY + 1):
                 if generator >> tap & 1:
                     output ^= padded[:, tap : tap + steps]
@@ -116,60 +107,12 @@ class Trellis:
         wrap = _WRAP if ends == "tail-biting" and n else 0
         if wrap:
             sources = sources[np.arange(-wrap, n + wrap) % n]
-        bits, starts = np.empty((len(rows), n), np.uint8), np.arange(len(rows)) * (1 + m)
-        code = np.ascontiguousarray(sources.T), self._signs, self._generators
-        viterbi(rows.ravel(), starts, *code, ends == "terminated", wrap, bits, starts[:0])
+        bits = np.empty((len(rows), n), np.uint8)
+        viterbi(rows, sources, self._signs, ends == "terminated", wrap, bits)
         return bits
-
-    def decode_windows(
-        self, llrs: np.ndarray, starts: np.ndarray, sources: np.ndarray, margin: int
-    ) -> Decisions:
-        """Decode stretches of a stream, and leave out `margin` steps at each end of each.
-
-        Args:
-            llrs: flat float32, finite and no larger than 10,000.
-            starts: int64 (windows,), from where in `llrs` each one's sources count.
-            sources: uint32 (outputs, steps), where each soft bit lies. A 0 stands for one not sent.
-        """
-        if len(sources) != self.outputs or not 0 <= 2 * margin < sources.shape[1]:
-            raise ValueError(
-                f"Sources of shape {sources.shape} fit neither the code nor the margin."
-            )
-        if len(starts) and not 0 <= starts.min() <= starts.max() < len(llrs) - int(sources.max()):
-            raise ValueError("A window reaches beyond the soft bits.")
-        bits = np.empty((len(starts), sources.shape[1] - 2 * margin), np.uint8)
-        agreements = np.empty(len(starts), np.int64)
-        code = sources, self._signs, self._generators
-        viterbi(llrs, starts, *code, False, margin, bits, agreements)
-        return Decisions(bits, agreements)
 
     def _sent(self, steps: int) -> np.ndarray:
         return np.tile(self._pattern, (-(-steps // len(self._pattern)), 1))[:steps]
-
-
-class SoftDecoder:
-    """Max-log BCJR for sixteen stretches of a stream at once, one in each SIMD lane.
-
-    Fill `soft`, float32 (steps, outputs, 16), with finite log-likelihood ratios, and 0 for what was
-    not sent. `run` replaces each by its extrinsic value: what all the others say of that bit.
-    """
-
-    def __init__(self, trellis: Trellis, steps: int) -> None:
-        self.soft = aligned_lanes(steps, trellis.outputs)
-        self._butterflies = trellis.butterflies
-        self._work = Workspace(
-            checkpoints=aligned_lanes(-(-steps // WINDOW) + 1, STATES),
-            backward=aligned_lanes(WINDOW + 1, STATES),
-            forward=aligned_lanes(2, STATES),
-            branches=aligned_lanes(2**trellis.outputs),
-            paths=aligned_lanes(2**trellis.outputs),
-        )
-
-    def run(self, margin: int = 0) -> np.ndarray:
-        """(16,): the expected share of wrong coded bits after decoding, within the margins."""
-        doubts = np.empty(WIDTH, np.float32)
-        bcjr(self.soft, margin, self._butterflies, self._work, doubts)
-        return doubts / np.float32((len(self.soft) - 2 * margin) * self.soft.shape[1])
 
 
 def _tail(ends: Ends) -> int:

@@ -2,17 +2,19 @@
 
 A batch is up to 16 consecutive symbols: float32 (data_cells, cell_bits, 16) log-likelihood ratios,
 with the cells in rising order and the standard's y0 first. Positive means 0, and 0 or NaN erased.
-Lane i is the symbol `first + i`, and lanes from `count` on are ignored.
+Lane i is the symbol `first + i`, and lanes from `count` on are ignored. Sizes count up to 50, in
+steps of 1/8. The decoders take the first and the second half of each symbol as two stretches.
 """
 
 import numpy as np
 
 from hilbench.core.intervals import ErrorTally
-from hilbench.dsp.coding.trellis import SoftDecoder, Trellis
+from hilbench.dsp.coding.stream_decoders import HardDecoder, SoftDecoder
+from hilbench.dsp.coding.trellis import Trellis
 from hilbench.families.dvb_t.inner_interleaver import bit_places
 from hilbench.families.dvb_t.transmission import CodeRate, Transmission
-from hilbench.kernels.lane_order import lanes_to_rows, permute_lanes
 from hilbench.kernels.lanes import WIDTH
+from hilbench.kernels.soft_gather import gather_extrinsic, gather_soft_bits
 
 _GENERATORS = 0o171, 0o133
 _PUNCTURING: dict[CodeRate, tuple[str, str]] = {
@@ -22,11 +24,11 @@ _PUNCTURING: dict[CodeRate, tuple[str, str]] = {
     "5/6": ("10101", "11010"),
     "7/8": ("1000101", "1111010"),
 }
-# The code runs on from symbol to symbol. So many steps of each neighbour are decoded with one.
+# The code runs on from stretch to stretch. A decision heeds at least so many steps on each side.
 _MARGIN = 128
 
 
-def trellis_of(transmission: Transmission) -> Trellis:
+def _trellis(transmission: Transmission) -> Trellis:
     return Trellis(_GENERATORS, _PUNCTURING[transmission.code_rate])
 
 
@@ -39,9 +41,31 @@ def check_batch(transmission: Transmission, llrs: np.ndarray, count: int) -> Non
 
 
 def _sources(transmission: Transmission) -> np.ndarray:
-    """(2, steps, 2): where the code's outputs lie in even and odd symbols, or -1 if punctured."""
-    places = trellis_of(transmission).places(transmission.symbol_bits)
-    return np.where(places < 0, -1, bit_places(transmission)[:, places])
+    """int32 (n, 2): where the decoders' soft bits lie in even and odd symbols; -1 if punctured.
+
+    They come in the order of (steps, outputs, halves).
+    """
+    places = _trellis(transmission).places(transmission.symbol_bits)
+    places = places.reshape(2, -1).T.ravel()
+    return np.where(places < 0, -1, bit_places(transmission)[:, places]).T.astype(np.int32, "C")
+
+
+def _orders(first: int, count: int) -> np.ndarray:
+    orders = ((first + np.arange(WIDTH)) % 2).astype(np.float32)
+    orders[count:] = -1
+    return orders
+
+
+def _by_halves(soft: np.ndarray) -> np.ndarray:
+    return soft.reshape(*soft.shape[:2], 2, WIDTH)
+
+
+def _lead_in(soft: np.ndarray, ends: np.ndarray, before: np.ndarray | int) -> None:
+    """Begin each stretch with the end of the one before it. The first has `before`."""
+    start = soft[: len(ends)]
+    start[..., 0, 0] = before
+    start[..., 0, 1:] = ends[..., 1, :-1]
+    start[..., 1, :] = ends[..., 0, :]
 
 
 class InnerCode:
@@ -49,12 +73,11 @@ class InnerCode:
 
     def __init__(self, transmission: Transmission) -> None:
         self._transmission = transmission
-        steps = transmission.symbol_bits + 2 * _MARGIN
-        self._decoder = SoftDecoder(trellis_of(transmission), steps)
-        sources = _sources(transmission).reshape(2, -1)
-        self._into_code = np.ascontiguousarray(sources.T, np.int32)
-        punctured = int((sources[0] < 0).sum())
-        self._into_cells = np.ascontiguousarray(np.argsort(sources)[:, punctured:].T, np.int32)
+        steps = transmission.symbol_bits // 2 + 2 * _MARGIN
+        self._decoder = SoftDecoder(_trellis(transmission), steps)
+        self._into_code = _sources(transmission)
+        punctured = np.count_nonzero(self._into_code[:, 0] < 0)
+        self._into_cells = np.argsort(self._into_code, axis=0)[punctured:].astype(np.int32, "C")
 
     def extrinsic(self, llrs: np.ndarray, first: int, count: int, out: np.ndarray) -> np.ndarray:
         """Fill `out`, which may be `llrs`, with what all the other bits say of each.
@@ -64,72 +87,57 @@ class InnerCode:
         """
         check_batch(self._transmission, llrs, count)
         check_batch(self._transmission, out, count)
-        orders = ((first + np.arange(WIDTH)) % 2).astype(np.float32)
-        orders[count:] = -1
-        soft = self._decoder.soft
+        orders, soft = _orders(first, count), _by_halves(self._decoder.soft)
         own = soft[_MARGIN:-_MARGIN]
-        permute_lanes(llrs, self._into_code, orders, own)
-        soft[:_MARGIN, :, 0] = soft[-_MARGIN:, :, -1] = 0
-        soft[:_MARGIN, :, 1:] = own[-_MARGIN:, :, :-1]
-        soft[-_MARGIN:, :, :-1] = own[:_MARGIN, :, 1:]
-        doubts = self._decoder.run(_MARGIN)
-        permute_lanes(own, self._into_cells, orders, out)
-        doubts[count:] = 0
-        return doubts
+        gather_soft_bits(llrs, self._into_code, orders, own)
+        _lead_in(soft, own[-_MARGIN:], 0)
+        _lead_in(np.flip(soft), np.flip(own[:_MARGIN]), 0)  # and out
+        self._decoder.run()
+        doubts = np.empty(WIDTH, np.float32)
+        gather_extrinsic(own, self._into_cells, orders, llrs, out, doubts)
+        return doubts / np.float32(len(self._into_cells))
 
 
 class InnerDecoder:
-    """From the batches of an unbroken stream to its bits. It holds the latest symbol back.
+    """From the batches of an unbroken stream to its bits. It holds the last few back.
 
     `errors` compares the soft bits' signs with the decisions, encoded again. An erased bit counts
     as half wrong.
     """
 
     def __init__(self, transmission: Transmission) -> None:
-        self._trellis = trellis_of(transmission)
-        self._steps = transmission.symbol_bits
-        self._coded = transmission.data_cells * transmission.cell_bits
-        self.errors = ErrorTally(self._coded)
-        # The last symbol that was decoded, the one held back, and a batch. Each row ends in zeros.
-        width = self._coded + WIDTH
-        self._rows = np.zeros((2 + WIDTH, width), np.float32)
-        self._held: int | None = None  # that symbol's index
-
-        sources = _sources(transmission)
-        sources[sources < 0] = self._coded
-        self._windows = [
-            np.concatenate([other[-_MARGIN:], own + width, other[:_MARGIN] + 2 * width]).T.astype(
-                np.uint32, order="C"
-            )
-            for own, other in (sources, sources[::-1])
-        ]
+        steps = transmission.symbol_bits // 2 + 2 * _MARGIN
+        self._decoder = HardDecoder(_trellis(transmission), steps, _MARGIN)
+        self._sources = _sources(transmission)
+        self.errors = ErrorTally(transmission.data_cells * transmission.cell_bits)
+        self._end = np.zeros((2 * _MARGIN, 2), np.int16)  # of the latest symbol
+        self._agreement: int | None = None  # of its bits that are decided
 
     def push(self, llrs: np.ndarray, first: int, count: int) -> np.ndarray:
-        """The uint8 bits of the symbols that are now decided."""
-        lanes_to_rows(llrs.reshape(-1, WIDTH), self._rows[2:])
-        rows = np.arange(2 if self._held is None else 1, count + 1)
-        bits = self._decode(rows, first - 2)
-        self._rows[0] = self._rows[count]
-        self._rows[1] = self._rows[count + 1]
-        self._held = first + count - 1
-        return bits
+        """The uint8 bits that are now decided."""
+        own = self._decoder.soft[2 * _MARGIN :]
+        gather_soft_bits(llrs, self._sources, _orders(first, count), own)
+        return self._decode(count)
 
     def flush(self) -> np.ndarray:
-        """Those of the last symbol. What is pushed next begins another stream."""
-        if self._held is None:
+        """The last ones. What is pushed next begins another stream."""
+        if self._agreement is None:
             return np.zeros(0, np.uint8)
-        self._rows[2] = 0
-        bits = self._decode(np.array([1]), self._held - 1)
-        self._rows[1], self._held = 0, None
+        self._decoder.soft[:] = 0
+        bits, self._agreement = self._decode(1)[:_MARGIN], None
         return bits
 
-    def _decode(self, rows: np.ndarray, top_symbol: int) -> np.ndarray:
-        """Of consecutive rows. `top_symbol` is the index that row 0 has or would have."""
-        bits, agreements = np.empty((len(rows), self._steps), np.uint8), np.empty(len(rows), int)
-        for turn, row in enumerate(rows[:2].tolist()):
-            starts = (rows[turn::2] - 1) * self._rows.shape[1]
-            window = self._windows[(top_symbol + row) % 2]
-            decided = self._trellis.decode_windows(self._rows.ravel(), starts, window, _MARGIN)
-            bits[turn::2], agreements[turn::2] = decided
-        self.errors.add((self._coded - agreements) // 2)
-        return bits.ravel()
+    def _decode(self, count: int) -> np.ndarray:
+        """A stretch's decisions begin and end a margin before its half of a symbol does."""
+        soft = _by_halves(self._decoder.soft)
+        _lead_in(soft, soft[-2 * _MARGIN :], self._end)
+        self._end = soft[-2 * _MARGIN :, :, 1, count - 1].copy()
+        bits, agreements = self._decoder.run()
+        bits = bits.reshape(2, WIDTH, -1).swapaxes(0, 1)[:count].ravel()
+
+        (previous, middle), (early, late) = agreements.reshape(2, 2, WIDTH)[..., :count]
+        decided, fresh = early + middle + late, self._agreement is None
+        whole = np.append(self._agreement or 0, decided[:-1]) + previous
+        self.errors.add((self.errors.bits_per_trial - whole[fresh:]) // 2)
+        self._agreement = int(decided[-1])
+        return bits[fresh * _MARGIN :]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hilbench.core.errors import ConfigError
-from hilbench.dsp.coding.trellis import SoftDecoder, Trellis
+from hilbench.dsp.coding.stream_decoders import HardDecoder, SoftDecoder
+from hilbench.dsp.coding.trellis import Trellis
 
 HALF, THIRD = (0o171, 0o133), (0o133, 0o171, 0o165)
 CODES = {
@@ -55,20 +56,12 @@ def test_a_terminated_word_is_the_likeliest(name):
 
 
 @pytest.mark.parametrize("generators", [HALF, THIRD])
-def test_an_open_stretch_is_the_likeliest_and_its_disagreements_are_counted(generators):
+def test_an_open_stretch_is_the_likeliest(generators):
     code = Trellis(generators)
     messages, words = open_words(code, 8)
     llrs = np.random.default_rng(1).standard_normal((50, words.shape[1]), np.float32)
-    llrs[:, 7] = 0
-    signs = 1.0 - 2.0 * words
-    best = (llrs @ signs.T).argmax(axis=1)
+    best = (llrs @ (1.0 - 2.0 * words).T).argmax(axis=1)
     assert np.array_equal(code.decode(llrs, "open"), messages[best])
-
-    sources = np.ascontiguousarray(code.places(8).T, np.uint32)
-    got = code.decode_windows(llrs.ravel(), np.arange(50) * llrs.shape[1], sources, 1)
-    inner = slice(code.outputs, -code.outputs)
-    assert np.array_equal(got.bits, messages[best, 1:-1])
-    assert np.array_equal(got.agreements, (np.sign(llrs) * signs[best])[:, inner].sum(axis=1))
 
 
 def test_tail_biting_is_nearly_as_good_as_trying_every_state():
@@ -83,30 +76,58 @@ def test_tail_biting_is_nearly_as_good_as_trying_every_state():
     assert 120 < likelier.sum() <= wrong.sum() < 1.15 * likelier.sum()
 
 
-@pytest.mark.parametrize("name", ["1/2", "1/3", "odd generators"])
-def test_extrinsic_values_are_those_of_the_best_words(name):
-    code = Trellis(*CODES[name])
-    _, words = open_words(code, 7)
-    llrs = 2 * np.random.default_rng(3).standard_normal((words.shape[1], 16), np.float32)
-    scores = (0.5 - words) @ llrs
-    beliefs = np.array([scores[bit == 0].max(0) - scores[bit == 1].max(0) for bit in words.T])
-    decoder = SoftDecoder(code, 7)
-    decoder.soft[:] = llrs.reshape(decoder.soft.shape)
-    doubts = decoder.run(margin=1)
-    assert decoder.soft.reshape(-1, 16) == pytest.approx(beliefs - llrs, abs=1e-4)
-    chances = 1 / (1 + np.exp(np.abs(beliefs[code.outputs : -code.outputs])))
-    assert doubts == pytest.approx(chances.mean(axis=0), abs=0.004)
+def dense_beliefs(generators, soft):
+    """Max-log BCJR without rounding or windows: twice each bit's log-likelihood ratio."""
+    registers = np.arange(128)
+    signs = np.array([1.0 - 2 * (np.bitwise_count(registers & g) % 2) for g in generators])
+    branches = np.einsum("sol,or->srl", soft.astype(float), signs)
+    forward, backward = np.zeros((2, len(soft) + 1, 64, soft.shape[2]))
+    for step, back in enumerate(reversed(range(len(soft)))):
+        forward[step + 1] = (
+            (forward[step, registers & 63] + branches[step]).reshape(64, 2, -1).max(1)
+        )
+        backward[back] = (
+            (backward[back + 1, registers >> 1] + branches[back]).reshape(2, 64, -1).max(0)
+        )
+    paths = forward[:-1, registers & 63] + branches + backward[1:, registers >> 1]
+    return np.stack([paths[:, s > 0].max(1) - paths[:, s < 0].max(1) for s in signs], axis=1)
 
 
-@pytest.mark.parametrize("steps", [64, 301])
-def test_over_many_windows_soft_and_hard_decoders_agree(steps):
-    code = Trellis(HALF)
-    llrs = np.random.default_rng(4).standard_normal((16, 2 * steps), np.float32)
+def stretches(code, steps):
+    """Noise in some lanes, and codewords of the largest size in others."""
+    rng = np.random.default_rng(steps)
+    words = code.encode(rng.integers(2, size=(32, steps)), "open").T.reshape(steps, -1, 32)
+    heard = 400 - 800.0 * words + rng.standard_normal(words.shape) * np.linspace(0, 500, 32)
+    heard[..., 1] = 400 * rng.choice([-1, 1], words.shape[:2])
+    heard[::5, 1, 16:] = 0
+    return heard.clip(-400, 400).astype(np.int16)
+
+
+@pytest.mark.parametrize("steps", [5, 64, 101])
+@pytest.mark.parametrize("generators", [HALF, THIRD, (0o101, 0o177), (0o135, 0o135, 0o147)])
+def test_extrinsic_values_are_those_of_a_dense_decoder(generators, steps):
+    code = Trellis(generators)
     decoder = SoftDecoder(code, steps)
-    decoder.soft[:] = llrs.T.reshape(steps, 2, 16)
+    decoder.soft[:] = soft = stretches(code, steps)
     decoder.run()
-    decided = decoder.soft.reshape(-1, 16).T + llrs < 0
-    assert np.array_equal(decided[:, 12:], code.encode(code.decode(llrs, "open"), "open")[:, 12:])
+    assert np.array_equal(decoder.soft, dense_beliefs(generators, soft) - 2 * soft)
+
+
+@pytest.mark.parametrize(("steps", "margin"), [(100, 6), (321, 40)])
+@pytest.mark.parametrize("generators", [HALF, THIRD])
+def test_stretches_are_decided_like_words_and_their_agreements_are_counted(
+    generators, steps, margin
+):
+    code = Trellis(generators)
+    decoder = HardDecoder(code, steps, margin)
+    decoder.soft[:] = soft = stretches(code, steps)
+    bits, agreements = decoder.run()
+    expected = code.decode(soft.reshape(-1, 32).T, "open")
+    clear = np.arange(32) != 1  # that lane's words tie
+    assert np.array_equal(bits[clear], expected[clear, margin:-margin])
+    signs = 1 - 2 * code.encode(expected, "open").T.reshape(soft.shape).astype(int)
+    fits = (signs * np.sign(soft))[margin:-margin, :, clear].sum(axis=1)
+    assert np.array_equal(agreements[:, clear], [fits[:margin].sum(0), fits[margin:].sum(0)])
 
 
 @pytest.mark.parametrize(
@@ -129,5 +150,5 @@ def test_bad_input():
     code, llrs = Trellis(HALF), np.zeros(20, np.float32)
     with pytest.raises(ConfigError, match="tail-biting"):
         code.decode(llrs[None], "tailbiting")
-    with pytest.raises(ValueError, match="beyond"):
-        code.decode_windows(llrs, np.array([1]), np.arange(20, dtype=np.uint32).reshape(2, 10), 0)
+    with pytest.raises(ValueError, match="margin"):
+        HardDecoder(code, 100, 40)
