@@ -53,6 +53,7 @@ _EXPORTS = {
     "Training": "dsp.spreading",
     "Transmitter": "families.base",
     "Tuning": "radios.base",
+    "DvbtSummary": "families.dvb_t.summary",
     "WifiSummary": "families.wifi.summary",
     "amplifier": "bench.transmitter.amplifier",
     "banded_mmse": "dsp.equalizers.banded",
@@ -122,6 +123,7 @@ if TYPE_CHECKING:  # one line for each of _EXPORTS, for editors and type checker
     from hilbench.families.base import ReceiverOptions as ReceiverOptions
     from hilbench.families.base import StreamReceiver as StreamReceiver
     from hilbench.families.base import Transmitter as Transmitter
+    from hilbench.families.dvb_t.summary import DvbtSummary as DvbtSummary
     from hilbench.families.framed.grid_family import GridFamily as GridFamily
     from hilbench.families.framed.parameters import FrameParameters as FrameParameters
     from hilbench.families.frames import Count as Count

@@ -14,6 +14,7 @@ BUILT_IN_FAMILIES = {
     "afdm": "hilbench.families.afdm.family:AfdmFamily",
     "wifi": "hilbench.families.wifi.family:WifiFamily",
     "lte": "hilbench.families.lte.family:LteFamily",
+    "dvb-t": "hilbench.families.dvb_t.family:DvbtFamily",
 }
 
 # What the header of a framed family's frames says, up to 15 and neither 6 nor 7. These are on the

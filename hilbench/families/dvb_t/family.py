@@ -1,0 +1,63 @@
+"""The family `dvb-t`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hilbench.core.errors import ConfigError
+from hilbench.core.parameters import Section
+from hilbench.core.summary import Summary
+from hilbench.core.suspects import Suspect
+from hilbench.dsp.cleaning import Occupancy
+from hilbench.dsp.receivers import ReceiverSpec, receivers_named
+from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.dvb_t.advice import advice
+from hilbench.families.dvb_t.carriers import EDGE
+from hilbench.families.dvb_t.receiver import DvbtReceiver
+from hilbench.families.dvb_t.rehearsal import rehearse
+from hilbench.families.dvb_t.summary import DvbtSummary
+
+
+class DvbtParameters(Section, frozen=True, kw_only=True):
+    """The `[waveform]` key of this name."""
+
+    rx_antennas: int
+
+
+class DvbtFamily(Family):
+    """The signal's TPS says how it is sent. Only the channel's width is set, by the sample rate."""
+
+    name = "dvb-t"
+    Parameters: type = DvbtParameters
+    profiles: Mapping[str, Mapping[str, Any]] = {
+        # The receiver finds the FFT's size and the prefix itself. These are for the emulator.
+        "dvb-t": {"sample_rate": 64e6 / 7, "carriers": 2048, "cyclic_prefix": 512}
+    }
+    receivers: Mapping[str, ReceiverSpec] = receivers_named(["one-tap", "ble", "w-ble", "turbo"])
+    default_receiver = "w-ble"
+    reads = frozenset({"receiver.name", "receiver.compare"})
+    exports: Mapping[str, str] = {"payload_out": "hilbench.families.payload_stream:PayloadStream"}
+    scheduled_frames = "packets"
+    sounds = True
+    summary_type = DvbtSummary
+
+    def receiver(self, params: DvbtParameters, options: ReceiverOptions) -> DvbtReceiver:
+        if params.rx_antennas != 1:
+            raise ConfigError("The profile dvb-t receives on one antenna. Set rx_antennas to 1.")
+        if own := [name for name, spec in options.receivers.items() if spec.is_plug_in]:
+            raise ConfigError(
+                f"The profile dvb-t cannot run the plug-in receiver {own[0]}. Choose from: "
+                f"{', '.join(self.receivers)}."
+            )
+        return DvbtReceiver(options)
+
+    def occupancy(self, params: Any) -> Occupancy:
+        # A continual pilot of the 2k mode is a line with the power of nearly two carriers.
+        return Occupancy(edge=EDGE, own_line=8 / 2048)
+
+    def rehearse(self, params: Any, options: ReceiverOptions) -> None:
+        rehearse(options)
+
+    def advise(
+        self, receiver: DvbtReceiver, summary: Summary, symptoms: Symptoms
+    ) -> Sequence[Suspect | str]:
+        return list(advice(receiver, summary, symptoms.signs))
