@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/kernels tests/dsp/equalizers tests/dsp/coding tests/channel \
-	tests/families/wifi tests/link/test_layouts.py tests/link/test_chunks.py
+	tests/families/wifi tests/families/dvb_t/test_transport.py \
+	tests/link/test_layouts.py tests/link/test_chunks.py
 
 .PHONY: run warm test test-live test-computing test-slow test-kernels lint benchmark measurements
 
