@@ -90,7 +90,8 @@ class DvbtReceiver(StreamReceiver):
             | errors
             for score, errors in zip([summary, *summary.compared], own, strict=True)
         ]
-        whole = DvbtSummary(**scores[0] | {"compared": [DvbtScore(**x) for x in scores[1:]]})
+        whole = DvbtSummary(**scores[0])
+        whole.compared = [DvbtScore(**score) for score in scores[1:]]
         if heard := self.heard:
             sent = msgspec.structs.asdict(heard.transmission)
             whole.tps = Signalled(**sent, cell_id=self._follower.cell_id)
