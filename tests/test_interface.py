@@ -23,7 +23,7 @@ _FAMILY = (
     "advise decoder evens_out_fades exports limits models read_files reads refusals transmits "
     "usual_receivers"
 )
-_LISTENING = "rehearse scheduled_frames sounds summary_type"
+_LISTENING = "rehearse scheduled_frames sounds standard summary_type"
 INTERNAL = {
     "ConfigError": "typed",
     "Scenario": "plug_in",

@@ -221,6 +221,18 @@ class Decoder(Protocol):
     ) -> list[Frames]: ...
 
 
+class Standard(NamedTuple):
+    """What a standard fixes of a signal that others send without pause.
+
+    No remedy then lowers the rate, and the radio is never retuned, which would break the stream.
+    """
+
+    sample_rates: tuple[float, ...]  # one for each width of channel, the profile's first
+    band: float  # the share of that rate which a recording must cover
+    symbols: Mapping[int, tuple[float, ...]]  # each size of FFT, and its symbols' mean lengths
+    samples: int  # within which a receiver finds the signal, from any start
+
+
 class Family(ABC):
     """Everything that is particular to one kind of link. To send a grid, see `GridFamily`."""
 
@@ -240,6 +252,7 @@ class Family(ABC):
     # What its frames are called, such as "packets", if others send them on a fixed schedule and
     # only those that pass a checksum are handed over. They get a loss rate, and no events.
     scheduled_frames: str | None = None
+    standard: Standard | None = None
     sounds = False  # whether its receiver has `take_soundings`
     summary_type: type[Summary] = Summary  # what its receiver's `conclude` returns, for reports
 
