@@ -41,7 +41,7 @@ class Chain:
         """End the old signal before the symbol `until`, and get ready for this one."""
         self.detector = self._detector(heard)
         flushed = self.decoder.skip_to(until)
-        return Packets.join([flushed, self.decoder.restart(heard.transmission, index)])  # type: ignore
+        return Packets.join([flushed, self.decoder.restart(heard.transmission, index)])
 
     def errors(self) -> dict[str, Any]:
         """The fields of a `DvbtScore` that only the decoder knows."""

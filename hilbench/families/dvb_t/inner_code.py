@@ -26,6 +26,7 @@ _PUNCTURING: dict[CodeRate, tuple[str, str]] = {
 }
 # The code runs on from stretch to stretch. A decision heeds at least so many steps on each side.
 _MARGIN = 128
+TRIAL_BITS = 3024  # of a tally. Every symbol holds a whole number of them, however it is sent
 
 
 def _trellis(transmission: Transmission) -> Trellis:
@@ -101,15 +102,15 @@ class InnerCode:
 class InnerDecoder:
     """From the batches of an unbroken stream to its bits. It holds the last few back.
 
-    `errors` compares the soft bits' signs with the decisions, encoded again. An erased bit counts
-    as half wrong.
+    It counts in `errors` the soft bits whose signs differ from the decisions, encoded again. An
+    erased bit is half wrong.
     """
 
-    def __init__(self, transmission: Transmission) -> None:
+    def __init__(self, transmission: Transmission, errors: ErrorTally) -> None:
         steps = transmission.symbol_bits // 2 + 2 * _MARGIN
         self._decoder = HardDecoder(_trellis(transmission), steps, _MARGIN)
         self._sources = _sources(transmission)
-        self.errors = ErrorTally(transmission.data_cells * transmission.cell_bits)
+        self._errors, self._coded = errors, transmission.data_cells * transmission.cell_bits
         self._end = np.zeros((2 * _MARGIN, 2), np.int16)  # of the latest symbol
         self._agreement: int | None = None  # of its bits that are decided
 
@@ -138,6 +139,7 @@ class InnerDecoder:
         (previous, middle), (early, late) = agreements.reshape(2, 2, WIDTH)[..., :count]
         decided, fresh = early + middle + late, self._agreement is None
         whole = np.append(self._agreement or 0, decided[:-1]) + previous
-        self.errors.add((self.errors.bits_per_trial - whole[fresh:]) // 2)
+        wrong, trials = (self._coded - whole[fresh:]) // 2, self._coded // TRIAL_BITS
+        self._errors.add(((wrong[:, None] + np.arange(trials)) // trials).ravel())  # shared evenly
         self._agreement = int(decided[-1])
         return bits[fresh * _MARGIN :]

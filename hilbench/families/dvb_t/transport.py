@@ -9,7 +9,7 @@ from hilbench.core.intervals import ErrorTally
 from hilbench.dsp.coding.reed_solomon import ReedSolomon
 from hilbench.families.dvb_t.descrambler import Descrambler
 from hilbench.families.dvb_t.framing import IS_SYNC, SPREAD, WORD_BITS, Framer
-from hilbench.families.dvb_t.inner_code import InnerDecoder, check_batch
+from hilbench.families.dvb_t.inner_code import TRIAL_BITS, InnerDecoder, check_batch
 from hilbench.families.dvb_t.transmission import CODED_PACKET_BYTES, PACKET_BYTES, Transmission
 
 OUTER_CODE = ReedSolomon(CODED_PACKET_BYTES, PACKET_BYTES)
@@ -42,9 +42,6 @@ class PacketDecoder:
     """
 
     def __init__(self, transmission: Transmission) -> None:
-        self._transmission = transmission
-        self._inner = InnerDecoder(transmission)
-        self._framer = Framer()
         self._descrambler = Descrambler()
         self._symbol: int | None = None  # the next that is expected
         self._losses = ErrorTally(1)  # up to the latest good packet
@@ -53,9 +50,10 @@ class PacketDecoder:
         self._due_slots = 0  # that have been judged or skipped
 
         self.packets_ok = 0
-        self.before_viterbi = self._inner.errors  # of the symbols that were pushed
+        self.before_viterbi = ErrorTally(TRIAL_BITS)  # of the symbols that were pushed
         self.before_reed_solomon = ErrorTally(WORD_BITS)  # of the packets that it could mend
         self.uncorrectable = 0  # the packets that it could not, whose errors are unknown
+        self._configure(transmission)
 
     @property
     def overdue(self) -> int:
@@ -77,9 +75,7 @@ class PacketDecoder:
         if not count:
             return self.skip_to(first)
         if self._symbol is None:
-            self._symbol, position = first, first * self._transmission.symbol_bits
-            self._framer.restart(position)
-            self._next_slot = self._due_slots = self._framer.first_start(position) // WORD_BITS
+            self._begin(first, lost=0)
         flushed = self.skip_to(first)
         self._symbol = first + count
         packets = self._decode(self._inner.push(llrs, first, count))
@@ -104,6 +100,28 @@ class PacketDecoder:
         incomplete = self._framer.first_start(position - (SPREAD + 1) * WORD_BITS + 1)
         self._due_slots = max(self._due_slots, incomplete // WORD_BITS)
         return Packets.join(last)
+
+    def restart(self, transmission: Transmission, first: int) -> Packets:
+        """Go on with another signal, from any symbol. Packets that the old one began are lost."""
+        flushed = self.finish()
+        if self._symbol is not None:
+            self._due_slots = self._first_slot(self._symbol)
+        self._configure(transmission)
+        self._begin(first, self.overdue)
+        return flushed
+
+    def _configure(self, transmission: Transmission) -> None:
+        self._transmission = transmission
+        self._inner = InnerDecoder(transmission, self.before_viterbi)
+        self._framer = Framer()
+
+    def _begin(self, symbol: int, lost: int) -> None:
+        self._framer.restart(symbol * self._transmission.symbol_bits)
+        self._symbol, self._due_slots = symbol, self._first_slot(symbol)
+        self._next_slot = self._due_slots - lost
+
+    def _first_slot(self, symbol: int) -> int:
+        return self._framer.first_start(symbol * self._transmission.symbol_bits) // WORD_BITS
 
     def _decode(self, bits: np.ndarray) -> Packets:
         words, starts = self._framer.push(bits)

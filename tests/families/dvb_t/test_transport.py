@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hilbench.core.intervals import ErrorTally
 from hilbench.families.dvb_t.descrambler import Descrambler, dispersal
-from hilbench.families.dvb_t.inner_code import InnerCode, InnerDecoder
+from hilbench.families.dvb_t.inner_code import TRIAL_BITS, InnerCode, InnerDecoder
 from hilbench.families.dvb_t.transmission import CODE_RATES, MODULATIONS, Transmission
 from hilbench.families.dvb_t.transport import OUTER_CODE, PacketDecoder, Packets
 from tests.devices.launch import require
@@ -111,7 +112,10 @@ def test_errors_are_counted_before_each_decoder(sent):
     assert arrived == list(range(400))
     assert decoder.before_viterbi.errors == pytest.approx((heard * sent[USUAL] < 0).sum(), rel=0.01)
     assert decoder.before_reed_solomon.bits == decoder.packets_ok * 1632
-    clean, decided = (np.concatenate(push(InnerDecoder(USUAL), s, 0)) for s in (sent[USUAL], heard))
+    clean, decided = (
+        np.concatenate(push(InnerDecoder(USUAL, ErrorTally(TRIAL_BITS)), symbols, 0))
+        for symbols in (sent[USUAL], heard)
+    )
     wrong = (clean != decided).sum()
     assert 200 < 0.95 * wrong < decoder.before_reed_solomon.errors <= wrong  # less the end's
 
@@ -150,6 +154,17 @@ def test_a_long_outage_is_counted_while_it_lasts(sent):
     assert got.lost_before[0] == decoder.packets_lost == 672 * 10**9 - 73
     with pytest.raises(ValueError, match="cannot follow"):
         decoder.skip_to(5)
+
+
+def test_the_counts_go_on_when_another_signal_takes_over(sent):
+    decoder = PacketDecoder(USUAL)
+    old = Packets.join([*push(decoder, sent[USUAL][:34], 272), decoder.skip_to(272 + 51)])
+    assert not len(decoder.restart(UNEVEN, 20).data)
+    new = Packets.join([*push(decoder, sent[UNEVEN][20:60], 20), decoder.finish()])
+    assert np.array_equal(old.data, PACKETS[:73])
+    assert np.array_equal(new.data, PACKETS[whole_within(UNEVEN, 20, 60)])
+    assert new.lost_before[0] == decoder.packets_lost == 126 - 73
+    assert decoder.before_viterbi.bits == sent[USUAL][:34].size + sent[UNEVEN][20:60].size
 
 
 @pytest.mark.parametrize("cut", [34, 68, 6])  # the first two keep the words in their places
