@@ -36,6 +36,7 @@ class Chain:
 
     def __init__(self, occupancy: Occupancy) -> None:
         self._occupancy = occupancy
+        self._forgiven_after = _FORGIVEN_AFTER * (8 if occupancy.restless else 1)
         self._watch, self._imbalance = Watch(), ImbalanceMeter()
         self._tones, self._selector = ToneCanceller(occupancy), ChannelSelector(occupancy.edge)
         self._impulses = impulses.ImpulseRepairer()
@@ -210,8 +211,10 @@ class Chain:
             self._impulses.forget()
         if not (changed or moved):
             for kind in alarms:
-                until = max(self._wary_until[kind], now) + _FORGIVEN_AFTER
-                self._wary_until[kind] = min(until, now + (_FALSE_ALARMS + 1) * _FORGIVEN_AFTER)
+                until = max(self._wary_until[kind], now) + self._forgiven_after
+                self._wary_until[kind] = min(
+                    until, now + (_FALSE_ALARMS + 1) * self._forgiven_after
+                )
         if NEW_LINE in alarms and not changed:  # it may not yet fill enough of the window
             self._thorough_at = min(self._thorough_at, now + WINDOW)
         if thorough:
@@ -221,7 +224,7 @@ class Chain:
 
     def _follows_up(self, news: int, kind: int) -> bool:
         """Bursty signals raise false alarms, which must not take all the time."""
-        wary = self._wary_until[kind] - self._samples >= _FALSE_ALARMS * _FORGIVEN_AFTER
+        wary = self._wary_until[kind] - self._samples >= _FALSE_ALARMS * self._forgiven_after
         return bool(news & kind and (news & STRONG or not wary))
 
     def _find_tones(

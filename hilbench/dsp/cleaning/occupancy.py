@@ -15,4 +15,6 @@ class Occupancy:
     # signal's own. Infinity: look for no tones.
     own_line: float = 1 / 16
     circular: bool = True  # False: I and Q differ by design, which hides an imbalance
+    # True: fading reshapes its spectrum all the time, so fewer weak alarms are followed up.
+    restless: bool = False
     pulsed: bool = False  # True: its own peaks would pass for impulses

@@ -1,7 +1,4 @@
-"""From a guard interval's match to a first `Timing`.
-
-Only powers are used, never the phase from one symbol to the next, which a fast channel scrambles.
-"""
+"""From a guard interval's match to a first `Timing`."""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -17,17 +14,16 @@ _CLOCKS = np.arange(-400, 401) * 0.5e-6
 
 
 def acquire(lattice: Lattice, samples: np.ndarray, first: int, guard: GuardMatch) -> Timing | None:
-    """`samples` are of unit power, and begin at `first` in the stream. None: no such pilots."""
+    """`samples` begin at `first` in the stream. None: no such pilots."""
     n, lead = lattice.fft, lattice.prefix // 2
     opening = guard.start - lead
     windows = np.lib.stride_tricks.sliding_window_view(samples[opening:], n)[:: lattice.period]
     mixer = np.exp(-2j * np.pi * guard.offset * np.arange(n)).astype(np.complex64)
     spectra = fft.fftshift(fft.fft(windows[:_MOST_SYMBOLS] * mixer), axes=1)
-    energies = abs(spectra) ** 2
-    if (lowest := _lowest_carrier(lattice, energies.mean(axis=0))) is None:
+    if (lowest := _lowest_carrier(lattice, spectra)) is None:
         return None
 
-    symbols = np.arange(len(spectra))[:, None]
+    symbols, energies = np.arange(len(spectra))[:, None], abs(spectra) ** 2
     blocks = [(block + symbols[:, 0]) % lattice.cycle for block in range(lattice.cycle)]
     block = int(np.argmax([energies[symbols, lowest + lattice.combs[b]].sum() for b in blocks]))
     combs = lattice.combs[blocks[block]]
@@ -42,16 +38,24 @@ def acquire(lattice: Lattice, samples: np.ndarray, first: int, guard: GuardMatch
     )
 
 
-def _lowest_carrier(lattice: Lattice, energies: np.ndarray) -> int | None:
-    """Where the band begins, if the continual pilots show as boosted carriers."""
-    around = ndimage.uniform_filter1d(energies.astype(float), 4 * lattice.spacing)
-    prominence = np.minimum(energies / (abs(around) + 1e-30), 2 * lattice.pilot_energy)
-    places = np.arange(lattice.fft - lattice.carriers + 1)
-    scores = prominence[places[:, None] + lattice.continual].mean(axis=1)
-    best = int(scores.argmax())
-    # The scattered pilots also raise every step-th score, so only those are a fair comparison.
-    others = np.delete(scores[best % lattice.step :: lattice.step], best // lattice.step)
-    return best if scores[best] > others.mean() + _DEVIATIONS * others.std() + 1e-3 else None
+def _lowest_carrier(lattice: Lattice, spectra: np.ndarray) -> int | None:
+    """Where the band begins, if the continual pilots stand out.
+
+    They are boosted, which long echoes hide. And they hold still, which a fast channel hides.
+    """
+    energies = np.vecdot(spectra.T, spectra.T).real.astype(float) + 1e-30
+    around = abs(ndimage.uniform_filter1d(energies, 4 * lattice.spacing)) + 1e-30
+    prominence = np.minimum(energies / around, 2 * lattice.pilot_energy)
+    stillness = abs(np.vecdot(spectra[:-1].T, spectra[1:].T)) / energies
+    places = np.arange(lattice.fft - lattice.carriers + 1)[:, None] + lattice.continual
+    for sign in (stillness, prominence):
+        scores = sign[places].mean(axis=1)
+        best = int(scores.argmax())
+        # The scattered pilots also raise every step-th score, so only those compare fairly.
+        others = np.delete(scores[best % lattice.step :: lattice.step], best // lattice.step)
+        if scores[best] > others.mean() + _DEVIATIONS * others.std() + 1e-3:
+            return best
+    return None
 
 
 def _clock(lattice: Lattice, pilots: np.ndarray) -> float:

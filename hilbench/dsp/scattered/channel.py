@@ -32,9 +32,15 @@ class BatchChannel:
         self._lattice, n = lattice, lattice.fft
         self._transforms, self._basis = Transforms(n), _basis(n)
         self._term, self._samples = zero_complexes(n), zero_complexes(n)
-        self.gains = zero_complexes(FUNCTIONS, n)
+        self.gains, self._functions = zero_complexes(FUNCTIONS, n), FUNCTIONS
 
-    def start(self, modes: Modes, lead: int, first: Smoothed) -> None:
+    def start(self, modes: Modes, lead: int, first: Smoothed, negligible: float) -> None:
+        """The last polynomials are left out, if they stay below the energy `negligible`."""
+        peaks = np.vecdot(first.weights, first.weights).real.max(axis=1)
+        functions = 1 + int(np.flatnonzero(peaks > negligible).max(initial=0))
+        self.gains[functions : self._functions] = 0
+        self._functions = functions
+        first = Smoothed(first.weights[:functions], first.errors[:functions])
         self.modes, self.lead, self.first = modes, lead, first
         self._set(first.weights)
 
@@ -58,7 +64,7 @@ class BatchChannel:
         """Fill `out` with the spectra, less all that these cells put on any carrier."""
         transforms, used = self._transforms, self._lattice.used
         self._samples[:] = 0
-        for gains, function in zip(self.gains, self._basis, strict=True):
+        for gains, function in zip(self.gains[: self._functions], self._basis, strict=False):
             self._clear_edges()
             multiply(gains[used], means, transforms.uncentring[used], transforms.work[used])
             transforms.to_samples(self._term)
@@ -79,7 +85,7 @@ class BatchChannel:
         scale(residual, transforms.uncentring, transforms.work)
         transforms.to_samples(self._samples)
         steps = np.empty_like(self.weights)
-        for step, gains, function in zip(steps, self.gains, self._basis, strict=True):
+        for step, gains, function in zip(steps, self.gains, self._basis, strict=False):
             scale(self._samples, function, transforms.work)
             transforms.to_carriers(self._term)
             self._clear_edges()
@@ -97,7 +103,7 @@ class BatchChannel:
     def _set(self, weights: np.ndarray) -> None:
         self.weights, work, rows = weights, self._transforms.work, self._rows()
         taps = self.modes.synthesis @ weights.mT * np.float32(np.sqrt(self._lattice.fft))
-        for gains, own in zip(self.gains, taps, strict=True):
+        for gains, own in zip(self.gains, taps, strict=False):
             work[:] = 0
             work[rows, 0], work[rows, 1] = own.real, own.imag
             self._transforms.to_carriers(gains)

@@ -13,6 +13,8 @@ from hilbench.kernels.lane_products import add_scaled, gather_blocks, scale
 from hilbench.kernels.lanes import WIDTH
 
 _TOLERANCE = 0.005  # of the edge carriers' amplitude: what a clock offset may leave
+_DC_EVERY, _DC_MEMORY = 4, 4  # batches, and such measurements
+_LEAST_DC = 3.0  # times a carrier's power
 _LANES = np.arange(WIDTH)
 
 
@@ -52,6 +54,7 @@ class Cutter:
     def __init__(self, lattice: Lattice, gain: float) -> None:
         self._lattice, self._gain, n = lattice, gain, lattice.fft
         self._transforms = Transforms(n)
+        self._batches, self._mean = 0, 0j
         self._samples, self._term = zero_complexes(n), zero_complexes(n)
         self._times = ((np.arange(n) - (n - 1) / 2) / n).astype(np.complex64)
         self._numbers = (2j * np.pi * (np.arange(n) - n // 2)).astype(np.complex64)
@@ -61,11 +64,14 @@ class Cutter:
         n, windows = self._lattice.fft, timing.windows(self._lattice)
         stride = int(windows[1] - windows[0])
         samples = buffer.between(windows[0], windows[count - 1] + n)[0]
+        dc = self._dc(samples)
         if count < WIDTH:
             samples = np.pad(samples, (0, (WIDTH - count) * stride))
         terms = self._terms(timing.clock)
         blocks = self._samples if terms else self._transforms.work
         gather_blocks(samples, 0, stride, blocks)
+        if dc:
+            blocks -= np.array([[dc.real], [dc.imag]], np.float32)
         blocks[..., count:] = 0
         phases = timing.phase + timing.offset * (windows - timing.start)
         turn(blocks, -phases, np.full(WIDTH, -timing.offset), self._gain)
@@ -77,6 +83,15 @@ class Cutter:
         to_middle = _LANES * self._lattice.period + (n - 1) / 2 - timing.lead
         late = windows + (n - 1) / 2 - (timing.start + to_middle * (1 + timing.clock))
         turn(out, late / 2, -late / n)
+
+    def _dc(self, samples: np.ndarray) -> complex:
+        """The radio's own. 0 if it is too weak to be told from a pilot on the middle carrier."""
+        if self._batches % _DC_EVERY == 0:
+            weight = 1 / min(self._batches // _DC_EVERY + 1, _DC_MEMORY)
+            self._mean += weight * (complex(samples.sum()) / len(samples) - self._mean)
+        self._batches += 1
+        carriers = abs(self._mean * self._gain) ** 2 * self._lattice.carriers
+        return self._mean if carriers > _LEAST_DC else 0
 
     def _terms(self, clock: float) -> int:
         """How many the series of `_add_terms` needs."""

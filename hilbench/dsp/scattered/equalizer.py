@@ -19,6 +19,7 @@ from hilbench.kernels.band_segments import collect_segment, fill_segment
 
 _STRETCH = 427  # carriers: so many keep a system in the cache
 _OVERLAP = 16  # for each carrier of the band's half-width: rows that a stretch hears on each side
+_SAMPLED = 7  # every so many carriers show how much is in doubt
 # A window's few cosines do not depend on the block's length, so a short block stands for all.
 _SHORT_BLOCK = FrameTiming(carriers=256, prefix=0, edge=104, frame_samples=256, delay_span=1.0)
 
@@ -64,8 +65,9 @@ class Equalizer:
         design = _design(
             self._window, self._q, *nearest_classes(batch.doppler, noise / batch.power)
         )
-        unknown = 1.0 if residual is None else beliefs.variances.mean(axis=0)
-        leakage = design.leakages @ batch.channel.energies * unknown
+        unknown = 1.0 if residual is None else beliefs.variances[::_SAMPLED].mean(axis=0)
+        energies = batch.channel.energies
+        leakage = design.leakages[: len(energies)] @ energies * unknown
         system.noise[0, :, 0] = noise * design.noise[:, None]
         system.noise[0, 0, 0] += leakage + LEAST_LOADING * batch.power
 

@@ -1,9 +1,10 @@
 """The channel across the carriers as a few modes of its delay profile."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import fft, ndimage, special
 
 from hilbench.dsp.scattered.lattice import Lattice
 from hilbench.dsp.scattered.pilots import Pilots, comb_phases
@@ -12,7 +13,16 @@ from hilbench.dsp.scattered.placement import Paths
 MOST_BINS = 512  # of the profile. The weakest beyond these are left to count as noise
 _MARGIN_BINS, _MARGIN_SHARE = 2, 0.03  # paths drift, so each one's neighbours get some power too
 _WEAKEST_MODE = 1e-6  # over the channel's power
+_FAINTEST = 0.25  # the channel's power over the noise, below which a symbol counts as absent
 _REACH, _KAISER_BETA = 12, 6.3  # of the filter that puts a path between samples: good to -60 dB
+
+
+class Observed(NamedTuple):
+    """Some symbols, as the comb of each alone shows it."""
+
+    weights: np.ndarray  # complex64 (symbols, modes)
+    present: np.ndarray  # bool (symbols,): whether it holds a signal
+    misfit: float  # what the modes leave of a pilot, on average: the noise, if they are right
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +34,24 @@ class Modes:
     aliased: np.ndarray  # (modes,): the power of other paths that one comb mistakes for it
     phases: np.ndarray  # `comb_phases` of the paths
     analysis: np.ndarray  # complex64 (paths, modes)
+    first_comb: np.ndarray  # complex64 (modes, pilots): their values on the comb of block 0
     taps: np.ndarray  # int: whole delays, in samples
     synthesis: np.ndarray  # complex64 (taps, modes): each one as an impulse response
 
-    def observe(self, pilots: Pilots) -> np.ndarray:
-        """complex64 (symbols, modes): the weights, as each symbol's comb alone shows them."""
+    def observe(self, pilots: Pilots) -> Observed:
         echoes = pilots.echoes.take(self.paths.bins, axis=1, mode="wrap")
-        return np.asarray((echoes * self.phases[pilots.blocks]) @ self.analysis)
+        weights = (echoes * self.phases[pilots.blocks]) @ self.analysis
+        count = pilots.scattered.shape[1]
+        share = min(len(self.powers) / count, 0.5)  # of any noise, that the modes would take
+        whole = np.vecdot(pilots.scattered, pilots.scattered).real / count
+        taken = np.vecdot(weights, weights).real
+        firsts = slice(int(-pilots.blocks[0] % len(self.phases)), None, len(self.phases))
+        left = pilots.scattered[firsts] - weights[firsts] @ self.first_comb
+        return Observed(
+            weights=weights,
+            present=taken > whole * (share + _FAINTEST) / (1 + _FAINTEST),
+            misfit=float(np.vdot(left, left).real) / left.size,
+        )
 
 
 def with_margins(profile: np.ndarray) -> np.ndarray:
@@ -52,19 +73,23 @@ def modes_of(lattice: Lattice, paths: Paths) -> Modes:
     analysis = sizes[:, None] * vectors[:, kept] / np.sqrt(powers[kept])
 
     one_comb = special.diric(angles * lattice.spacing, pilots)[abs(apart)]
-    aliased = np.zeros(analysis.shape[1])
+    aliased, wanted = np.zeros(analysis.shape[1]), analysis.T @ overlaps
     for moved in lattice.step * (np.arange(lattice.cycle) - (lattice.cycle - 1) / 2):
-        phases = np.exp(2j * np.pi * moved * delays / lattice.fft)
-        seen = ((analysis.T * phases) @ one_comb) * phases.conj() - analysis.T @ overlaps
-        aliased += abs(seen) ** 2 @ paths.powers / lattice.cycle
+        turns = np.exp(2j * np.pi * moved * delays / lattice.fft)
+        seen = ((analysis.T * turns) @ one_comb) * turns.conj()
+        aliased += abs(seen - wanted) ** 2 @ paths.powers / lattice.cycle
 
+    by_bin = np.zeros((analysis.shape[1], lattice.delay_points), np.complex64)
+    phases = comb_phases(lattice, paths.bins)
+    np.add.at(by_bin.T, paths.bins % lattice.delay_points, phases[0, :, None].conj() * analysis)
     taps, filters = _between_samples(delays)
     to_dc = np.exp(2j * np.pi * lattice.centre * delays / lattice.fft)
     return Modes(
         paths=paths,
         powers=powers[kept],
         aliased=aliased,
-        phases=comb_phases(lattice, paths.bins),
+        phases=phases,
+        first_comb=fft.fft(by_bin)[:, :pilots] * np.float32(pilots),
         analysis=analysis.astype(np.complex64),
         taps=taps,
         synthesis=(filters @ (to_dc[:, None] * analysis)).astype(np.complex64),

@@ -27,7 +27,7 @@ def noise_in_band(lattice: Lattice, surveyor: Surveyor, beside: float) -> float:
     That is another transmitter, an echo beyond the prefix, or distortion.
     """
     disturbance = surveyor.noise * lattice.pilot_energy
-    doppler = surveyor.doppler * lattice.fft / lattice.period
+    doppler = np.hypot(surveyor.doppler, np.sqrt(2) * surveyor.shift) * lattice.fft / lattice.period
     leakage = surveyor.power * float(one_tap_leakage(doppler)) * lattice.energy / lattice.carriers
     noise = max(beside, disturbance - _LEAKAGE_MARGIN * leakage, LEAST_NOISE * surveyor.power)
     return min(noise, disturbance)

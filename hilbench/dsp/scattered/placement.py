@@ -9,7 +9,7 @@ from hilbench.dsp.scattered.lattice import Lattice
 from hilbench.dsp.scattered.transforms import plain_rows
 
 _TELLING = 1e-3  # of the strongest bin: weaker ones have no say in the timing
-_LONGEST_SPAN = 1.1  # in prefixes, of a reading of the profile that is taken seriously
+_LONGEST_SPAN = 1.25  # in prefixes, of a reading of the profile that is taken seriously
 
 
 class Paths(NamedTuple):

@@ -16,6 +16,7 @@ CONTEXT = WIDTH // 2  # symbols on each side of a batch
 _SPAN = WIDTH + 2 * CONTEXT
 _LAGS = np.arange(_SPAN)[:, None] - np.arange(_SPAN)
 _ALIAS_CLASSES = np.array([0, 0.01, 1, 100])  # over a mode's own power
+_WEAK_ALIAS = 1e-3  # of the channel's power. The band's edges alone make up to a tenth of this
 
 
 class Smoothed(NamedTuple):
@@ -50,7 +51,7 @@ class Smoother:
         weights = np.zeros((FUNCTIONS * WIDTH, count), np.complex64)
         errors = np.outer(self._energies, modes.powers)
         # Weak aliases count as noise. Strong ones are filtered out, where the Doppler leaves room.
-        is_weak = modes.aliased < np.maximum(noise, 1e-3 * modes.powers)
+        is_weak = modes.aliased < max(noise, _WEAK_ALIAS * modes.powers.sum())
         classes = np.searchsorted(_ALIAS_CLASSES[:-1], modes.aliased / modes.powers) * ~is_weak
         noises = (noise + modes.aliased * is_weak) / modes.powers
         observed = observed[present]

@@ -8,20 +8,24 @@ from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.scattered.channel import BatchChannel
 from hilbench.dsp.scattered.cutter import Cutter, Timing
 from hilbench.dsp.scattered.lattice import Lattice
-from hilbench.dsp.scattered.modes import Modes, modes_of, with_margins
+from hilbench.dsp.scattered.modes import Modes, Observed, modes_of, with_margins
 from hilbench.dsp.scattered.noise import noise_beside_band, noise_in_band
 from hilbench.dsp.scattered.pilots import Pilots, read_pilots
 from hilbench.dsp.scattered.placement import Paths, best_lead, unwrap
 from hilbench.dsp.scattered.smoother import CONTEXT, Smoother
-from hilbench.dsp.scattered.survey import SYMBOLS, Look, Surveyor
+from hilbench.dsp.scattered.survey import SYMBOLS, Surveyor
 from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.kernels.lanes import WIDTH
 
-_CARRIER_GAIN, _CLOCK_GAIN = 0.15, 0.04  # of the two loops, at each look
+_CARRIER_GAIN, _CLOCK_GAIN = 0.3, 0.04  # of the two loops, at each look
 _LARGEST_CLOCK = 3e-4
 _DESIGN_LOOKS = 16  # after so many, the modes are made again even if no path is new
 _COVERED = 6  # times the power that the modes were made for
-_FAINTEST = 0.25  # the channel's power over the noise, below which a symbol counts as absent
+_LOOK_EVERY = 1 << 19  # samples, at the most
+_SETTLED_WEIGHT = 0.25  # of one look in the survey
+_STEADY = 1.5  # the factor by which the pilots' misfit may differ from that at the last look
+_DROPOUT = 3e-3  # of the power: fading does not hold two symbols in a look so low
+_NEGLIGIBLE = 0.05  # of the noise
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class SymbolStream:
         self._smoother = Smoother(lattice, self.surveyor.spectrum)
         self._designed = np.zeros(lattice.cycle * lattice.delay_points)  # the modes' profile
         self._designed_at = 0  # in looks
+        self._usual_misfit = 0.0  # at the latest look
         self._pilot_noise = self._noise_beside = self._noise = 0.0
         self.move_to(timing)
 
@@ -72,7 +77,7 @@ class SymbolStream:
         self.timing = timing
         self._previous: Pilots | None = None
         self._current: _Cut | None = None
-        self._looks_next = True
+        self._since_look = SYMBOLS  # symbols
 
     def paths(self) -> Paths:
         """Those that the estimator expects, with their latest powers. A batch must have come."""
@@ -102,22 +107,24 @@ class SymbolStream:
         return _Cut(timing, count, spectra, pilots)
 
     def _estimate(self, current: _Cut, following: _Cut | None) -> Batch:
-        lattice, surveyor, silence = self.lattice, self.surveyor, _silence(current.pilots)
-        after = following.pilots if following else silence
-        if self._looks_next and following and following.count == WIDTH:
-            self._learn(surveyor.look(Pilots.joined(current.pilots, after)), current.spectra)
-        self._looks_next = not self._looks_next
-        before, self._previous = self._previous or silence, current.pilots
+        lattice, surveyor = self.lattice, self.surveyor
+        after = following.pilots if following else _silence(current.pilots)
+        before, self._previous = self._previous or _silence(current.pilots), current.pilots
         around = Pilots.joined(
             before.take(slice(-CONTEXT, None)), current.pilots, after.take(slice(CONTEXT))
         )
+        seen = self._observe(around)
+        self._since_look += WIDTH
+        if following and following.count == WIDTH and self._is_time_to_look(seen):
+            self._look(Pilots.joined(current.pilots, after), current.spectra)
+            seen = self._observe(around)
+            self._usual_misfit = seen.misfit if seen else 0.0
         present = np.zeros(len(around.blocks), bool)
-        if modes := self._modes:
-            observed = modes.observe(around)
-            present = self._holds_signal(around, observed)
-            noise = self._pilot_noise / lattice.comb_pilots
-            smoothed = self._smoother(observed, present, modes, noise)
-            self._channel.start(modes, current.timing.lead, smoothed)
+        if seen and self._modes:
+            present, noise = seen.present, self._pilot_noise / lattice.comb_pilots
+            smoothed = self._smoother(seen.weights, present, self._modes, noise)
+            negligible = _NEGLIGIBLE * self._noise
+            self._channel.start(self._modes, current.timing.lead, smoothed, negligible)
         return Batch(
             timing=current.timing,
             count=current.count,
@@ -129,18 +136,27 @@ class SymbolStream:
             doppler=surveyor.doppler * lattice.fft / lattice.period,
         )
 
-    def _holds_signal(self, pilots: Pilots, observed: np.ndarray) -> np.ndarray:
-        """Of noise, the modes would take only their share."""
-        share = min(observed.shape[1] / self.lattice.comb_pilots, 0.5)
-        whole = np.vecdot(pilots.scattered, pilots.scattered).real / self.lattice.comb_pilots
-        taken = np.vecdot(observed, observed).real
-        return np.asarray(taken > whole * (share + _FAINTEST) / (1 + _FAINTEST))
+    def _observe(self, pilots: Pilots) -> Observed | None:
+        return self._modes.observe(pilots) if self._modes else None
 
-    def _learn(self, look: Look, spectra: np.ndarray) -> None:
-        if not look.has_signal:
+    def _is_time_to_look(self, seen: Observed | None) -> bool:
+        """Looking is dear, so it is rare while the pilots fit the modes as they did."""
+        if self._since_look < SYMBOLS:
+            return False
+        if seen is None or self.surveyor.weight > _SETTLED_WEIGHT:
+            return True
+        is_steady = self._usual_misfit / _STEADY < seen.misfit < self._usual_misfit * _STEADY
+        return not is_steady or self._since_look * self.lattice.period >= _LOOK_EVERY
+
+    def _look(self, pilots: Pilots, spectra: np.ndarray) -> None:
+        powers = np.vecdot(pilots.scattered, pilots.scattered).real
+        if np.sort(powers)[1] < _DROPOUT * powers.max():  # its edges would pass for Doppler
+            return
+        symbols, self._since_look = self._since_look, 0
+        if not (look := self.surveyor.look(pilots)).has_signal:
             return
         lattice, surveyor, timing = self.lattice, self.surveyor, self.timing
-        clock = timing.clock + _CLOCK_GAIN * look.drift / (SYMBOLS * lattice.period)
+        clock = timing.clock + _CLOCK_GAIN * look.drift / (symbols * lattice.period)
         self.timing = replace(
             timing,
             offset=timing.offset + _CARRIER_GAIN * look.shift / lattice.period,
@@ -154,7 +170,7 @@ class SymbolStream:
         profile = surveyor.profile()
         uncovered = np.maximum(profile - _COVERED * self._designed, 0).sum()
         age = surveyor.looks - self._designed_at
-        is_due = age >= min(_DESIGN_LOOKS, self._designed_at)  # early profiles are rough
+        is_due = not 0 < age < min(_DESIGN_LOOKS, self._designed_at)  # early profiles are rough
         if profile.any() and (is_due or uncovered > 0.02 * look.noise):
             self._design(profile, spectra)
 

@@ -6,6 +6,7 @@ spectrum without aliases, and the true delay is the one whose shifts match it.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _MEMORY = 4  # looks
 _HANN_BANDWIDTH = 1.5  # in bins, for noise
 _HANN_VARIANCE = 1 / (3 * SYMBOLS**2)  # that the window adds to the Doppler spectrum
 _DEVIATIONS = 4.0  # of the noise, beyond which a bin holds a path
+_HIDDEN = 0.01  # of the noise: weak Doppler shifts that may hide in it
 _CLUSTER_BINS = 11  # neighbouring delays, which are likely to be the same alias
 _WEAKEST_ALIAS = 3e-3  # under the path that it shares a bin with; a weaker one may be its skirt
 
@@ -44,6 +46,8 @@ class Surveyor:
 
     Attributes:
         spectrum: (SHIFTS,): the share of the channel's power at each Doppler shift.
+        shift: its mean.
+        looks: since it last began afresh.
     """
 
     def __init__(self, lattice: Lattice) -> None:
@@ -52,7 +56,7 @@ class Surveyor:
         self._doppler = np.zeros(len(SHIFTS))  # of the continual pilots, with their noise
         self._variance = 1.0  # of the averages, over that of one look
         self.looks = 0
-        self.power = self.noise = 0.0
+        self.power = self.noise = self.shift = self._spread = 0.0
         self.spectrum = np.full(len(SHIFTS), 1 / len(SHIFTS))
 
     def look(self, pilots: Pilots) -> Look:
@@ -69,10 +73,14 @@ class Surveyor:
         power, noise = power - noise, max(noise, LEAST_NOISE * power)
         tones = fft.fft(pilots.continual * along[:, None], len(SHIFTS), axis=0)
         doppler = np.mean(abs(tones) ** 2, axis=1) / 2
-        look = Look(power, noise, _middle(self._above(doppler, noise)), self._drift(profile))
+        shift, spread = _moments(self._above(doppler, noise))
+        look = Look(power, noise, shift, self._drift(profile))
         if not look.has_signal:
             return look
 
+        # After a jump in level or timing, what was learnt across it would linger.
+        if noise / power < self.noise / (3 * self.power + 1e-30) or spread < self._spread / 3:
+            self.looks = 0
         self.looks += 1
         weight = self.weight
         self._variance = (1 - weight) ** 2 * self._variance + weight**2
@@ -81,6 +89,8 @@ class Surveyor:
         self.power += weight * (power - self.power)
         self.noise += weight * (noise - self.noise)
         spectrum = self._above(self._doppler, self.noise)
+        self.shift, self._spread = _moments(spectrum)
+        spectrum += _HIDDEN * self.noise / len(SHIFTS)
         self.spectrum = spectrum / spectrum.sum()
         return look
 
@@ -92,8 +102,7 @@ class Surveyor:
     @property
     def doppler(self) -> float:
         """The largest shift of Jakes's spectrum with the same spread, in turns per symbol."""
-        variance = self.spectrum @ (SHIFTS - _middle(self.spectrum)) ** 2 - _HANN_VARIANCE
-        return float(np.sqrt(2 * max(variance, 0)))
+        return math.sqrt(2 * max(self._spread - _HANN_VARIANCE, 0))
 
     def profile(self) -> np.ndarray:
         """(cycle × delay_points,): the power at each delay, and 0 where there is only noise.
@@ -124,10 +133,10 @@ class Surveyor:
         return np.asarray(powers.ravel() / smear)
 
     def _above(self, doppler: np.ndarray, noise: float) -> np.ndarray:
-        """Less the noise and its chance peaks. A trace stays, as weak shifts may hide in it."""
+        """Less the noise and its chance peaks."""
         floor = noise / len(SHIFTS)
         margin = 1 + 3 * np.sqrt(self._variance / len(self._lattice.continual))
-        return np.where(doppler > margin * floor, doppler - floor, 0) + 0.01 * floor + 1e-30
+        return np.where(doppler > margin * floor, doppler - floor, 0) + 1e-30
 
     def _drift(self, profile: np.ndarray) -> float:
         """By the peak of the two profiles' correlation, if that lies within a few bins."""
@@ -159,8 +168,12 @@ def _median(values: np.ndarray) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def _middle(spectrum: np.ndarray) -> float:
-    return float(spectrum @ SHIFTS / spectrum.sum())
+def _moments(spectrum: np.ndarray) -> tuple[float, float]:
+    """The mean shift, and its variance."""
+    shares = np.where(spectrum > 2e-3 * spectrum.max(), spectrum, 0)  # far, faint bins would rule
+    shares /= shares.sum()
+    mean = float(shares @ SHIFTS)
+    return mean, float(shares @ (SHIFTS - mean) ** 2)
 
 
 def _chi_square_limit(terms: np.ndarray) -> np.ndarray:

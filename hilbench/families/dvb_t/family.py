@@ -52,7 +52,7 @@ class DvbtFamily(Family):
 
     def occupancy(self, params: Any) -> Occupancy:
         # A continual pilot of the 2k mode is a line with the power of nearly two carriers.
-        return Occupancy(edge=EDGE, own_line=8 / 2048)
+        return Occupancy(edge=EDGE, own_line=8 / 2048, restless=True)
 
     def rehearse(self, params: Any, options: ReceiverOptions) -> None:
         rehearse(options)

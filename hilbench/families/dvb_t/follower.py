@@ -19,7 +19,7 @@ from hilbench.families.dvb_t.transmission import FRAME_SYMBOLS, SUPERFRAME_SYMBO
 from hilbench.kernels.lanes import WIDTH
 
 _MARGIN = 64  # samples before the oldest symbol, as a batch's windows are evenly spaced
-# Of `signalling_match`. It is 0.7 at 0 dB, where nothing decodes. A timing that is wrong by a third
+# Of `signalling_match`. It is 0.67 at 0 dB, where nothing decodes. A timing that is wrong by a third
 # of the FFT suits every pilot, and gives 0.5.
 _LEAST_MATCH = 0.6
 _LEAST_SYMBOLS = 3  # that match, of a batch. One or two may by chance
@@ -64,7 +64,7 @@ class Follower:
         self._search_at = 0
         self._trial_end = 0  # a symbol: the latest for the TPS to come, and then where it came
         self._silent_batches = 0
-        self._has_heard = False
+        self._last: Heard | None = None
 
     def advance(self, is_end: bool = False) -> Iterator[Heard | Outage]:
         """Each item must be used before the next is taken. `is_end`: a gap or the end follows."""
@@ -115,23 +115,25 @@ class Follower:
         if tps and not self._agrees(stream, tps):
             self._configure(stream, tps, first)
         elif self._transmission is None:
-            if self._silent_batches > _PATIENCE or first > self._trial_end:
+            if has_signal and self._last and (by := _renumbering(self._last, stream)) is not None:
+                self._lock(stream, self._last.transmission, by, first)
+            elif self._silent_batches > _PATIENCE or first > self._trial_end:
                 self.signs["no-tps"] += 1
                 self._give_up(batch.timing.start - SEARCH_SAMPLES)
         elif not has_signal:
             if self._silent_batches > _PATIENCE and first > self._trial_end:
                 self._give_up(self._settled)
-        elif not self._has_heard and matching[0]:
+        elif self._last is None and matching[0]:
             # Counting begins with the signal. The first symbol that matches may be only a part.
             stream.move_to(batch.timing.later(int(matching[0]) + 1, stream.lattice))
             self._reader = TpsReader()
         else:
-            self._has_heard = True
             self.signs["batches"] += 1
             following = batch.timing.later(batch.count, stream.lattice)
             self._settled = following.start - following.lead - stream.lattice.fft / 2
             self._search_at = max(self._search_at, int(self._settled))
-            return Heard(batch, stream, self._transmission, matching)
+            self._last = Heard(batch, stream, self._transmission, matching)
+            return self._last
         return None
 
     def _agrees(self, stream: SymbolStream, tps: Tps) -> bool:
@@ -147,16 +149,18 @@ class Follower:
         )
 
     def _configure(self, stream: SymbolStream, tps: Tps, reached: int) -> None:
-        """Number the symbols as the TPS says, and wind back."""
         sent, lattice = tps.transmission, stream.lattice
         self.signs.update([tps.refusal] if tps.refusal else [])
-        fits = sent and (sent.fft, sent.prefix) == (lattice.fft, lattice.prefix)
-        if not fits or tps.first % lattice.cycle:
+        by = (tps.frame * FRAME_SYMBOLS - tps.first) % SUPERFRAME_SYMBOLS
+        if sent and (sent.fft, sent.prefix, 0) == (lattice.fft, lattice.prefix, by % lattice.cycle):
+            self._lock(stream, sent, by, reached)
+        else:
             self._give_up(stream.timing.start - SEARCH_SAMPLES)
-            return
-        renumbering = (tps.frame * FRAME_SYMBOLS - tps.first) % SUPERFRAME_SYMBOLS
-        stream.timing = stream.timing.renumbered(renumbering)
-        self._transmission, self._trial_end = sent, reached + renumbering
+
+    def _lock(self, stream: SymbolStream, sent: Transmission, by: int, reached: int) -> None:
+        """Add `by` to the symbols' indices, of which `reached` is the latest, and wind back."""
+        stream.timing = stream.timing.renumbered(by)
+        self._transmission, self._trial_end = sent, reached + by
         self._go_to_settled(stream)
 
     def _go_to_settled(self, stream: SymbolStream) -> None:
@@ -166,3 +170,12 @@ class Follower:
 
     def _give_up(self, search_from: float) -> None:
         self._stream, self._search_at = None, max(self._search_at, int(search_from))
+
+
+def _renumbering(last: Heard, stream: SymbolStream) -> int | None:
+    """If a new stream keeps the old one's time, as after a tunnel, its TPS need not be awaited."""
+    old, new, lattice = last.batch.timing, stream.timing, stream.lattice
+    passed = old.symbols_until(new.start - old.lead, lattice)
+    by = (old.symbol + round(passed) - new.symbol) % SUPERFRAME_SYMBOLS
+    is_in_time = abs(passed - round(passed)) * lattice.period < lattice.prefix / 2
+    return by if lattice is last.stream.lattice and is_in_time and by % lattice.cycle == 0 else None

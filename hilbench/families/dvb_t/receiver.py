@@ -1,5 +1,6 @@
 """DVB-T as a `StreamReceiver`, whose frames are transport packets."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -70,8 +71,8 @@ class DvbtReceiver(StreamReceiver):
         return taken
 
     def measure(self, statistics: np.ndarray) -> Measured:
-        signal, noise, doppler = statistics.tolist()
-        return Measured(snr=signal / noise, power=signal + noise, doppler=doppler)
+        log_snr, power, doppler = statistics.tolist()
+        return Measured(snr=math.exp(log_snr), power=power, doppler=doppler)
 
     def signs(self) -> Counter[str]:
         uncorrectable = self._chains[0].decoder.uncorrectable if self._chains else 0
@@ -147,8 +148,12 @@ class DvbtReceiver(StreamReceiver):
         if (heard := self.heard) is None:
             return []
         batch, stream, lattice = heard.batch, heard.stream, heard.stream.lattice
-        scale, period = stream.gain**-2, lattice.period * (1 + batch.timing.clock)
-        powers = signal_power(stream, batch) * scale, batch.noise * scale
+        signal, period = signal_power(stream, batch), lattice.period * (1 + batch.timing.clock)
+        statistics = (
+            math.log(signal / batch.noise),  # or one bad moment would rule a long run's mean
+            (signal + batch.noise) / stream.gain**2,
+            batch.doppler / lattice.fft,
+        )
         frames = []
         for receiver, (chain, found) in enumerate(zip(self._chains, by_receiver, strict=True)):
             packets, numbers = chain.numbered(found)
@@ -164,7 +169,7 @@ class DvbtReceiver(StreamReceiver):
                         offsets=np.full(count, batch.timing.offset),
                         crc_ok=np.ones(count, bool),
                         receiver=receiver,
-                        statistics=np.full((count, 3), (*powers, batch.doppler / lattice.fft)),
+                        statistics=np.full((count, 3), statistics),
                     )
                 )
         return frames

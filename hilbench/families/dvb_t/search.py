@@ -26,6 +26,7 @@ def search(samples: np.ndarray, first: int) -> Found:
     if not (peak := float(abs(samples.view(np.float32)).max())) > 1e-30:
         return Found(False)
     samples = samples * np.float32(1 / peak)  # products of very small or large ones would not fit
+    samples -= samples.mean()
     best = max(
         match
         for fft in FFT_SIZES.values()

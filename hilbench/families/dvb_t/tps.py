@@ -49,7 +49,7 @@ def signalling_match(lattice: Lattice, batch: Batch) -> np.ndarray:
     heard = plain_rows(batch.spectra, rows)
     signs = reference_signs(lattice.carriers)[lattice.signalling]
     expected = plain_rows(batch.channel.gains[0], rows) * signs
-    sizes = np.linalg.norm(heard, axis=1) * np.linalg.norm(expected, axis=1)
+    sizes = (np.vecdot(heard, heard) + np.vecdot(expected, expected)).real / 2
     return np.asarray(np.vecdot(expected, heard).real / (sizes + 1e-30) * batch.present)
 
 
@@ -65,7 +65,8 @@ class TpsReader:
         for index, is_negative in enumerate((matches < 0).tolist(), first):
             self._word = (self._word << 1 | (is_negative != self._was_negative)) % (1 << _BITS)
             self._was_negative = is_negative
-            found = parse(self._word, index - _BITS) or found
+            if self._word >> (_BITS - 16) in _SYNC_WORDS:
+                found = parse(self._word, index - _BITS) or found
         return found
 
 
