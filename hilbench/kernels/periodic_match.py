@@ -10,6 +10,7 @@ from hilbench.kernels.lanes import larger, load, load_real, power, real, store
 @kernel
 def fold_matches(
     spectra: np.ndarray,
+    bins: np.ndarray,
     hop: int,
     templates: np.ndarray,
     weights: np.ndarray,
@@ -22,20 +23,21 @@ def fold_matches(
     """Fill `folds` (folds, period, 16) with the weighted power at each start, two periods in each.
 
     Args:
-        spectra: complex64 (blocks, n), the conjugated DFTs of blocks that begin `hop` apart.
-        templates: (n, 2, 16), their DFTs.
+        spectra: complex64 (blocks, any), the conjugated DFTs of blocks that begin `hop` starts apart.
+        bins: (n,) neighbours among those. With half of all, a start is every second sample.
+        templates: (n, 2, 16), their DFTs in those bins.
         weights: float32, one for each start.
         roots, places, twists: a `centred_plan`, which puts start i of a block at i + n/2.
         work: (2, n, 2, 16).
     """
-    n, period = spectra.shape[1], folds.shape[1]
+    n, period = len(bins), folds.shape[1]
     products, matches = work[0], work[1]
     for at in range(len(folds) * period):
         store(folds, at, real(0.0))
     row = place = count = 0
     for block in range(len(spectra)):
         for k in range(n):
-            store(products, k, load(templates, k) * spectra[block, k])
+            store(products, k, load(templates, k) * spectra[block, bins[k]])
         transform(products, roots, places, twists, matches)
         for i in range(min(hop, len(weights) - block * hop)):
             match = power(load(matches, (i + n // 2) & (n - 1))) * weights[block * hop + i]

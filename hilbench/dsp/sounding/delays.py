@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ROUNDS = 14
+_FIRST_ROUNDS, _LATER_ROUNDS = 14, 5
 _MISFIT = 3e-4  # of the power: what a grid of paths is not asked to explain
 _SURE = 2.5  # a path counts if it is so much stronger than the noise at one delay
 _WEAKEST = 2e-3  # and has this share of the power
@@ -21,18 +21,23 @@ def path_responses(carriers: np.ndarray, delays: np.ndarray, size: int) -> np.nd
     return np.exp(-2j * np.pi * np.outer(carriers, delays) / size)
 
 
-def fit_delay_profile(responses: np.ndarray, paths: np.ndarray, noise: float) -> DelayProfile:
+def fit_delay_profile(
+    responses: np.ndarray, paths: np.ndarray, noise: float, earlier: DelayProfile | None = None
+) -> DelayProfile:
     """Maximize the likelihood of (looks, carriers), for independent `paths` in known white noise.
 
     Unlike a windowed transform this has no width of its own, which a delay spread would include.
+    An `earlier` profile of the same channel shortens the work.
     """
     count = len(paths)
     seen = responses.T.astype(complex) @ responses.conj() / len(responses)
     power = float(seen.trace().real) / count
     noise += _MISFIT * power
     powers = np.full(paths.shape[1], power / paths.shape[1])
+    if earlier and earlier.powers.any():
+        powers = 0.01 * powers + earlier.powers * (power / earlier.powers.sum())
     back, floor = paths.conj(), noise * np.eye(count)
-    for _ in range(_ROUNDS):
+    for _ in range(_LATER_ROUNDS if earlier else _FIRST_ROUNDS):
         filters = np.linalg.inv((paths * powers) @ back.T + floor) @ paths
         passed = np.einsum("kd,kd->d", filters.conj(), seen @ filters).real
         powers *= np.maximum(passed, 0) / np.einsum("kd,kd->d", back, filters).real

@@ -9,35 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-DOPPLERS_HZ = np.concatenate([[0], np.geomspace(6, 1400, 49)])
+from hilbench.dsp.maths.fourier import dft
+from hilbench.kernels.lag_sums import lag_sums
+
+_DOPPLERS_HZ = np.concatenate([[0], np.geomspace(6, 1400, 49)])
 _CENTRES_HZ = 6 * np.sinh(np.linspace(-5, 5, 65))  # from the mean shift: finest where it is zero
 _SNRS_DB = np.array([-8, -2, 4, 10, 16])  # any higher, and the radio's own faults would count
 # A cheap oscillator's phase noise, and a step in gain or phase, fall off as 1/f².
 _SKIRT_SHARE, _LEAST_SKIRT_HZ = 0.01, 30.0
-_NEIGHBOURS_S = 3e-4  # gains this close tell the mean shift
+_NEIGHBOURS_S = 3e-4
 
 
 class DopplerFit(NamedTuple):
-    scores: np.ndarray  # the log-likelihood of each of DOPPLERS_HZ. Those of several fits add up
+    doppler_hz: float  # the largest shift from the centre
     centre_hz: float
-
-    @property
-    def doppler_hz(self) -> float:
-        return likeliest_hz(self.scores)
 
 
 class _Pairs(NamedTuple):
-    """Each pair of times, in the order of their distance."""
+    """Each pair of times, as an entry in the lower triangle of their covariance."""
 
-    later: np.ndarray
-    earlier: np.ndarray
-    firsts: np.ndarray  # where each distance begins
+    entries: np.ndarray  # in the flattened matrix
+    lags: np.ndarray  # each one's place in `lags_s`
     lags_s: np.ndarray
-    turns: np.ndarray  # (lags, centres)
-
-
-def likeliest_hz(scores: np.ndarray) -> float:
-    return float(DOPPLERS_HZ[scores.argmax()])
+    neighbours: np.ndarray  # the entries of gains that are close enough to tell the mean shift
+    neighbours_s: float
+    turns: np.ndarray  # (centres, lags)
 
 
 def fit_doppler(gains: np.ndarray, ticks: tuple[int, ...], tick_s: float, snr: float) -> DopplerFit:
@@ -46,38 +42,48 @@ def fit_doppler(gains: np.ndarray, ticks: tuple[int, ...], tick_s: float, snr: f
     # Rounded down, since a wide spectrum would explain any noise that the model lacks.
     snr_db = int(_SNRS_DB[max(np.searchsorted(_SNRS_DB, 10 * np.log10(snr) - 1) - 1, 0)])
     inverses, log_determinants = _models(ticks, tick_s, snr_db)
-    gains = gains / np.sqrt(np.mean(abs(gains) ** 2))
-    products = (gains.T @ gains.conj())[pairs.later, pairs.earlier]
-    near = (pairs.lags_s > 0) & (pairs.lags_s < _NEIGHBOURS_S)
-    turn = np.add.reduceat(products, pairs.firsts)[near].sum()
-    mean_hz = float(np.angle(turn) / (2 * np.pi * pairs.lags_s[near].mean()))
+    gains = gains / np.sqrt(np.mean(abs(gains) ** 2) + 1e-36)
+    products = (gains.T @ gains.conj()).ravel()
+    mean_hz = float(np.angle(products[pairs.neighbours].sum()) / (2 * np.pi * pairs.neighbours_s))
 
-    real, imag = (
-        np.add.reduceat(inverses * np.ascontiguousarray(part), pairs.firsts, axis=1)
-        for part in (products.real, products.imag)
-    )
-    sums = (real + 1j * imag) * np.exp(-2j * np.pi * mean_hz * pairs.lags_s).astype(np.complex64)
-    scores = -(sums @ pairs.turns).real - len(gains) * log_determinants[:, None]
-    centre = _CENTRES_HZ[scores.max(axis=0).argmax()]
-    return DopplerFit(scores=scores.max(axis=1), centre_hz=mean_hz + float(centre))
+    sums = np.zeros((2, len(pairs.lags_s), len(_DOPPLERS_HZ)), np.float32)
+    lag_sums(products[pairs.entries], pairs.lags, inverses, sums)
+    turns = pairs.turns * np.exp(-2j * np.pi * mean_hz * pairs.lags_s).astype(np.complex64)
+    misfits = np.hstack([turns.real, -turns.imag]) @ sums.reshape(-1, len(_DOPPLERS_HZ))
+    costs = misfits + len(gains) * log_determinants
+    centre, doppler = np.unravel_index(costs.argmin(), costs.shape)
+    return DopplerFit(float(_DOPPLERS_HZ[doppler]), mean_hz + float(_CENTRES_HZ[centre]))
 
 
-def doppler_spectrum(gains: np.ndarray, times_s: np.ndarray, shifts_hz: np.ndarray) -> np.ndarray:
-    """The power at each shift, from (series, times) that are evenly spread."""
-    window = np.hanning(len(times_s) + 2)[1:-1]
-    tones = np.exp(-2j * np.pi * np.outer(times_s, shifts_hz)) * window[:, None]
-    return np.asarray(np.mean(abs(gains @ tones) ** 2, axis=0) / window.sum() ** 2)
+def doppler_spectrum(gains: np.ndarray, step_s: float, centre_hz: float, side: int) -> np.ndarray:
+    """The power at `side` shifts on each side of the centre, a turn in a whole series apart.
+
+    Args:
+        gains: (series, times), which are `step_s` apart.
+    """
+    count = gains.shape[1]
+    turning = np.exp(-2j * np.pi * centre_hz * step_s * np.arange(count))
+    spectra = dft(gains * (turning * np.hanning(count + 2)[1:-1]).astype(np.complex64))
+    return np.asarray(np.mean(abs(spectra[:, np.arange(-side, side + 1)]) ** 2, axis=0))
 
 
 @functools.lru_cache(maxsize=8)
 def _pairs(ticks: tuple[int, ...], tick_s: float) -> _Pairs:
     later, earlier = np.tril_indices(len(ticks))
-    distances = np.array(ticks)[later] - np.array(ticks)[earlier]
-    order = np.argsort(distances, kind="stable")
-    lags, firsts = np.unique(distances[order], return_index=True)
+    distances_s = (np.array(ticks)[later] - np.array(ticks)[earlier]) * tick_s
+    lags_s, lags = np.unique(distances_s, return_inverse=True)
+    is_near = (distances_s > 0) & (distances_s < _NEIGHBOURS_S)
     # Each pair stands for its mirror image too.
-    turns = np.exp(-2j * np.pi * np.outer(lags * tick_s, _CENTRES_HZ)) * (1 + (lags > 0))[:, None]
-    return _Pairs(later[order], earlier[order], firsts, lags * tick_s, turns.astype(np.complex64))
+    turns = np.exp(-2j * np.pi * np.outer(_CENTRES_HZ, lags_s)) * (1 + (lags_s > 0))
+    entries = later * len(ticks) + earlier
+    return _Pairs(
+        entries=entries,
+        lags=lags.astype(np.uint32),
+        lags_s=lags_s,
+        neighbours=entries[is_near],
+        neighbours_s=float(distances_s[is_near].mean()),
+        turns=turns.astype(np.complex64),
+    )
 
 
 @functools.lru_cache(maxsize=12)
@@ -89,9 +95,9 @@ def _models(ticks: tuple[int, ...], tick_s: float, snr_db: int) -> tuple[np.ndar
     pairs, noise = _pairs(ticks, tick_s), 1 / (1 + 10 ** (snr_db / 10))
     distances = abs(np.subtract.outer(ticks, ticks))
     angles = 2 * np.pi * tick_s * np.arange(distances.max() + 1)
-    inverses = np.empty((len(DOPPLERS_HZ), len(pairs.later)), np.float32)
-    log_determinants = np.empty(len(DOPPLERS_HZ))
-    for i, doppler in enumerate(DOPPLERS_HZ):
+    inverses = np.empty((len(_DOPPLERS_HZ), len(pairs.entries)), np.float32)
+    log_determinants = np.empty(len(_DOPPLERS_HZ))
+    for i, doppler in enumerate(_DOPPLERS_HZ):
         skirt = np.exp(-angles * max(doppler, _LEAST_SKIRT_HZ))
         correlation = (1 - noise) * (
             (1 - _SKIRT_SHARE) * j0(angles * doppler) + _SKIRT_SHARE * skirt
@@ -99,5 +105,5 @@ def _models(ticks: tuple[int, ...], tick_s: float, snr_db: int) -> tuple[np.ndar
         correlation[0] = 1
         root = lapack.dpotrf(correlation[distances], lower=True)[0]
         log_determinants[i] = 2 * np.log(root.diagonal()).sum()
-        inverses[i] = lapack.dpotri(root, lower=True)[0][pairs.later, pairs.earlier]
-    return inverses, log_determinants
+        inverses[i] = lapack.dpotri(root, lower=True)[0].ravel()[pairs.entries]
+    return inverses.T.copy(), log_determinants

@@ -38,6 +38,11 @@ class Held(NamedTuple):
     def end(self) -> int:
         return self.origin + len(self.samples)
 
+    def between(self, first: int, stop: int) -> "Held":
+        """As many of these as are held, in the same memory."""
+        first = max(first, self.origin)
+        return Held(self.samples[first - self.origin : stop - self.origin], first)
+
 
 class SymbolReader:
     """A symbol's time is that of its first sample after the prefix. Values are amplitudes.

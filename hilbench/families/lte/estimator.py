@@ -59,7 +59,7 @@ def strong_taps(looks: Looks, ports: list[Port]) -> np.ndarray:
     """complex64 (taps, frames, looks): those of the first two ports that stand out."""
     taps = np.concatenate([p.taps(g) for p, g in zip(ports[:2], looks.gains, strict=False)], axis=2)
     powers = np.sum(abs(taps) ** 2, axis=(0, 1))
-    powers -= np.quantile(powers, 0.25)
+    powers -= np.sort(powers)[len(powers) // 4]
     return np.moveaxis(taps[..., powers >= _STRONG * powers.max()], 2, 0)
 
 
@@ -105,7 +105,7 @@ def motion(looks: Looks, pilots: Pilots, pattern: Pattern, noise: float) -> Moti
     firsts = np.flatnonzero(np.convolve(whole, np.ones(_SEGMENT))[_SEGMENT - 1 :] == _SEGMENT)
     if not len(firsts):
         return None
-    firsts = np.unique(np.append(firsts[:: _SEGMENT // 4], firsts[-1]))
+    firsts = np.unique(np.append(firsts[:: max(len(firsts) // 10, 2)], firsts[-1]))
     segments = taps.reshape(len(taps), -1)[:, each * firsts[:, None] + np.arange(_SEGMENT * each)]
     segments = segments.reshape(-1, _SEGMENT * each)
 
@@ -119,13 +119,17 @@ def motion(looks: Looks, pilots: Pilots, pattern: Pattern, noise: float) -> Moti
 
     stride = _EVEN_STRIDES[pattern]
     side = min(round(SAMPLE_RATE / SLOT / stride / SPECTRUM_STEP_HZ), _WIDEST_SPECTRUM)
-    shifts = fit.centre_hz + SPECTRUM_STEP_HZ * np.arange(-side, side + 1)
-    spectrum = doppler_spectrum(segments[:, ::stride], ticks[::stride] * tick_s, shifts)
-    return Motion(fit, spectrum * len(taps))
+    step_s = stride * SLOT / 2 / SAMPLE_RATE
+    return Motion(fit, doppler_spectrum(segments[:, ::stride], step_s, fit.centre_hz, side))
 
 
 def estimate(
-    looks: Looks, pilots: Pilots, pattern: Pattern, known: Levels, doppler_hz: float
+    looks: Looks,
+    pilots: Pilots,
+    pattern: Pattern,
+    known: Levels,
+    doppler_hz: float,
+    earlier: DelayProfile | None,
 ) -> Estimate:
     """Filter each comb along time, fit the delay profile to the result, and filter across."""
     framing = pilots.framing
@@ -133,29 +137,34 @@ def estimate(
     middles = (2 * subframes + 0.8) * SLOT
     wanted = np.append(framing.times(framing.broadcast_symbols), middles) / SAMPLE_RATE
     relative = 1 / (_ACROSS_CARRIERS * known.snr) + 1e-3
-    responses, noises, middles_seen = [], [], []
-    for port, gains, seen in zip(pilots.ports, looks.gains, looks.seen, strict=False):
-        both, passed = [], []
-        for row in map(port.rows, range(2)):
-            masks, which = _distinct(seen[:, row])
-            weights = time_weights(port.times_s[row], masks, wanted, doppler_hz, relative)[which]
-            both.append(weights @ gains[:, row])
-            passed.append(np.sum(weights**2, axis=2))
-        responses.append(np.concatenate(both, axis=2))
-        noises.append(known.noise * np.mean(passed, axis=0))
-        middles_seen.append([seen[:, port.subframes == s % 10].all(axis=1) for s in subframes])
-    sounded = np.swapaxes(middles_seen[:2], 1, 2)
+    responses = []
+    for number, gains in enumerate(looks.gains):
+        port = pilots.ports[number]
+        if number % 2 == 0:  # each two ports share their symbols, and swap their combs
+            seen = looks.seen[number]
+            weights = [
+                _each_frames(port.times_s[i::2], seen[:, i::2], wanted, doppler_hz, relative)
+                for i in range(2)
+            ]
+        if number == 0:
+            passed = (np.sum(weights[0] ** 2, axis=2) + np.sum(weights[1] ** 2, axis=2)) / 2
+        combs = [weights[rows.start] @ gains[:, rows] for rows in map(port.rows, range(2))]
+        responses.append(np.concatenate(combs, axis=2))
+    sounded = looks.seen[0][:, 4 * (subframes + 5)[:, None] + np.arange(4)].all(axis=2)
     if not sounded.any():
         sounded = ~sounded
     paths = pilots.ports[0].paths.reshape(-1, len(DELAYS))  # every port has the same two combs
-    noise = float(np.array(noises[:2])[..., 4:][sounded].mean()) + 1e-30
-    profile = fit_delay_profile(np.array(responses[:2])[:, :, 4:][sounded], paths, noise)
+    noise = known.noise * float(passed[:, 4:][sounded].mean()) + 1e-30
+    soundings = np.concatenate([response[:, 4:][sounded] for response in responses[:2]])
+    profile = fit_delay_profile(soundings, paths, noise, earlier)
     across = path_weights(paths, profile.powers, noise + 1e-3 * known.signal) @ ALL_PATHS
     return Estimate(np.stack(responses, axis=1)[:, :, :4] @ across, profile)
 
 
-def _distinct(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that differ, and which of them each is. Mostly there is one."""
-    keys = masks @ (1 << np.arange(masks.shape[1]))
+def _each_frames(
+    times_s: np.ndarray, seen: np.ndarray, wanted_s: np.ndarray, doppler_hz: float, noise: float
+) -> np.ndarray:
+    """`time_weights` of each frame. Mostly they have seen the same looks, and one design serves."""
+    keys = seen @ (1 << np.arange(seen.shape[1]))
     _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-    return masks[firsts], which
+    return np.asarray(time_weights(times_s, seen[firsts], wanted_s, doppler_hz, noise)[which])

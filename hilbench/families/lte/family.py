@@ -11,6 +11,7 @@ from hilbench.core.parameters import Section
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
 from hilbench.dsp.cleaning import Occupancy
+from hilbench.dsp.sounding.doppler import fit_doppler
 from hilbench.dsp.sync.symbol_clock import Held
 from hilbench.families.base import Family, ReceiverOptions, Symptoms
 from hilbench.families.lte.broadcast import CODE, CODED_BITS
@@ -59,8 +60,7 @@ class LteFamily(Family):
         return Occupancy(period=FRAME, spacing=1 / FFT, pulsed=True)
 
     def rehearse(self, params: Any, options: ReceiverOptions) -> None:
-        from scipy import linalg, special  # noqa: F401  # slow to load, and the first cell needs them
-
+        fit_doppler(np.ones((1, 2), np.complex64), (0, 1), 1e-4, snr=1.0)
         list(candidates(Held(np.ones(FRAME, np.complex64), 0), near=0.0))
         CODE.decode(np.ones((1, CODED_BITS)), "tail-biting")
 

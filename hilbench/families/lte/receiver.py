@@ -12,20 +12,18 @@ from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.dsp.sync.symbol_clock import Held
 from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
 from hilbench.families.frames import Frames, Incident, Measured, Status, View
-from hilbench.families.lte.records import CellRecord
-from hilbench.families.lte.scanner import STEP, Scanner
+from hilbench.families.lte.records import CellRecord, sounding_of
+from hilbench.families.lte.scanner import PART, STEP, Scanner
 from hilbench.families.lte.serving import Serving
 from hilbench.families.lte.standard import FRAME, HALF_FRAME, SAMPLE_RATE, SLOT, USED_CARRIERS
 from hilbench.families.lte.summary import LteSummary
 from hilbench.families.lte.view import view_of
 
-SOUNDING = 3 * STEP  # samples
-
 _MARGIN = HALF_FRAME + 2 * SLOT  # a step's frames reach so far beyond it
 
 
 class LteReceiver(StreamReceiver):
-    """Works in steps of 80 ms, counted from the start and from each gap.
+    """Works in steps of 240 ms, counted from the start and from each gap.
 
     A step is searched before it is decoded, so a cell's first frames are not spent on finding it.
     `Frames` are those of the strongest cell, and their `details` are its `Passage`.
@@ -40,8 +38,7 @@ class LteReceiver(StreamReceiver):
         self._scanner, self._serving = Scanner(), Serving(options.limit)
         self._records: dict[int, CellRecord] = {}  # 504 identities bound this
         self._unbroken = self._done = 0  # where the latest gap ended, and the latest step
-        self._sounding_start = 0
-        self._sounded: dict[int, CellRecord] = {}  # the cells heard since then
+        self._next_sounding = 0
         self._soundings: list[Sounding] = []
         self._retuned_hz = 0.0
 
@@ -56,13 +53,15 @@ class LteReceiver(StreamReceiver):
             raise NotFinite
         frames = []
         while self._buffer.end >= self._done + STEP + _MARGIN:
-            frames += self._step(self._done + STEP)
+            frames += self._serving.release(self._done)
+            self._step(self._done + STEP)
+        # A third of the step at a time, so that every status has frames to tell of.
+        frames += self._serving.release(self._buffer.end - _MARGIN - STEP + PART)
         self._update_status()
         return frames
 
     def finish(self) -> list[Frames]:
         frames = self._flush()
-        self._sound()
         self._update_status()
         return frames
 
@@ -107,36 +106,33 @@ class LteReceiver(StreamReceiver):
             self._serving.lose_timing()
         self._unbroken = self._done = self._done + (gap.lost or 0)
         self._buffer.restart(self._done)
-        if self._done >= self._sounding_start + SOUNDING:
-            self._sound(self._done - (gap.lost or 0))
         self._serving.wait_until(self._done)
         self._update_status()
         return frames
 
     def _flush(self) -> list[Frames]:
-        return self._step(self._buffer.end) if self._buffer.end > self._done else []
+        frames = self._serving.release(self._done)
+        if self._buffer.end > self._done:
+            self._step(self._buffer.end)
+        return frames + self._serving.release(self._done)
 
-    def _step(self, stop: int) -> list[Frames]:
+    def _step(self, stop: int) -> None:
         first, self._done = self._done, stop
         origin = max(first - _MARGIN, self._unbroken)
-        samples = self._buffer.between(origin, min(stop + _MARGIN, self._buffer.end))[0].copy()
+        samples = self._buffer.between(origin, min(stop + _MARGIN, self._buffer.end))[0]
+        held = Held(samples - samples.mean(), origin)  # a copy, without a cheap radio's DC spike
         self._buffer.release(stop - _MARGIN)
-        samples -= samples.mean()  # a cheap radio's DC spike
-        passages = self._scanner.step(Held(samples, origin), first, stop)
+        passages = self._scanner.step(held, first, stop)
+        self._serving.queue(passages, first, stop)
+        soundings = {}
         for passage in passages:
+            soundings[passage.cell] = sounding = sounding_of(passage, first, stop, self._retuned_hz)
             if passage.cell not in self._records:
                 self._records[passage.cell] = CellRecord(passage)
-            self._sounded[passage.cell] = record = self._records[passage.cell]
-            record.add(passage, self._retuned_hz)
-        if stop >= self._sounding_start + SOUNDING:
-            self._sound()
-        return self._serving.step(passages, first, stop)
-
-    def _sound(self, stop: int | None = None) -> None:
-        start, self._sounding_start = self._sounding_start, self._done
-        for record in self._sounded.values():
-            self._soundings.append(record.take_sounding(start, stop or self._done))
-        self._sounded = {}
+            self._records[passage.cell].add(passage, sounding)
+        if soundings and first >= self._next_sounding:  # frequent gaps make steps short
+            self._soundings += soundings.values()
+            self._next_sounding = first + STEP * 2 // 3
 
     def _update_status(self) -> None:
         passage = self._serving.passage

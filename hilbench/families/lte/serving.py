@@ -1,14 +1,23 @@
 """The radio frames of the strongest cell, as one numbered series across handovers and gaps."""
 
+from collections import deque
+from typing import NamedTuple
+
 import numpy as np
 
 from hilbench.families.frames import Count, Frames, Incident, IncidentKind
 from hilbench.families.lte.broadcast import MESSAGE_BYTES
+from hilbench.families.lte.scanner import PART
 from hilbench.families.lte.standard import FRAME, FRAME_NUMBERS, SAMPLE_RATE, SLOT
 from hilbench.families.lte.tracker import Passage
 
 _HANDOVER = 2.0  # another cell must be so much stronger
 _SLIP = 32  # samples
+
+
+class _Heard(NamedTuple):
+    passage: Passage
+    frames: np.ndarray  # their places in it
 
 
 class Serving:
@@ -24,6 +33,7 @@ class Serving:
         self.count = Count()
         self.incidents: list[Incident] = []
         self.handovers = 0
+        self._parts: deque[tuple[int, int, list[_Heard]]] = deque()  # from, to, and who was heard
         self._cell = self._frame_number = -1  # of the latest frame
         self._start, self._period = 0.0, float(FRAME)
         self._is_timed = True  # False: a gap of unknown length has come since
@@ -31,14 +41,31 @@ class Serving:
     def lose_timing(self) -> None:
         self._is_timed = False
 
-    def step(self, passages: list[Passage], first: int, stop: int) -> list[Frames]:
-        """From the cells that were heard, the strongest first."""
-        was_locked = self.passage is not None
-        self.passage = passage = self._chosen(passages)
-        if was_locked != (passage is not None):
-            self.incidents.append(Incident(first, "locked" if passage else "unlocked"))
-        frames = [self._frames(passage)] if passage else []
-        self.wait_until(stop)
+    def queue(self, passages: list[Passage], first: int, stop: int) -> None:
+        """Of the cells that were heard in a step. Those of one cell must be in order."""
+        for begin in range(first, stop, PART):
+            end = min(begin + PART, stop)
+            found = []
+            for passage in passages:
+                places = (passage.starts + SLOT).clip(first, stop - 1)
+                if len(
+                    frames := np.flatnonzero(passage.heard & (begin <= places) & (places < end))
+                ):
+                    found.append(_Heard(passage, frames))
+            self._parts.append((begin, end, found))
+
+    def release(self, position: int) -> list[Frames]:
+        """Of the parts that end by this sample."""
+        frames = []
+        while self._parts and self._parts[0][1] <= position:
+            begin, end, found = self._parts.popleft()
+            chosen = self._chosen(found)
+            if chosen or end - begin > FRAME:  # a shorter part need not hold a frame
+                if bool(chosen) != (self.passage is not None):
+                    self.incidents.append(Incident(begin, "locked" if chosen else "unlocked"))
+                self.passage = chosen[-1].passage if chosen else None
+            frames += [self._frames(*heard) for heard in chosen]
+            self.wait_until(end)
         return frames
 
     def wait_until(self, position: int) -> None:
@@ -51,15 +78,15 @@ class Serving:
     def _room(self) -> int:
         return (self._limit or 1 << 62) - self.count.counted
 
-    def _chosen(self, passages: list[Passage]) -> Passage | None:
-        for passage in passages:
-            is_strong = passage.levels.signal * _HANDOVER > passages[0].levels.signal
-            if passage.cell == self._cell and is_strong:
-                return passage
-        return passages[0] if passages else None
+    def _chosen(self, found: list[_Heard]) -> list[_Heard]:
+        def merit(heard: _Heard) -> float:
+            is_serving = heard.passage.cell == self._cell
+            return heard.passage.levels.signal * len(heard.frames) * _HANDOVER**is_serving
 
-    def _frames(self, passage: Passage) -> Frames:
-        heard = np.flatnonzero(passage.heard)
+        cell = max(found, key=merit).passage.cell if found else None
+        return [heard for heard in found if heard.passage.cell == cell]
+
+    def _frames(self, passage: Passage, heard: np.ndarray) -> Frames:
         if self.count.first_frame is None:
             self.count = Count(first_frame=passage.first.later(int(heard[0])).frame)
             ahead = heard - heard[0] + 1

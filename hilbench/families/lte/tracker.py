@@ -6,22 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.dsp.sounding.delays import DelayProfile
 from hilbench.dsp.sync.symbol_clock import Held, SymbolClock
 from hilbench.families.lte import estimator
 from hilbench.families.lte.broadcast import PORTS, Broadcast, Mib
 from hilbench.families.lte.estimator import Alignment, Estimate, Levels, Motion
 from hilbench.families.lte.mbsfn import MbsfnWatch
 from hilbench.families.lte.pilots import Looks, Pattern, Pilots
-from hilbench.families.lte.search import Candidate, cancel_synchronization
-from hilbench.families.lte.standard import FFT, FRAME, SAMPLE_RATE, SLOT, Framing, cell_grid
+from hilbench.families.lte.search import Candidate
+from hilbench.families.lte.standard import (
+    FFT,
+    FRAME,
+    HALF_FRAME,
+    SAMPLE_RATE,
+    SLOT,
+    Framing,
+    cell_grid,
+)
 
-STEP_FRAMES = 8
+STEP_FRAMES = 24
 
 _FRAME_HEARD, _CELL_HEARD = 2.0, 3.0  # presence, in one frame and on average
 _FIRST_DOPPLER_HZ = 300.0  # until it has been measured
 # The mean delay and its drift, in samples and frames: at first, and what each frame adds.
 _FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.05, 0.001]) ** 2
-_CARRIER_GAIN = 0.7
+_CARRIER_GAIN = 0.8
 
 
 class Passage(NamedTuple):
@@ -47,6 +56,19 @@ class Passage(NamedTuple):
     def starts(self) -> np.ndarray:
         return self.clock.at(np.arange(len(self.mibs)) * FRAME)
 
+    @property
+    def proven_until(self) -> float | None:
+        """Where the last frame with a MIB ends, counted from subframe 5 to subframe 4."""
+        decoded = [start for start, mib in zip(self.starts, self.mibs, strict=True) if mib]
+        return float(decoded[-1]) + HALF_FRAME if decoded else None
+
+    def cancel_broadcast(self, held: Held) -> None:
+        """Take it out of the samples, since those of cells that are in step all collide."""
+        framing, frames = self.pilots.framing, np.flatnonzero(self.heard)
+        values = self.broadcast.rebuilt(self.looks.broadcast, self.estimate.broadcast, self.first)
+        times = frames[:, None] * FRAME + framing.times(framing.broadcast_symbols)
+        framing.reader.subtract(held, self.clock, times, values[frames])
+
 
 @functools.lru_cache(maxsize=16)
 def _tables(cell: int, framing: Framing) -> tuple[Pilots, Broadcast]:
@@ -66,28 +88,34 @@ class CellTracker:
         self._mbsfn = MbsfnWatch(self._pilots.ports[0])
         self._mib: Mib | None = None  # of the frame at the clock's start
         self._doppler_hz = _FIRST_DOPPLER_HZ
+        self._profile: DelayProfile | None = None
         self._lag, self._doubt = np.zeros(2), _FIRST_DOUBT  # of the cell behind the clock
         self.frames_since_mib = 0
 
-    def acquire(self, held: Held, first: int, stop: int) -> Passage | None:
-        """Settle the clock, and find the number of ports. None unless a MIB proves the cell."""
+    def acquire(self, held: Held, first: float, stop: int) -> bool:
+        """Settle the clock, and find the number of ports. False unless a MIB proves the cell."""
         self._advance(self._frames_before(first))
         if not (frames := self._frames_due(held, stop)):
-            return None
+            return False
         for _ in range(2):
             looks = self._pilots.look(held, self._clock, frames, 2)
             aligned = estimator.alignment(looks, self._pilots.ports)
             if aligned.presence.max() < _CELL_HEARD:
-                return None
+                return False
             self._jump(aligned)
         looks = self._pilots.look(held, self._clock, frames, max(PORTS))
-        looks = looks.only(self._pilots.ports, self._pattern, np.ones(frames, bool))
-        _, _, _, estimate = self._measure(looks)
+        looks = looks.only(self._pilots.ports, self._pattern, aligned.presence > _FRAME_HEARD)
+        _, _, self._doppler_hz, estimate = self._measure(looks)
         for ports in PORTS:
             if mib := _first_of(self._broadcast.decode(looks.broadcast, estimate.broadcast, ports)):
-                self._mib, self._doubt = mib, _FIRST_DOUBT
-                return self.follow(held, stop)
-        return None
+                self._mib = mib
+                return True
+        return False
+
+    def rewind(self, first: float) -> None:
+        """Go back to the frames from this sample on, which came before those that were searched."""
+        self._advance(self._frames_before(first))
+        self._lag, self._doubt, self.frames_since_mib = np.zeros(2), _FIRST_DOUBT, 0
 
     def follow(self, held: Held, stop: int) -> Passage | None:
         """Through the frames up to `stop`. None if the cell is not heard in them."""
@@ -102,15 +130,6 @@ class CellTracker:
         else:
             self._set_rate(0.0)
         return passage
-
-    def cancel(self, held: Held, passage: Passage) -> None:
-        """Take out the broadcast and synchronization signals, in which cells in step collide."""
-        framing, frames = self._framing, np.flatnonzero(passage.heard)
-        spectra, channel = passage.looks.broadcast, passage.estimate.broadcast
-        values = self._broadcast.rebuilt(spectra, channel, passage.first)[frames]
-        times = frames[:, None] * FRAME + framing.times(framing.broadcast_symbols)
-        framing.reader.subtract(held, passage.clock, times, values)
-        cancel_synchronization(held, Candidate(self.cell, framing, passage.clock))
 
     @property
     def _pattern(self) -> Pattern:
@@ -158,7 +177,10 @@ class CellTracker:
         levels = estimator.levels(looks, self._pilots.ports)
         motion = estimator.motion(looks, self._pilots, self._pattern, levels.noise)
         reach = motion.fit.doppler_hz + abs(motion.fit.centre_hz) if motion else self._doppler_hz
-        estimate = estimator.estimate(looks, self._pilots, self._pattern, levels, reach)
+        estimate = estimator.estimate(
+            looks, self._pilots, self._pattern, levels, reach, self._profile
+        )
+        self._profile = estimate.profile
         return levels, motion, reach, estimate
 
     def _frames_before(self, position: float) -> int:
