@@ -98,9 +98,10 @@ class PeriodicSearch:
     def _weights(self, samples: np.ndarray) -> np.ndarray:
         powers = abs(samples[: len(samples) // 2 * 2]) ** 2
         sums, length = np.cumsum(powers[::2] + powers[1::2], dtype=float), self._length // 2
-        # In an exact silence beside a signal, the FFT's rounding must not pass for a match.
-        floor = 1e-6 * sums[-1] * length / len(sums) + 1e-30
-        return np.asarray(1 / (sums[length:] - sums[:-length] + floor), np.float32)
+        energies = sums[length:] - sums[:-length]
+        # In a silence beside a signal, neither ringing nor rounding may pass for a match.
+        energies += 0.01 * (np.roll(energies, length) + np.roll(energies, -length))
+        return np.asarray(1 / (energies + 1e-5 * energies.mean() + 1e-30), np.float32)
 
     def _drifts(self, samples: int, slide: float) -> np.ndarray:
         side = round(self._most_drift * samples / 2 / slide)

@@ -40,7 +40,7 @@ class Levels(NamedTuple):
 class Alignment(NamedTuple):
     """How neighbouring pilots differ. Each has one entry a frame."""
 
-    presence: np.ndarray  # their agreement in deviations: noise has a root mean square of 1
+    presence: np.ndarray  # their agreement in deviations: noise has a mean square of 1
     lags: np.ndarray  # the mean delay, in samples
     turns: np.ndarray  # complex: its angle is the carrier's turn in half a slot
 
@@ -74,13 +74,13 @@ def alignment(looks: Looks, ports: list[Port]) -> Alignment:
         above = above + np.where(to_upper, level, rising).sum(axis=1)
         below = below + np.where(to_upper, falling, level).sum(axis=1)
     taps = strong_taps(looks, ports)
-    products = (taps[..., 1:] * taps[..., :-1].conj()).astype(complex)
-    spreads = np.sqrt(np.sum(abs(products) ** 2, axis=(0, 2))) + 1e-300
-    turns = products.sum(axis=(0, 2))
-    undone = np.exp(-1j * np.angle(np.sum(above + below)))
-    slopes = np.angle(above * undone + (below * undone).conj())
+    turns = np.sum(taps[..., 1:] * taps[..., :-1].conj(), axis=(0, 2), dtype=complex)
+    powers = np.mean([np.mean(abs(g) ** 2, axis=2) for g in looks.gains[:2]], axis=0, dtype=float)
+    # As if all of that were noise, which the 12 taps would share.
+    spreads = np.sqrt(len(taps) * np.sum(powers[:, 1:] * powers[:, :-1], axis=1)) / 12 + 1e-300
+    slopes = np.angle(above + below.conj())
     return Alignment(
-        presence=np.real(turns / spreads * np.exp(-1j * np.angle(np.sum(turns / spreads)))),
+        presence=abs(turns) / spreads,
         lags=-slopes * FFT / (2 * np.pi * 3),
         turns=above + below,
     )

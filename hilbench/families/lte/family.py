@@ -74,7 +74,7 @@ class LteFamily(Family):
             what = "Something like an LTE cell is heard, but too weakly to decode its MIB."
             return [Suspect("unreadable-frames", what, stronger)]
         if receiver.has_heard_a_cell:
-            return [Suspect("no-signal", "No LTE cell is heard any more.", stronger)]
+            return [Suspect("no-signal", "The cell went unheard, and no other was found.", stronger)]
         what = f"No LTE cell was found within {MOST_OFFSET_HZ / 1e3:.0f} kHz of the frequency."
         centre = "tune to the centre of a downlink channel, which is a multiple of 100 kHz"
         shift = "move a recording's channel to its centre with --shift-hz"

@@ -7,7 +7,7 @@ import numpy as np
 
 from hilbench.families.lte.pilots import WHOLE_SUBFRAMES, Port
 
-_MEMORY = 0.95  # from one call to the next
+_MEMORY = 0.9  # from one call to the next
 _DEVIATIONS = 2.5
 
 

@@ -23,7 +23,7 @@ _MARGIN = HALF_FRAME + 2 * SLOT  # a step's frames reach so far beyond it
 
 
 class LteReceiver(StreamReceiver):
-    """Works in steps of 240 ms, counted from the start and from each gap.
+    """Works in steps of up to 240 ms, counted from the start and from each gap.
 
     A step is searched before it is decoded, so a cell's first frames are not spent on finding it.
     `Frames` are those of the strongest cell, and their `details` are its `Passage`.
@@ -38,6 +38,7 @@ class LteReceiver(StreamReceiver):
         self._scanner, self._serving = Scanner(), Serving(options.limit)
         self._records: dict[int, CellRecord] = {}  # 504 identities bound this
         self._unbroken = self._done = 0  # where the latest gap ended, and the latest step
+        self._begun = 0  # where that step began
         self._next_sounding = 0
         self._soundings: list[Sounding] = []
         self._retuned_hz = 0.0
@@ -52,11 +53,12 @@ class LteReceiver(StreamReceiver):
         if not self._buffer.append(piece[:1]):
             raise NotFinite
         frames = []
-        while self._buffer.end >= self._done + STEP + _MARGIN:
+        while self._buffer.end >= self._done + self._length + _MARGIN:
             frames += self._serving.release(self._done)
-            self._step(self._done + STEP)
-        # A third of the step at a time, so that every status has frames to tell of.
-        frames += self._serving.release(self._buffer.end - _MARGIN - STEP + PART)
+            self._step(self._done + self._length)
+        # A part of the step at a time, so that every status has frames to tell of.
+        waited = self._buffer.end - _MARGIN - self._done
+        frames += self._serving.release(self._begun + PART + waited)
         self._update_status()
         return frames
 
@@ -88,11 +90,16 @@ class LteReceiver(StreamReceiver):
         return Counter(unproven=self._scanner.unproven)
 
     def conclude(self, summary: Summary) -> LteSummary:
-        cells = [record.cell() for record in self._records.values()]
-        cells.sort(key=lambda cell: (-cell.mib_ok, -(cell.level_dbfs or 0)))
+        records = sorted(self._records.values(), key=lambda record: -record.energy)
+        cells = [record.cell() for record in records]
         return LteSummary(
             **msgspec.structs.asdict(summary), cells=cells, handovers=self._serving.handovers
         )
+
+    @property
+    def _length(self) -> int:
+        """Of the next step. The first two are shorter, so that the first frames come soon."""
+        return min(self._done - self._unbroken + PART, STEP)
 
     def _interrupt(self, gap: Gap) -> list[Frames]:
         frames = self._flush()
@@ -117,7 +124,8 @@ class LteReceiver(StreamReceiver):
         return frames + self._serving.release(self._done)
 
     def _step(self, stop: int) -> None:
-        first, self._done = self._done, stop
+        first = self._begun = self._done
+        self._done = stop
         origin = max(first - _MARGIN, self._unbroken)
         samples = self._buffer.between(origin, min(stop + _MARGIN, self._buffer.end))[0]
         held = Held(samples - samples.mean(), origin)  # a copy, without a cheap radio's DC spike
@@ -130,9 +138,9 @@ class LteReceiver(StreamReceiver):
             if passage.cell not in self._records:
                 self._records[passage.cell] = CellRecord(passage)
             self._records[passage.cell].add(passage, sounding)
-        if soundings and first >= self._next_sounding:  # frequent gaps make steps short
+        if soundings and stop >= self._next_sounding:  # frequent gaps make steps short
             self._soundings += soundings.values()
-            self._next_sounding = first + STEP * 2 // 3
+            self._next_sounding = stop + STEP * 2 // 3
 
     def _update_status(self) -> None:
         passage = self._serving.passage

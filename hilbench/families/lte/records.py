@@ -14,12 +14,15 @@ from hilbench.families.lte.summary import Cell
 from hilbench.families.lte.tracker import Passage
 
 _US = 1e6 / SAMPLE_RATE  # in a sample
+_FASTEST_HZ = 750.0  # beyond it, a comb's aliases pass for echoes 11 µs away
 _FLOOR_DB = -40.0
 _RESOLUTION = np.hanning(9)  # as wide as the band resolves, on DELAYS
 
 
 def sounding_of(passage: Passage, start: int, stop: int, retuned_hz: float) -> Sounding:
     powers, motion = passage.estimate.profile.sure, passage.motion
+    if motion and motion.fit.doppler_hz > _FASTEST_HZ:
+        powers = 0 * powers
     spread_us = delay_spread(powers, DELAYS * _US)
     spectrum = np.zeros(0)
     if motion and motion.fit.doppler_hz <= len(motion.spectrum) // 2 * SPECTRUM_STEP_HZ:
@@ -51,7 +54,7 @@ class CellRecord:
         self._first_frame = first.first.later(earliest).frame
         self._first_start = self._last_start = float(first.starts[earliest])
         self._frames = 0
-        self._signal = self._noise = self._cfo_hz = 0.0
+        self.energy = self._noise = self._cfo_hz = 0.0
         self._forms: Counter[tuple[int, int]] = Counter()  # MIBs, by their ports and bandwidth
         self._dopplers: Counter[float] = Counter()  # frames, by their sounding's rounded value
         self._spreads: Counter[float] = Counter()
@@ -59,7 +62,7 @@ class CellRecord:
     def add(self, passage: Passage, sounding: Sounding) -> None:
         frames = int(passage.heard.sum())
         self._frames += frames
-        self._signal += frames * passage.levels.signal
+        self.energy += frames * passage.levels.signal
         self._noise += frames * passage.levels.noise
         self._cfo_hz += frames * (sounding.cfo_hz or 0)
         self._forms.update((mib.ports, mib.resource_blocks) for mib in passage.mibs if mib)
@@ -77,11 +80,11 @@ class CellRecord:
             ports=ports,
             resource_blocks=resource_blocks,
             mib_ok=mib_ok,
-            snr_db=to_db(self._signal / self._noise),
+            snr_db=to_db(self.energy / self._noise),
             cfo_hz=self._cfo_hz / self._frames,
             doppler_hz=_median(self._dopplers),
             delay_spread_us=_median(self._spreads),
-            level_dbfs=to_db(USED_CARRIERS * self._signal / self._frames),
+            level_dbfs=to_db(USED_CARRIERS * self.energy / self._frames),
             extended_prefix=self._framing.extended,
             frames_heard=self._frames,
             first_frame=self._first_frame,

@@ -53,7 +53,7 @@ class LteSummary(Summary, kw_only=True):
     its MIB then fails.
     """
 
-    cells: list[Cell] = msgspec.field(default_factory=list)  # the one with most MIBs first
+    cells: list[Cell] = msgspec.field(default_factory=list)  # the most received energy first
     handovers: int = 0  # how often another cell became the strongest
 
     @property

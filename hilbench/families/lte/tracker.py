@@ -26,11 +26,14 @@ from hilbench.families.lte.standard import (
 
 STEP_FRAMES = 24
 
-_FRAME_HEARD, _CELL_HEARD = 2.0, 3.0  # presence, in one frame and on average
+_FRAME_HEARD, _CELL_HEARD = 2.3, 3.0  # presence, in one frame and on average
 _FIRST_DOPPLER_HZ = 300.0  # until it has been measured
 # The mean delay and its drift, in samples and frames: at first, and what each frame adds.
 _FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.05, 0.001]) ** 2
+_SLIP, _SLIP_FRAMES = 5.0, 3  # samples: a larger lag in that many frames is not steered away
 _CARRIER_GAIN = 0.8
+# Of the carrier in one step. After a slip, the two combs disagree as if it had moved by 2 kHz.
+_LARGEST_TURN = 1000 / SAMPLE_RATE
 
 
 class Passage(NamedTuple):
@@ -77,7 +80,7 @@ def _tables(cell: int, framing: Framing) -> tuple[Pilots, Broadcast]:
 
 
 class CellTracker:
-    """Timing and carrier are steered by their rates alone, so that the channel never jumps.
+    """Timing and carrier are steered by their rates alone, so that the channel does not jump.
 
     A frame belongs to the step in which its broadcast channel begins.
     """
@@ -90,6 +93,7 @@ class CellTracker:
         self._doppler_hz = _FIRST_DOPPLER_HZ
         self._profile: DelayProfile | None = None
         self._lag, self._doubt = np.zeros(2), _FIRST_DOUBT  # of the cell behind the clock
+        self._slip = 0.0  # samples by which the clock must jump after this step
         self.frames_since_mib = 0
 
     def acquire(self, held: Held, first: float, stop: int) -> bool:
@@ -103,7 +107,7 @@ class CellTracker:
             if aligned.presence.max() < _CELL_HEARD:
                 return False
             self._jump(aligned)
-        looks = self._pilots.look(held, self._clock, frames, max(PORTS))
+        looks = self._look(held, frames, max(PORTS))
         looks = looks.only(self._pilots.ports, self._pattern, aligned.presence > _FRAME_HEARD)
         _, _, self._doppler_hz, estimate = self._measure(looks)
         for ports in PORTS:
@@ -135,26 +139,40 @@ class CellTracker:
     def _pattern(self) -> Pattern:
         return "tdd" if self._framing.duplex == "tdd" else "unicast" if self._mbsfn.found else "all"
 
+    def _look(self, held: Held, frames: int, ports: int) -> Looks:
+        """Without any subframes that may be MBSFN, once some have been seen."""
+        looks = self._pilots.look(held, self._clock, frames, ports)
+        if self._framing.duplex == "tdd":
+            return looks
+        self._mbsfn.add(estimator.strong_taps(looks, self._pilots.ports), looks.seen[0])
+        if self._mbsfn.found:
+            return looks.only(self._pilots.ports, "unicast", np.ones(frames, bool))
+        return looks
+
     def _listen(self, held: Held, frames: int) -> Passage | None:
         assert self._mib
         ports = self._pilots.ports
-        looks = self._pilots.look(held, self._clock, frames, self._mib.ports)
+        looks = self._look(held, frames, self._mib.ports)
         aligned = estimator.alignment(looks, ports)
         heard = aligned.presence > _FRAME_HEARD
         if not heard.any():
             return None
-        if self._framing.duplex == "fdd":
-            self._mbsfn.add(estimator.strong_taps(looks, ports), looks.seen[0] & heard[:, None])
         looks = looks.only(ports, self._pattern, heard)
         levels, motion, doppler_hz, estimate = self._measure(looks)
         mibs = self._broadcast.decode(looks.broadcast, estimate.broadcast, self._mib.ports)
         if not any(mibs) and aligned.presence.mean() < _CELL_HEARD:
             return None
         self._mib = _first_of(mibs) or self._mib
-        self._observe(aligned)
+        recent = aligned.lags[heard][-_SLIP_FRAMES:]
+        if len(recent) == _SLIP_FRAMES and abs(recent).min() > _SLIP:
+            self._slip = float(np.sort(recent)[_SLIP_FRAMES // 2])
+        else:
+            self._observe(aligned)
         if motion:
             self._doppler_hz = motion.fit.doppler_hz
         error = motion.fit.centre_hz / SAMPLE_RATE if motion else _offset_of(aligned)
+        if abs(error) > _LARGEST_TURN:
+            error = 0.0
         return Passage(
             cell=self.cell,
             pilots=self._pilots,
@@ -222,7 +240,8 @@ class CellTracker:
     def _steer(self, offset: float) -> None:
         self._set_rate(-float(self._lag[0]) / STEP_FRAMES)
         moved = self._clock.offset + _CARRIER_GAIN * (offset - self._clock.offset)
-        self._clock = self._clock._replace(offset=moved)
+        self._clock = self._clock._replace(start=self._clock.start + self._slip, offset=moved)
+        self._slip = 0.0
 
     def _set_rate(self, slide: float) -> None:
         """Run the clock so that the cell's lag behind it grows by so many samples a frame."""
