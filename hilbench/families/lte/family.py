@@ -13,7 +13,7 @@ from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.dsp.sounding.doppler import fit_doppler
 from hilbench.dsp.sync.symbol_clock import Held
-from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.base import Family, ReceiverOptions, Standard, Symptoms
 from hilbench.families.lte.broadcast import CODE, CODED_BITS
 from hilbench.families.lte.receiver import LteReceiver
 from hilbench.families.lte.search import MOST_OFFSET_HZ, candidates
@@ -34,10 +34,14 @@ class LteFamily(Family):
     Parameters: type = LteParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         "lte": {"carriers": FFT, "cyclic_prefix": 9, "sample_rate": SAMPLE_RATE}
+        | {"channel": "eva", "doppler_hz": 70}  # for `emulate`
     }
     exports: Mapping[str, str] = {
         "channel_out": "hilbench.families.lte.channel_export:ChannelExport"
     }
+    standard = Standard(
+        (SAMPLE_RATE,), band=0.57, symbols={FFT: (FRAME / 140, FRAME / 120)}, samples=9 * FRAME
+    )
     sounds = True
     summary_type = LteSummary
 
@@ -45,7 +49,8 @@ class LteFamily(Family):
         if not math.isclose(options.sample_rate, SAMPLE_RATE, rel_tol=1e-6):
             raise ConfigError(
                 f"LTE is received at 1.92 MS/s, not {options.sample_rate / 1e6:g}. Leave out "
-                "--sample-rate. Give a recording's own rate as --rate, and it is resampled."
+                "--sample-rate. Give a recording's own rate as --rate, or a radio's as --set "
+                "device_rate, and it is resampled."
             )
         if params.rx_antennas > 1:
             raise ConfigError(
@@ -74,7 +79,9 @@ class LteFamily(Family):
             what = "Something like an LTE cell is heard, but too weakly to decode its MIB."
             return [Suspect("unreadable-frames", what, stronger)]
         if receiver.has_heard_a_cell:
-            return [Suspect("no-signal", "The cell went unheard, and no other was found.", stronger)]
+            return [
+                Suspect("no-signal", "The cell went unheard, and no other was found.", stronger)
+            ]
         what = f"No LTE cell was found within {MOST_OFFSET_HZ / 1e3:.0f} kHz of the frequency."
         centre = "tune to the centre of a downlink channel, which is a multiple of 100 kHz"
         shift = "move a recording's channel to its centre with --shift-hz"

@@ -17,7 +17,7 @@ _NEAR_EVERY = 2 * STEP  # samples between searches at the carrier offset that is
 # The share of the samples that is searched at every offset, and how many may be saved up.
 _WIDE_SHARE_ALONE, _WIDE_SHARE_LOCKED, _WIDE_SAVINGS = 1 / 6, 1 / 24, STEP
 _MOST_FAILURES = 2  # candidates in one search that give no MIB
-_REST = 6 * STEP  # until such a candidate is tried again, while other cells are heard
+_REST = 6 * STEP  # between its later tries, while other cells are heard
 
 
 class _Step:
@@ -122,7 +122,7 @@ class Scanner:
                     break
                 self.unproven += 1
                 if candidate.cell not in self._trackers:
-                    self._resting[candidate.cell] = stop + _REST
+                    self._resting[candidate.cell] = stop + _REST * (candidate.cell in self._resting)
                 if (failures := failures + 1) == _MOST_FAILURES:
                     return
             else:
