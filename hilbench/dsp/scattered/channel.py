@@ -96,7 +96,7 @@ class BatchChannel:
             transforms.to_samples(self._term)
             step[:] = plain_rows(self._term, self._rows()) @ self.modes.synthesis.conj()
         seen = self.weights + steps * (np.sqrt(lattice.fft) / lattice.energy)
-        doubts = self.first.errors[:, None]
+        doubts = self.first.errors
         trust = doubts / (doubts + noise[:, None] / lattice.energy)
         self._set((self.first.weights + trust * (seen - self.first.weights)).astype(np.complex64))
 

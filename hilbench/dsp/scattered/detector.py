@@ -60,7 +60,7 @@ class Detector:
         """(payload cells, bits) in lanes: log-likelihood ratios, which hold until the next call."""
         cells, llrs = self._lattice.cells(batch.timing.symbol), self._llrs[0]
         channel = batch.channel
-        noise = batch.noise + float(channel.first.errors.sum())
+        noise = batch.noise + channel.first.errors.sum(axis=(0, 2))
         misfit = self._demap(batch, cells, self._equalizer(batch, noise, cells))
         for _ in range(self._passes):
             assert self._decoder is not None
@@ -71,6 +71,7 @@ class Detector:
             channel.cancel(batch.spectra, beliefs.means, self._residual)
             channel.refine(self._residual, beliefs.means, beliefs.variances, noise * misfit)
             channel.cancel(batch.spectra, beliefs.means, self._residual)
+            noise = batch.noise + (noise - batch.noise) / 2  # about what such a step gains
             misfit = self._demap(
                 batch, cells, self._equalizer(batch, noise, beliefs, self._residual)
             )

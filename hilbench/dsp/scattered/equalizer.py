@@ -51,19 +51,19 @@ class Equalizer:
     def __call__(
         self,
         batch: Batch,
-        noise: float,
+        noise: np.ndarray,
         beliefs: Cells,
         residual: np.ndarray | None = None,
     ) -> np.ndarray:
         """Equalize. Returns (WIDTH,): the pilots' squared errors, over those that were claimed.
 
         Args:
-            noise: in one cell, with the estimate's error and without any leakage.
+            noise: (WIDTH,): in one cell, with the estimate's error and without any leakage.
             residual: the spectra, if the beliefs' means have already been cancelled in them.
         """
         lattice, system = self._lattice, self._system
         design = _design(
-            self._window, self._q, *nearest_classes(batch.doppler, noise / batch.power)
+            self._window, self._q, *nearest_classes(batch.doppler, batch.noise / batch.power)
         )
         unknown = 1.0 if residual is None else beliefs.variances[::_SAMPLED].mean(axis=0)
         energies = batch.channel.energies

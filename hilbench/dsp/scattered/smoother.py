@@ -21,14 +21,14 @@ _WEAK_ALIAS = 1e-3  # of the channel's power. The band's edges alone make up to 
 
 class Smoothed(NamedTuple):
     weights: np.ndarray  # complex64 (functions, WIDTH, modes)
-    errors: np.ndarray  # (functions, modes): their variances
+    errors: np.ndarray  # their variances, which grow beside symbols that are absent
 
 
 class _Filter(NamedTuple):
     analysis: np.ndarray  # (components, symbols)
     powers: np.ndarray  # (components,)
     synthesis: np.ndarray  # (functions × WIDTH, components)
-    explained: np.ndarray  # (functions, components): its mean square over the lanes
+    explained: np.ndarray  # its squared sizes
 
 
 class Smoother:
@@ -49,7 +49,7 @@ class Smoother:
         """
         count = len(modes.powers)
         weights = np.zeros((FUNCTIONS * WIDTH, count), np.complex64)
-        errors = np.outer(self._energies, modes.powers)
+        errors = np.outer(self._energies.repeat(WIDTH), modes.powers)
         # Weak aliases count as noise. Strong ones are filtered out, where the Doppler leaves room.
         is_weak = modes.aliased < max(noise, _WEAK_ALIAS * modes.powers.sum())
         classes = np.searchsorted(_ALIAS_CLASSES[:-1], modes.aliased / modes.powers) * ~is_weak
@@ -61,7 +61,8 @@ class Smoother:
             components = own.analysis @ observed[:, chosen]
             weights[:, chosen] = own.synthesis @ (components * shrinkage)
             errors[:, chosen] -= own.explained @ shrinkage * modes.powers[chosen]
-        return Smoothed(weights.reshape(FUNCTIONS, WIDTH, count), np.maximum(errors, 0))
+        shape = FUNCTIONS, WIDTH, count
+        return Smoothed(weights.reshape(shape), np.maximum(errors, 0).reshape(shape))
 
     def _filter(self, alias_class: int, present: np.ndarray) -> _Filter:
         if (key := (alias_class, present.tobytes())) in self._filters:
@@ -70,12 +71,13 @@ class Smoother:
         # The aliases have the same spectrum, moved by each multiple of 1 / cycle turns a symbol.
         aliases = (self._cycle * (lags % self._cycle == 0) - 1) * _ALIAS_CLASSES[alias_class]
         powers, vectors = np.linalg.eigh(self._correlations[0, lags] * (1 + aliases))
-        synthesis = self._correlations[:, _LAGS[CONTEXT:-CONTEXT, present]] @ vectors
+        crossed = self._correlations[:, _LAGS[CONTEXT:-CONTEXT, present]]
+        synthesis = crossed.reshape(FUNCTIONS * WIDTH, -1) @ vectors
         self._filters[key] = _Filter(
             analysis=vectors.conj().T,
             powers=np.maximum(powers, 0),
-            synthesis=synthesis.reshape(FUNCTIONS * WIDTH, -1),
-            explained=np.mean(abs(synthesis) ** 2, axis=1),
+            synthesis=synthesis,
+            explained=abs(synthesis) ** 2,
         )
         return self._filters[key]
 

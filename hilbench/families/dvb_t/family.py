@@ -9,12 +9,13 @@ from hilbench.core.summary import Summary
 from hilbench.core.suspects import Suspect
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.dsp.receivers import ReceiverSpec, receivers_named
-from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.base import Family, ReceiverOptions, Standard, Symptoms
 from hilbench.families.dvb_t.advice import advice
 from hilbench.families.dvb_t.carriers import EDGE
 from hilbench.families.dvb_t.receiver import DvbtReceiver
 from hilbench.families.dvb_t.rehearsal import rehearse
 from hilbench.families.dvb_t.summary import DvbtSummary
+from hilbench.families.dvb_t.transmission import FFT_SIZES, SAMPLE_RATES, prefixes
 
 
 class DvbtParameters(Section, frozen=True, kw_only=True):
@@ -29,9 +30,16 @@ class DvbtFamily(Family):
     name = "dvb-t"
     Parameters: type = DvbtParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
-        # The receiver finds the FFT's size and the prefix itself. These are for the emulator.
-        "dvb-t": {"sample_rate": 64e6 / 7, "carriers": 2048, "cyclic_prefix": 512}
+        # The receiver finds the mode itself. All but the rate is for the emulator.
+        "dvb-t": {"sample_rate": SAMPLE_RATES[0], "carriers": 2048, "cyclic_prefix": 512}
+        | {"channel.model": "tu6", "doppler_hz": 83, "snr_db": 30}
     }
+    standard = Standard(
+        SAMPLE_RATES,
+        band=2 * EDGE,
+        symbols={n: tuple(n + prefix for prefix in prefixes(n)) for n in FFT_SIZES.values()},
+        samples=1 << 21,
+    )
     receivers: Mapping[str, ReceiverSpec] = receivers_named(["one-tap", "ble", "w-ble", "turbo"])
     default_receiver = "w-ble"
     reads = frozenset({"receiver.name", "receiver.compare"})

@@ -19,8 +19,8 @@ from hilbench.families.dvb_t.transmission import FRAME_SYMBOLS, SUPERFRAME_SYMBO
 from hilbench.kernels.lanes import WIDTH
 
 _MARGIN = 64  # samples before the oldest symbol, as a batch's windows are evenly spaced
-# Of `signalling_match`. It is 0.67 at 0 dB, where nothing decodes. A timing that is wrong by a third
-# of the FFT suits every pilot, and gives 0.5.
+# Of `signalling_match`. It is 0.67 at 0 dB, where nothing decodes. A timing that is wrong by a
+# third of the FFT suits every pilot, and gives 0.5.
 _LEAST_MATCH = 0.6
 _LEAST_SYMBOLS = 3  # that match, of a batch. One or two may by chance
 _PATIENCE = 4  # batches with no signal, before searching again

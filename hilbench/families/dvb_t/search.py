@@ -1,6 +1,5 @@
 """Looks in a stretch of samples for a DVB-T signal of any mode and guard interval."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from hilbench.dsp.scattered.acquisition import acquire
 from hilbench.dsp.scattered.stream import SymbolStream
 from hilbench.dsp.sync.guard import match_guards
 from hilbench.families.dvb_t.carriers import lattice
-from hilbench.families.dvb_t.transmission import FFT_SIZES, FRAME_SYMBOLS, GUARDS
+from hilbench.families.dvb_t.transmission import FFT_SIZES, FRAME_SYMBOLS, prefixes
 
 SEARCH_SAMPLES = 3 << 17  # 43 ms in an 8 MHz channel
 SHORTEST_FRAME = FRAME_SYMBOLS * (2048 + 64)  # in samples. With less, no TPS can be read
@@ -28,9 +27,7 @@ def search(samples: np.ndarray, first: int) -> Found:
     samples = samples * np.float32(1 / peak)  # products of very small or large ones would not fit
     samples -= samples.mean()
     best = max(
-        match
-        for fft in FFT_SIZES.values()
-        for match in match_guards(samples, fft, [int(fft * Fraction(guard)) for guard in GUARDS])
+        match for fft in FFT_SIZES.values() for match in match_guards(samples, fft, prefixes(fft))
     )
     if best.score < _LEAST_SCORE:
         return Found(False)

@@ -10,6 +10,7 @@ Guard = Literal["1/32", "1/16", "1/8", "1/4"]
 Modulation = Literal["qpsk", "16qam", "64qam"]
 CodeRate = Literal["1/2", "2/3", "3/4", "5/6", "7/8"]
 
+SAMPLE_RATES = 64e6 / 7, 8e6, 48e6 / 7, 40e6 / 7  # of channels 8, 7, 6 and 5 MHz wide
 FFT_SIZES: dict[Mode, int] = {"2k": 2048, "8k": 8192}
 # In the order of their codes in the signalling.
 GUARDS: tuple[Guard, ...] = ("1/32", "1/16", "1/8", "1/4")
@@ -20,6 +21,11 @@ FRAME_SYMBOLS = 68
 SUPERFRAME_SYMBOLS = 4 * FRAME_SYMBOLS
 PACKET_BYTES = 188
 CODED_PACKET_BYTES = 204
+
+
+def prefixes(fft: int) -> list[int]:
+    """Each guard interval, in samples."""
+    return [int(fft * Fraction(guard)) for guard in GUARDS]
 
 
 class Transmission(msgspec.Struct, frozen=True, kw_only=True):
