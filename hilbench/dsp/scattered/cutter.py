@@ -62,6 +62,7 @@ class Cutter:
     def cut(self, buffer: SampleBuffer, timing: Timing, count: int, out: np.ndarray) -> None:
         """Fill `out` with the spectra of `count` symbols, in lanes. The other lanes are zero."""
         n, windows = self._lattice.fft, timing.windows(self._lattice)
+        assert buffer.oldest <= windows[0] and windows[count - 1] + n <= buffer.end
         stride = int(windows[1] - windows[0])
         samples = buffer.between(windows[0], windows[count - 1] + n)[0]
         dc = self._dc(samples)

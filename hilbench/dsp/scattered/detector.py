@@ -12,7 +12,7 @@ from hilbench.dsp.scattered.stream import Batch
 from hilbench.kernels.demapper import soft_bits, soft_symbols
 from hilbench.kernels.poses import rearrange
 
-_SETTLED = 1e-5  # the decoder's doubt, below which another pass would change nothing
+_SETTLED = 1e-4  # the share of bits in doubt, below which an outer code mends the rest
 
 
 class SoftDecoder(Protocol):

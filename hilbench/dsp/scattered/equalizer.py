@@ -41,7 +41,8 @@ class Equalizer:
         self._lattice, self._q, self._window = lattice, q, window
         stretches = math.ceil(lattice.carriers / _STRETCH)
         self._length = math.ceil(lattice.carriers / stretches)
-        self._overlap = _OVERLAP * q
+        beyond = stretches * self._length - lattice.carriers + q  # rows past the band's top
+        self._overlap = min(_OVERLAP * q, lattice.fft - lattice.used.stop - beyond)
         self._system = system = BandSystem(1, self._length + 2 * self._overlap, q)
         self._inside = system.pad + self._overlap
         system.wanted[self._inside : self._inside + self._length] = True

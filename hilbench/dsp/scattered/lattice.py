@@ -9,6 +9,8 @@ from hilbench.dsp.grid import Grid
 from hilbench.dsp.lanes import to_lanes
 from hilbench.kernels.lanes import WIDTH
 
+LEAST_MARGIN = 32  # empty carriers on each side, in which the noise is measured
+
 
 class Cells(NamedTuple):
     """One batch's cells, from the lowest carrier in use. The first four arrays are in lanes."""
@@ -24,19 +26,24 @@ class Lattice:
     """A grid that repeats. In each block, a comb of pilots has moved `step` carriers further up.
 
     The first comb begins at the lowest carrier in use, and the band is centred. Pilots that stay
-    in every block are continual ones.
+    in every block are continual ones. The FFT's size is a power of two, from 512 on.
 
     Args:
         signalling: carriers, from the lowest in use, that hold neither pilots nor payload.
 
     Attributes:
         combs: int (cycle, pilots): the scattered pilots of each block, from the lowest carrier.
+        centre: of all the combs together, in carriers from DC.
+        delay_points: the size of the FFT across one comb, whose bins are finer than its resolution.
+        delay_step: from one such bin to the next, in samples.
         order: uint32 (cycle, carriers): each block's carriers, with those of the payload first.
         places: its inverse.
     """
 
     def __init__(self, grid: Grid, prefix: int, step: int, signalling: np.ndarray) -> None:
         used = grid.occupied()
+        if min(used.start, grid.carriers - used.stop) < LEAST_MARGIN:
+            raise ValueError(f"A lattice needs {LEAST_MARGIN} empty carriers beyond each edge.")
         self.fft, self.prefix, self.period = grid.carriers, prefix, grid.carriers + prefix
         self.used, self.carriers = used, used.stop - used.start
         self.cycle, self.step, self.spacing = grid.blocks, step, step * grid.blocks
@@ -44,8 +51,12 @@ class Lattice:
         self.pilots = grid.pilots[0, :, used]
         self.signalling = signalling
         self.continual = np.flatnonzero(grid.is_pilot[:, used].all(axis=0))
-        count = self.carriers // self.spacing
-        self.combs = step * np.arange(self.cycle)[:, None] + self.spacing * np.arange(count)
+        self.comb_pilots = self.carriers // self.spacing
+        first_comb = self.spacing * np.arange(self.comb_pilots)
+        self.combs = first_comb + step * np.arange(self.cycle)[:, None]
+        self.centre = float(self.numbers[self.combs].mean())
+        self.delay_points = 1 << (3 * self.comb_pilots // 2).bit_length()
+        self.delay_step = self.fft / self.spacing / self.delay_points
         self.pilot_energy = float(np.mean(abs(self.pilots[0, self.combs[0]]) ** 2))
         self.block_pilots = np.count_nonzero(self.pilots) / self.cycle
         self.energy = float(grid.energies.sum() / self.cycle)  # of a block
@@ -55,25 +66,6 @@ class Lattice:
         self.payload_cells = int(is_payload[0].sum())
         self.order = np.argsort(~is_payload, axis=1, kind="stable").astype(np.uint32)
         self.places = np.argsort(self.order, axis=1).astype(np.uint32)
-
-    @property
-    def comb_pilots(self) -> int:
-        return int(self.combs.shape[1])
-
-    @property
-    def centre(self) -> float:
-        """Of all the combs together, in carriers from DC."""
-        return float(self.numbers[self.combs].mean())
-
-    @property
-    def delay_points(self) -> int:
-        """The size of the FFT across one comb. Its bins are nearly half the resolution apart."""
-        return self.fft // 8
-
-    @property
-    def delay_step(self) -> float:
-        """From one such bin to the next, in samples."""
-        return self.fft / self.spacing / self.delay_points
 
     def cells(self, first: int) -> Cells:
         """Of the batch that begins with this symbol. Never write to them."""

@@ -58,7 +58,7 @@ def with_margins(profile: np.ndarray) -> np.ndarray:
     """The profile that modes are made for."""
     widened = ndimage.maximum_filter1d(profile, 2 * _MARGIN_BINS + 1, mode="wrap")
     widened = np.maximum(profile, _MARGIN_SHARE * widened)
-    least = max(np.partition(widened, -MOST_BINS - 1)[-MOST_BINS - 1], 1e-7 * profile.sum())
+    least = max(np.sort(widened)[:-MOST_BINS].max(initial=0), 1e-7 * profile.sum())
     return np.where(widened > least, widened, 0)
 
 

@@ -24,6 +24,7 @@ _HANN_BANDWIDTH = 1.5  # in bins, for noise
 _HANN_VARIANCE = 1 / (3 * SYMBOLS**2)  # that the window adds to the Doppler spectrum
 _DEVIATIONS = 4.0  # of the noise, beyond which a bin holds a path
 _HIDDEN = 0.01  # of the noise: weak Doppler shifts that may hide in it
+_JUMP = 10.0  # in power
 _CLUSTER_BINS = 11  # neighbouring delays, which are likely to be the same alias
 _WEAKEST_ALIAS = 3e-3  # under the path that it shares a bin with; a weaker one may be its skirt
 
@@ -79,7 +80,8 @@ class Surveyor:
             return look
 
         # After a jump in level or timing, what was learnt across it would linger.
-        if noise / power < self.noise / (3 * self.power + 1e-30) or spread < self._spread / 3:
+        is_clearer = 3 * noise * self.power < self.noise * power or 3 * spread < self._spread
+        if is_clearer or not self.power / _JUMP < power < self.power * _JUMP:
             self.looks = 0
         self.looks += 1
         weight = self.weight

@@ -25,6 +25,7 @@ _LEAST_MATCH = 0.6
 _LEAST_SYMBOLS = 3  # that match, of a batch. One or two may by chance
 _PATIENCE = 4  # batches with no signal, before searching again
 _TRIAL_SYMBOLS = 3 * FRAME_SYMBOLS + WIDTH  # one frame may be spoilt
+_WIDEST_SWING = 1e6  # of the signal's power, from where it was found
 _LONGEST_BRIDGE = 8 * SEARCH_SAMPLES  # a gap that the timing is carried across
 
 
@@ -62,7 +63,8 @@ class Follower:
         self._reader = TpsReader()
         self._settled = 0.0  # all before this sample has been heard or given up
         self._search_at = 0
-        self._trial_end = 0  # a symbol: the latest for the TPS to come, and then where it came
+        self._patient_until = 0.0  # a signal is known to come by this sample
+        self._trial_end = 0  # and its TPS should by this one
         self._silent_batches = 0
         self._last: Heard | None = None
 
@@ -103,25 +105,30 @@ class Follower:
         self.signs["other-ofdm"] += found.has_guard and not found.stream
         if found.stream:
             self._stream, self._transmission, self._reader = found.stream, None, TpsReader()
-            self._trial_end = found.stream.timing.symbol + _TRIAL_SYMBOLS
+            # The signal may begin as late as the end of the stretch.
+            self._patient_until = self._search_at
+            self._trial_end = self._search_at + _TRIAL_SYMBOLS * found.stream.lattice.period
             self._silent_batches = 0
 
     def _take(self, stream: SymbolStream, batch: Batch) -> Heard | None:
         first, matches = batch.timing.symbol, signalling_match(stream.lattice, batch)
+        # A new stream has a new gain, which keeps single precision in its range.
+        matches *= 1 / _WIDEST_SWING < batch.power < _WIDEST_SWING
         matching = np.flatnonzero(abs(matches) > _LEAST_MATCH)
         has_signal = len(matching) >= min(_LEAST_SYMBOLS, batch.count)
         self._silent_batches = 0 if has_signal else self._silent_batches + 1
+        is_gone = self._silent_batches > _PATIENCE and batch.timing.start > self._patient_until
         tps = self._reader.read(matches[: batch.count], first)
         if tps and not self._agrees(stream, tps):
-            self._configure(stream, tps, first)
+            self._configure(stream, tps)
         elif self._transmission is None:
             if has_signal and self._last and (by := _renumbering(self._last, stream)) is not None:
-                self._lock(stream, self._last.transmission, by, first)
-            elif self._silent_batches > _PATIENCE or first > self._trial_end:
+                self._lock(stream, self._last.transmission, by)
+            elif is_gone or batch.timing.start > self._trial_end:
                 self.signs["no-tps"] += 1
                 self._give_up(batch.timing.start - SEARCH_SAMPLES)
         elif not has_signal:
-            if self._silent_batches > _PATIENCE and first > self._trial_end:
+            if is_gone:
                 self._give_up(self._settled)
         elif self._last is None and matching[0]:
             # Counting begins with the signal. The first symbol that matches may be only a part.
@@ -148,19 +155,19 @@ class Follower:
             is_in_step and self._transmission is not None and tps.transmission == self._transmission
         )
 
-    def _configure(self, stream: SymbolStream, tps: Tps, reached: int) -> None:
+    def _configure(self, stream: SymbolStream, tps: Tps) -> None:
         sent, lattice = tps.transmission, stream.lattice
         self.signs.update([tps.refusal] if tps.refusal else [])
         by = (tps.frame * FRAME_SYMBOLS - tps.first) % SUPERFRAME_SYMBOLS
         if sent and (sent.fft, sent.prefix, 0) == (lattice.fft, lattice.prefix, by % lattice.cycle):
-            self._lock(stream, sent, by, reached)
+            self._lock(stream, sent, by)
         else:
             self._give_up(stream.timing.start - SEARCH_SAMPLES)
 
-    def _lock(self, stream: SymbolStream, sent: Transmission, by: int, reached: int) -> None:
-        """Add `by` to the symbols' indices, of which `reached` is the latest, and wind back."""
+    def _lock(self, stream: SymbolStream, sent: Transmission, by: int) -> None:
+        """Add `by` to the symbols' indices, and wind back."""
         stream.timing = stream.timing.renumbered(by)
-        self._transmission, self._trial_end = sent, reached + by
+        self._transmission, self._patient_until = sent, stream.timing.start
         self._go_to_settled(stream)
 
     def _go_to_settled(self, stream: SymbolStream) -> None:

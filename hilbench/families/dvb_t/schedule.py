@@ -32,13 +32,15 @@ class Schedule:
     def give_up(self, position: float) -> int | None:
         """Give up the symbols that are whole before this sample, and return the next index.
 
-        None: nothing has been heard yet.
+        None: there are none, or nothing has been heard yet.
         """
         if (last := self._last) is None:
             return None
         lattice = last.stream.lattice
         whole = math.floor(last.batch.timing.symbols_until(position - lattice.fft, lattice)) + 1
-        self._uncounted = max(self._uncounted, self._index + whole)
+        if self._index + whole <= self._uncounted:
+            return None
+        self._uncounted = self._index + whole
         return self._uncounted
 
     def place(self, heard: Heard) -> Placed:

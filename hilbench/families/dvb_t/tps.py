@@ -45,6 +45,8 @@ def signalling_match(lattice: Lattice, batch: Batch) -> np.ndarray:
     The sign carries the bit. The estimate owes nothing to these cells, so the size also tells
     whether the receiver is following the signal.
     """
+    if not batch.present.any():
+        return np.zeros(len(batch.present))
     rows = lattice.used.start + lattice.signalling
     heard = plain_rows(batch.spectra, rows)
     signs = reference_signs(lattice.carriers)[lattice.signalling]
