@@ -55,7 +55,7 @@ def test_an_echo_anywhere_in_the_prefix_is_put_to_use(delay):
 
 
 def test_a_channel_too_fast_for_any_one_carrier_s_pilots_is_followed():
-    stream, batch = middle(FAST)
+    batch = middle(FAST)[1]
     one_tap, banded = (detect(batch, name)[1] < 0 for name in ("one-tap", "w-ble"))
     bits = QAM.hard_bits(payload(48))
     assert np.mean(one_tap != bits) > 0.05 and np.mean(banded != bits) < 0.012
