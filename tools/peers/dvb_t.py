@@ -26,6 +26,10 @@ _TIMEOUT_S = 300
 Signals = Sequence[tuple[Transmission, np.ndarray]]
 
 
+class Crashed(RuntimeError):
+    """GNU Radio's receiver now and then corrupts its memory on a signal that it cannot follow."""
+
+
 class Received(NamedTuple):
     packets: np.ndarray  # uint8 (n, 188). GNU Radio passes damaged ones on, unmarked
     seconds: float  # of CPU time, in all threads
@@ -72,7 +76,8 @@ def transmit(streams: Signals) -> list[np.ndarray]:
     signals = []
     for made in _send("transmit", streams):
         samples = made.view(np.complex64).reshape(-1)
-        signals.append(samples / np.float32(np.sqrt(np.mean(np.abs(samples) ** 2))))
+        samples /= np.sqrt(np.mean(np.abs(samples) ** 2))
+        signals.append(samples)
     return signals
 
 
@@ -129,7 +134,8 @@ def _run(job: str, inputs: Signals) -> list[tuple[np.ndarray, float]]:
             env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
         if done.returncode:
-            raise RuntimeError(f"GNU Radio failed:\n{done.stderr[-2000:]}")
+            kind = Crashed if done.returncode < 0 else RuntimeError
+            raise kind(f"GNU Radio failed:\n{done.stderr[-2000:]}")
         return [
             (
                 np.fromfile(folder / f"{number}.out", np.uint8),
