@@ -3,15 +3,13 @@
 python -m tools.dvb_t_figure docs/figures/dvb-t.png
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tools.goodput_figure import columns_of
+from tools.goodput_figure import main
 from tools.measurements.dvb_t import CARRIER_MHZ, SNR_DB
-from tools.measurements.pages import marked_tables
 
 # Each receiver's label, marker and colour, as in the figure of the peers.
 CURVES = {
@@ -45,12 +43,5 @@ def draw(columns: dict[str, list[str]], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("figure", type=Path)
-    [table] = (each for each in marked_tables() if each.name == "dvb-t-by-speed")
-    draw(columns_of(table.text), parser.parse_args().figure)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, "dvb-t-by-speed", draw)

@@ -5,6 +5,7 @@ python -m tools.goodput_figure docs/figures/goodput.png
 
 import argparse
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -39,12 +40,13 @@ def draw(columns: dict[str, list[str]], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(about: str, name: str, draw: Callable[[dict[str, list[str]], Path], None]) -> None:
+    """The command of a figure that is drawn from the table of this name."""
+    parser = argparse.ArgumentParser(description=about.splitlines()[0])
     parser.add_argument("figure", type=Path)
-    [table] = (each for each in marked_tables() if each.name == "coded-goodput")
+    [table] = (each for each in marked_tables() if each.name == name)
     draw(columns_of(table.text), parser.parse_args().figure)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, "coded-goodput", draw)
