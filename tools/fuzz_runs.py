@@ -67,6 +67,7 @@ def seeds(scratch: Path) -> list[Seed]:
     found.append(Seed("events.jsonl", {"events.jsonl": log, "run.json": dated}))
     view = msgspec.structs.replace(view, run=happened[0].run, start=happened[0])
     found.append(Seed("messages", {"messages": log + msgspec.json.encode(view)}))
+    found.append(Seed("messages", {"messages": (FORMATS / "run-2/events.jsonl").read_bytes()}))
     return [*sorted(found, key=repr), Seed("gpsd", {"gpsd": _GPSD})]
 
 

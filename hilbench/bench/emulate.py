@@ -20,6 +20,7 @@ from hilbench.core.files import PathLike
 from hilbench.core.stream import Gap, Piece
 
 _POWER_SAMPLES = 1 << 22
+_LINK_KEYS = frozenset({"profile", "family", "waveform.cyclic_prefix", "channel.allow_overlap"})
 
 log = logging.getLogger("hilbench")
 
@@ -101,6 +102,8 @@ def _settings(
     changes: dict[str, Any] = {"sample_rate": source.sample_rate_hz or settings.radio.sample_rate}
     if source.channels != settings.waveform.tx_antennas:
         changes |= {"tx_antennas": source.channels, "rx_antennas": source.channels}
+    if not source.link and _LINK_KEYS.isdisjoint(settings.origin.stated):
+        changes["allow_overlap"] = True  # nobody knows this recording's prefix
     return change(settings, changes)
 
 

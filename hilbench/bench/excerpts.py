@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.config import Settings
+from hilbench.config.families import needed_band_hz
 from hilbench.core.stream import Gap, Piece
+from hilbench.dsp.resampling import Resampler
 
 EXCERPT_SAMPLES = 1 << 20
 MAX_SEARCHED_CHANNELS = 4
 
 
 class Stretch(NamedTuple):
-    samples: np.ndarray  # complex64 (channels, n), at most EXCERPT_SAMPLES long
+    samples: np.ndarray  # complex64 (channels, n), no longer than `Excerpts` were told
     breaks: dict[int, int]  # each sample that follows a gap, and how many were lost there
     start: int  # of the first sample in the stream, lost ones counted
 
@@ -34,7 +36,8 @@ class Stretch(NamedTuple):
 class Excerpts:
     """Keeps a stream's first stretch and its strongest, since a signal may start late."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, length: int = EXCERPT_SAMPLES) -> None:
+        self._length = length
         self._channels = min(channels, MAX_SEARCHED_CHANNELS)
         self._kept: list[Stretch] = []
         self._pending: list[np.ndarray] = []
@@ -47,11 +50,11 @@ class Excerpts:
             self._breaks[self._count] = self._breaks.get(self._count, 0) + (piece.lost or 0)
             return
         while piece.size:
-            samples, piece = np.split(piece[: self._channels], [EXCERPT_SAMPLES - self._count], 1)
+            samples, piece = np.split(piece[: self._channels], [self._length - self._count], 1)
             self._pending.append(samples)
             self._count += samples.shape[1]
             self._energy += float(np.vdot(samples, samples).real)
-            if self._count == EXCERPT_SAMPLES:
+            if self._count == self._length:
                 self._close_stretch()
 
     def stretches(self) -> Iterator[Stretch]:
@@ -77,10 +80,7 @@ def at_rate(
         # Without DC, of which the shift would make a tone.
         samples = samples - samples.mean(axis=1, keepdims=True)
         samples *= np.exp(-2j * np.pi * turns).astype(np.complex64)
-    if rate_hz in (None, link.radio.sample_rate):
+    if rate_hz is None or rate_hz == link.radio.sample_rate:
         return samples
-    import soxr
-
-    columns = np.ascontiguousarray(samples.T).view(np.float32)
-    columns = np.ascontiguousarray(soxr.resample(columns, rate_hz, link.radio.sample_rate))
-    return np.ascontiguousarray(columns.view(np.complex64).T)
+    resampler = Resampler(rate_hz, link.radio.sample_rate, len(samples), needed_band_hz(link))
+    return np.hstack([resampler.process(samples), resampler.flush()])

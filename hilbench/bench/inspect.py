@@ -10,6 +10,7 @@ import numpy as np
 
 from hilbench.bench.excerpts import Excerpts
 from hilbench.bench.inspect_frames import Found, find_frames
+from hilbench.bench.inspect_standards import Signal
 from hilbench.bench.stored_link import stored_link
 from hilbench.bench.transmitter import caveats
 from hilbench.bench.transmitter.channel_plan import channel_plan, number
@@ -56,6 +57,7 @@ class Inspection(msgspec.Struct):
     mask_margin_db: float | None  # positive inside the mask
     transmitter: list[Emission]
     dbm_rests_on: str | None
+    signal: Signal | None = None  # of a standard, if one was recognized
 
 
 def inspect(
@@ -110,7 +112,8 @@ def inspect(
             progress(samples, opened.samples)
 
     levels = [meter.levels() for meter in meters]
-    found = find_frames(excerpts, opened, plan.offset_hz)
+    flags = [*(["--format", format] if format else []), *(["--rate", str(rate)] if rate else [])]
+    found = find_frames(excerpts, opened, plan.offset_hz, flags)
     scale_dbm, dbm_rests_on = _power_scale(opened, stated_dbm)
     readings = [analyser.finish(scale_dbm) for analyser in analysers]
     emissions = [reading.emission for reading in readings]
@@ -159,6 +162,7 @@ def inspect(
         mask_margin_db=emissions[0].mask_margin_db,
         transmitter=emissions,
         dbm_rests_on=dbm_rests_on,
+        signal=found.signal,
     )
 
 
@@ -206,7 +210,8 @@ def _add_modulation(
                     f"The frames' frequencies suppose {rate_hz / 1e6:g} MS/s. Pass --rate."
                 )
         return
-    reason = "I and Q are out of order, as the warning says." if found.frames else NO_FRAMES
+    is_own = found.frames and not found.signal
+    reason = "I and Q are out of order, as the warning says." if is_own else NO_FRAMES
     for emission in emissions:
         emission.unmeasured["modulation"] = reason
 

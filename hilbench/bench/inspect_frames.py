@@ -1,9 +1,10 @@
 """Which profile's frames a recording holds, judged from short excerpts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hilbench.bench.excerpts import Excerpts, Stretch, at_rate
+from hilbench.bench.inspect_standards import Signal, recognize
 from hilbench.bench.iq_order import INVERTED, wrong_order
 from hilbench.bench.stored_link import stored_link
 from hilbench.captures import Capture
@@ -23,15 +24,27 @@ class Found(NamedTuple):
     inverted: bool | None
     warnings: list[str]
     holder: tuple[Stretch, Settings] | None = None  # of the most frames, the right way up
+    signal: Signal | None = None  # that others sent
 
 
-def find_frames(excerpts: Excerpts, capture: Capture, offset_hz: float = 0.0) -> Found:
-    """The counts of the first excerpt that holds frames, either way up, near `offset_hz`."""
+def find_frames(
+    excerpts: Excerpts, capture: Capture, offset_hz: float = 0.0, flags: Sequence[str] = ()
+) -> Found:
+    """The counts of the first excerpt that holds frames, either way up, near `offset_hz`.
+
+    Args:
+        flags: that a replay needs to open the recording.
+    """
+    stretches = list(excerpts.stretches())
+    known = recognize(stretches, capture, offset_hz, flags)
+    if signal := known.signal:
+        frames, warnings = {signal.profile: known.frames}, [INVERTED] * known.inverted
+        return Found(frames, known.searched, known.inverted, warnings, signal=signal)
     candidates, searched = list(_candidates(capture)), 0
-    for stretch in map(Stretch.normalized, excerpts.stretches()):
+    for stretch in map(Stretch.normalized, stretches):
         searched = stretch.samples.shape[1]
         for inverted in False, True:
-            frames: dict[str, int] = {}
+            frames = {}
             links: dict[str, Settings] = {}
             warning = None
             for settings in candidates:
@@ -51,14 +64,15 @@ def find_frames(excerpts: Excerpts, capture: Capture, offset_hz: float = 0.0) ->
             if frames:
                 link = links[max(frames, key=frames.__getitem__)]
                 return Found(frames, searched, False, [], (stretch, link))
-    return Found({}, searched, None, [])
+    return Found({}, searched, None, list(known.warnings))
 
 
 def _candidates(capture: Capture) -> Iterator[Settings]:
     """Each profile at its own sample rate, and as if it had been run at the recording's."""
     rate, stored = capture.sample_rate_hz, _stored(capture)
-    names = [profile.name for profile in all_profiles(plug_ins=False) if profile.is_live]
-    if stored and (own := resolve(stored=stored).profile) not in names:
+    built_in = {profile.name: profile for profile in all_profiles(plug_ins=False)}
+    names = [name for name, each in built_in.items() if each.is_live and not each.family.standard]
+    if stored and (own := resolve(stored=stored).profile) not in built_in:
         names.append(own)  # that of an installed family
     for name in names:
         try:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hilbench.config import Settings
+from hilbench.config.families import family_of
 from hilbench.core.summary import Finding, Summary
 from hilbench.link.probe import probe_summary
 
@@ -22,7 +23,8 @@ def wrong_order(samples: np.ndarray, settings: Settings, conjugated: bool) -> Fi
     flipped = probe_summary(samples.conj(), settings, diagnosed=True)
     if not flipped.frames_found:
         return None
-    if skew := _skew(samples, settings, flipped):
+    # Only a known payload or an EVM can tell a skew, and a standard's receiver has neither.
+    if not family_of(settings).standard and (skew := _skew(samples, settings, flipped)):
         return skew
     if flipped.findings and flipped.findings[0].code == "iq-imbalance":
         return Finding(

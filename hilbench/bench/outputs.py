@@ -91,8 +91,9 @@ def _exports(
             continue
         parts = link_parts(settings)
         if key not in parts.family.exports or settings.radio.tx_only:
-            writer = next(p.family.exports[key] for p in all_profiles() if key in p.family.exports)
-            raise ConfigError(f"{_flag(key)} needs {pkgutil.resolve_name(writer).needs}.")
+            writers = (p.family.exports[key] for p in all_profiles() if key in p.family.exports)
+            needs = dict.fromkeys(pkgutil.resolve_name(writer).needs for writer in writers)
+            raise ConfigError(f"{_flag(key)} needs {', or '.join(needs)}.")
         request = ExportRequest(
             path=path,
             force=settings.run.force,

@@ -3,21 +3,23 @@
 import logging
 from collections.abc import Callable, Iterator
 
-from hilbench.bench.excerpts import Excerpts
+from hilbench.bench.excerpts import EXCERPT_SAMPLES, Excerpts
 from hilbench.bench.iq_order import wrong_order
 from hilbench.bench.selection import Selection
 from hilbench.captures import Capture, condition, suggest_format
 from hilbench.captures.conditioning import regroup
 from hilbench.config import Settings
+from hilbench.config.families import family_of, needed_band_hz
 from hilbench.core.errors import ConfigError
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Finding, Summary
 from hilbench.core.warnings import log_warnings
+from hilbench.link.air.shaping import rates_differ
 
 Progress = Callable[[float, float | None], None]
 
 _SMALLEST_READ = 1 << 16
-_OCCUPIED = 0.82  # of a link's sample rate, by its carriers
+_FLAT = 0.96  # of a recording's rate: the resampler keeps so much
 _RING = Finding(
     code="ring-recording",
     sentence="This ring recording holds only the time around trouble. The frames between count as "
@@ -51,23 +53,28 @@ class Playback:
                 f"It states no sample rate, so the profile's {rate / 1e6:g} MS/s is assumed. "
                 "Pass --rate if that is wrong."
             )
+        self._standard = standard = family_of(settings).standard
+        self._is_resampled = rates_differ(source.sample_rate_hz or rate, rate)
         limits = [s for s in (selection.duration_s, settings.run.seconds) if s is not None]
         self._seconds = min(limits, default=None)
         self._pieces = condition(
             source,
-            rate=rate,
+            rate=rate if self._is_resampled else source.sample_rate_hz or rate,
             shift_hz=selection.shift_hz,
             channels=channels,
             start_s=selection.start_s,
             duration_s=self._seconds,
             conjugate=selection.conjugate,
             remove_dc=settings.receiver.cleaning,
+            band_hz=needed_band_hz(settings),
             chunk=max(chunk, _SMALLEST_READ),
         )
         if chunk < _SMALLEST_READ:
             self._pieces = regroup(self._pieces, chunk)
         self._checksum_ok = source.verify() if verify else True
-        self._excerpts = Excerpts(antennas)
+        self._excerpts = Excerpts(
+            antennas, max(EXCERPT_SAMPLES, standard.samples if standard else 0)
+        )
         self._is_ring = False
 
     def pieces(self, progress: Progress | None, found_any: Callable[[], object]) -> Iterator[Piece]:
@@ -112,7 +119,9 @@ class Playback:
         stated, rate = self._source.sample_rate_hz, self._settings.radio.sample_rate
         if suggestion := suggest_format(self._source):
             return [Finding(code="wrong-format", sentence=suggestion), *findings]
-        if stated == rate:
+        # A standard's own advice names its rates.
+        is_said = any(finding.code == "sample-rate" for finding in findings)
+        if is_said or (stated is not None and (self._standard or not self._is_resampled)):
             return findings
         sentence = f"The sample rate was assumed to be {rate / 1e6:g} MS/s. If not, pass --rate."
         if stated is not None:
@@ -134,8 +143,15 @@ class Playback:
         if not source.complete:
             sentence = "The recording is incomplete: its writer was cut short."
             yield Finding(code="incomplete-recording", sentence=sentence)
-        if (source.sample_rate_hz or rate) < _OCCUPIED * rate:
+        needed = needed_band_hz(self._settings)
+        if (source.sample_rate_hz or rate) < needed:
             sentence = (
                 f"The recording's sample rate is too low to cover a link at {rate / 1e6:g} MS/s."
             )
+            if self._standard:
+                sentence = (
+                    f"The recording's sample rate is too low to cover the {needed / 1e6:.3g} MHz "
+                    f"that {self._settings.profile} needs. Check --rate, or record at "
+                    f"{needed / _FLAT / 1e6:.2g} MS/s or more."
+                )
             yield Finding(code="narrow-recording", sentence=sentence)

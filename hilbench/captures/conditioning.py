@@ -10,6 +10,7 @@ from hilbench.captures.capture import CHUNK, Capture
 from hilbench.captures.gaps import split_non_finite
 from hilbench.core.errors import ConfigError
 from hilbench.core.stream import Gap, Piece
+from hilbench.dsp.resampling import Resampler
 
 MAX_UPSAMPLING = 100
 MAX_DOWNSAMPLING = 10_000
@@ -29,6 +30,7 @@ def condition(
     chunk: int = CHUNK,
     wide: bool = False,
     remove_dc: bool = False,
+    band_hz: float = 0.0,
 ) -> Iterator[Piece]:
     """The capture's pieces at the sample rate `rate`. The values do not depend on `chunk`.
 
@@ -40,6 +42,7 @@ def condition(
         channels: which to keep, counted from 0.
         wide: keep double precision, unless shifting or resampling.
         remove_dc: before a shift, which would make a tone of it.
+        band_hz: the signal's width, whose edges resampling is to keep.
     """
     source_rate = capture.sample_rate_hz or rate
     if source_rate is None and (shift_hz or start_s or duration_s is not None):
@@ -63,7 +66,7 @@ def condition(
     if shift_hz:
         pieces = _shift(_without_dc(pieces) if remove_dc else pieces, shift_hz / source_rate)
     if ratio != 1:
-        pieces = _resample(pieces, source_rate, rate or source_rate)
+        pieces = _resample(pieces, source_rate, rate or source_rate, band_hz)
     return regroup(pieces, chunk)
 
 
@@ -158,32 +161,30 @@ def _shift(blocks: Iterable[Piece], turns: float) -> Iterator[Piece]:
         yield block
 
 
-def _resample(blocks: Iterable[Piece], source_rate: float, rate: float) -> Iterator[Piece]:
+def _resample(
+    blocks: Iterable[Piece], source_rate: float, rate: float, band_hz: float
+) -> Iterator[Piece]:
     """Each run between gaps is filtered alone, and gaps are sized so that time stays true."""
-    import soxr
-
     ratio = Fraction(rate) / Fraction(source_rate)
-    stream, width = None, 0
+    stream = None
     taken = given = 0  # samples in and out, lost ones included
 
-    def step(columns: np.ndarray, last: bool) -> np.ndarray:
+    def counted(output: np.ndarray) -> np.ndarray:
         nonlocal given
-        assert stream
-        output = np.ascontiguousarray(stream.resample_chunk(columns, last=last))
-        given += len(output)
-        return np.ascontiguousarray(output.view(np.complex64).T)
+        given += output.shape[1]
+        return output
 
     for block in blocks:
         if isinstance(block, Gap):
             if stream:
-                yield step(np.empty((0, width), np.float32), last=True)
+                yield counted(stream.flush())
             stream, taken = None, taken + (block.lost or 0)
             lost = block.lost and max(round(taken * ratio) - given, 1)
             given += lost or 0
             yield Gap(lost, block.cause)
         else:
-            width, taken = 2 * len(block), taken + block.shape[1]
-            stream = stream or soxr.ResampleStream(source_rate, rate, width, "float32", "HQ")
-            yield step(np.ascontiguousarray(block.T).view(np.float32), last=False)
+            taken += block.shape[1]
+            stream = stream or Resampler(source_rate, rate, len(block), band_hz)
+            yield counted(stream.process(block))
     if stream:
-        yield step(np.empty((0, width), np.float32), last=True)
+        yield counted(stream.flush())

@@ -126,7 +126,11 @@ def print_summary(summary: "Summary") -> None:
     from hilbench.reports.faults import findings
 
     rows: list[tuple[str, str]] = []
-    own = [line for table in summary.own_tables() for line in table_lines(table)]
+    own = [
+        f"{'' if at else table.title:<11} {line}"
+        for table in summary.own_tables()
+        for at, line in enumerate(table_lines(table))
+    ]
     if (own := own + summary.own_lines()) or summary.scheduled_frames:
         print(*own, sep="\n", end="\n" * bool(own))
         rows += _loss_rows(summary)
@@ -150,20 +154,17 @@ def print_summary(summary: "Summary") -> None:
 
 
 def table_lines(table: "Listing") -> list[str]:
-    """
+    """Without its title.
+
     >>> from hilbench.core.summary import Listing
-    >>> print(*table_lines(Listing("Cells", ["Cell", "Ports"], [["7", "2"]])), sep="\\n")
-    Cells       Cell  Ports
-                   7      2
+    >>> table_lines(Listing("Cells", ["Cell", "Ports"], [["7", "2"]]))
+    ['Cell  Ports', '7     2']
     """
     if not table.rows:
-        return [f"{table.title:<11} none"]
+        return ["none"]
     rows = [table.headings, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    if len(table.title) > 11:
-        return [table.title, *(f"{'':12}{line}" for line in lines)]
-    return [f"{'' if at else table.title:<12}{line}" for at, line in enumerate(lines)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _loss_rows(summary: "Summary") -> Iterator[tuple[str, str]]:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hilbench.families.models import PublishedModel
 
 DEFAULT_PROFILE = "mobile"
+_OCCUPIED = 0.82  # of a link's sample rate, by its carriers
 
 
 class Profile(NamedTuple):
@@ -58,6 +59,12 @@ def family_named(name: str, given: Mapping[str, Any] | None = None) -> "Family":
 
 def family_of(settings: Settings) -> "Family":
     return family_named(settings.waveform.kind, settings.given("family"))
+
+
+def needed_band_hz(settings: Settings) -> float:
+    """What a radio or a recording must cover."""
+    standard = family_of(settings).standard
+    return settings.radio.sample_rate * (standard.band if standard else _OCCUPIED)
 
 
 def default_receiver(family: "Family") -> str:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hilbench.channel.parameters import ASSUMED_FREQUENCY, Scenario, is_measured
 from hilbench.channel.profiles import MODELS, listed_paths
 from hilbench.config.delay_profile_file import LISTS, read_profile
-from hilbench.config.families import profile_of
+from hilbench.config.families import family_of, profile_of
 from hilbench.config.resolve import change
 from hilbench.config.settings import Settings
 from hilbench.core import registry
@@ -24,6 +24,8 @@ def scenario_of(settings: Settings, signal_power: float | None = None) -> Scenar
     """`signal_power` is that of the input, where it is not the link's own."""
     plug_in = channel_plug_in(settings)
     channel = (settings if plug_in is not None else with_paths_listed(settings)).channel
+    if family_of(settings).standard:  # its signal chooses its own prefix, which no setting knows
+        channel = replace(channel, allow_overlap=True)
     return Scenario(
         sample_rate=settings.radio.sample_rate,
         doppler_hz=settings.doppler_hz,
@@ -46,7 +48,12 @@ def drawn_scenario(settings: Settings) -> Scenario:
 
 
 def radio_setup(settings: Settings) -> RadioSetup:
-    return RadioSetup(settings.radio, scenario_of(settings), settings.run.realtime)
+    remedy = None
+    if settings.radio.device_rate:
+        remedy = "Lower radio.device_rate, or use a faster radio."
+    elif family_of(settings).standard:
+        remedy = f"The profile {settings.profile} needs that rate: use a faster radio."
+    return RadioSetup(settings.radio, scenario_of(settings), settings.run.realtime, remedy)
 
 
 def channel_plug_in(settings: Settings) -> Any:

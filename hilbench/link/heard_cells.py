@@ -5,11 +5,14 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from hilbench.core.events import Interval
 from hilbench.core.soundings import Sounding
+from hilbench.core.summary import Summary
 
 _HEARD_FOR_S = 0.6  # after a cell's latest sounding ended
 _FLOOR_DB = -100.0
 _DIGITS = {"level_dbfs": 2, "snr_db": 2, "cfo_hz": 1, "doppler_hz": 1, "delay_spread_us": 4}
+_SHARED = ("snr_db", "cfo_hz", "doppler_hz")  # with intervals and summaries
 _AXES = ("first_delay_us", "delay_step_us", "first_doppler_hz", "doppler_step_hz")
 
 
@@ -22,6 +25,7 @@ class HeardCells:
     def __init__(self, rate: float) -> None:
         self._patience = _HEARD_FOR_S * rate
         self.latest: list[Sounding] = []
+        self._sums, self._counts = dict.fromkeys(_SHARED, 0.0), dict.fromkeys(_SHARED, 0)
 
     def add(self, soundings: list[Sounding], position: int) -> list[Sounding]:
         """Take those up to this place in the stream. Returns them as they are to be logged."""
@@ -29,7 +33,19 @@ class HeardCells:
         latest = {each.cell: each for each in (*self.latest, *soundings)}.values()
         heard = [each for each in latest if position - each.start - each.samples < self._patience]
         self.latest = sorted(heard, key=_weakness)
+        for name in _SHARED if self.latest else ():
+            if (value := getattr(self.latest[0], name)) is not None:
+                self._sums[name] += value
+                self._counts[name] += 1
         return soundings
+
+    def fill_in(self, interval: Interval, summary: Summary) -> None:
+        """The estimates that no frame gave are the strongest cell's: now, and on average."""
+        for name in _SHARED:
+            if self.latest and getattr(interval, name) is None:
+                setattr(interval, name, getattr(self.latest[0], name))
+            if self._counts[name] and getattr(summary, name) is None:
+                setattr(summary, name, self._sums[name] / self._counts[name])
 
 
 def _weakness(sounding: Sounding) -> tuple[float, int]:

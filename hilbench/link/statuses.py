@@ -8,6 +8,7 @@ import msgspec
 
 from hilbench.config import Settings
 from hilbench.core import events
+from hilbench.core.soundings import Sounding
 from hilbench.core.summary import Summary
 from hilbench.core.units import to_db
 from hilbench.families.base import StreamReceiver
@@ -93,7 +94,7 @@ class Statuses:
             position, level_dbfs, drawn = self._waiting.popleft()
             findings = self._totals.review()
             if not self._reporter.has_listeners:
-                self._receiver.take_soundings()  # or they would pile up
+                self._take_soundings()  # for the summary's means
                 continue
             summary = self._totals.summary()
             summary.set_findings(findings)
@@ -122,7 +123,10 @@ class Statuses:
             if fix:
                 self._reporter.add(events.Position, status.position, *fix)
         interval = msgspec.structs.replace(self._totals.interval(summary), level_dbfs=level_dbfs)
-        cells = self._announce_soundings(self._cells, interval) if self._cells else None
+        for sounding in self._take_soundings():
+            self._reporter.add(events.Sounded, max(sounding.start, 0), sounding)
+        if self._cells:
+            self._cells.fill_in(interval, summary)
         # Without the lists, and without what a family adds at the end.
         totals = Summary(**{name: getattr(summary, name) for name in Summary.__struct_fields__})
         self._reporter.add(
@@ -135,15 +139,10 @@ class Statuses:
             interval=interval,
             totals=msgspec.structs.replace(totals, gaps=[]),
             has_fix=self._has_fix,
-            cells=cells,
+            cells=[each.cell for each in self._cells.latest] if self._cells else None,
         )
         self.busy_s = 0.0
 
-    def _announce_soundings(self, cells: HeardCells, interval: events.Interval) -> list[int]:
-        """Returns the cells that are heard. The strongest gives the estimates that no frame did."""
-        for sounding in cells.add(self._receiver.take_soundings(), self._receiver.status.position):
-            self._reporter.add(events.Sounded, max(sounding.start, 0), sounding)
-        for name in ("snr_db", "cfo_hz", "doppler_hz") if cells.latest else ():
-            if getattr(interval, name) is None:
-                setattr(interval, name, getattr(cells.latest[0], name))
-        return [sounding.cell for sounding in cells.latest]
+    def _take_soundings(self) -> list[Sounding]:
+        soundings, position = self._receiver.take_soundings(), self._receiver.status.position
+        return self._cells.add(soundings, position) if self._cells else []

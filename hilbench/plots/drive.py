@@ -213,6 +213,7 @@ def _with_route(figure: Figure, axes: Axes, route: Route) -> bytes:
         axes.plot(*around, "ks", markersize=7, fillstyle="none", label="break")
     figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=0.6)
     axes.margins(0.12)
+    axes.locator_params("x", nbins=5)
     axes.set_aspect("equal", adjustable="datalim")
     return as_image(figure, "svg")
 
@@ -227,6 +228,9 @@ def waterfall_svg(
     mesh = axes.pcolormesh(
         edges, rows, levels_db.T, vmin=-_WATERFALL_DEPTH_DB, vmax=0, cmap="magma", rasterized=True
     )
+    if len(lit := np.flatnonzero((levels_db > -_WATERFALL_DEPTH_DB).any(axis=0))):
+        margin = 2 + np.ptp(lit) // 4
+        axes.set_ylim(rows[max(lit[0] - margin, 0)], rows[min(lit[-1] + 1 + margin, len(places))])
     axes.grid(False)
     figure.colorbar(mesh, label="dB, against the peak at that time")
     return as_image(figure, "svg")

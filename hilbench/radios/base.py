@@ -85,6 +85,7 @@ class RadioSetup(NamedTuple):
     radio: RadioSettings  # the table `[radio]`
     scenario: Scenario  # the channel, for a radio that emulates one
     realtime: bool = False  # whether such a radio should pace itself by the clock
+    if_too_slow: str | None = None  # the remedy for a radio that is, where the rate cannot be lower
 
 
 class Read(NamedTuple):

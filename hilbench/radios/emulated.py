@@ -16,7 +16,7 @@ class EmulatedRadio(Radio):
 
     device = Device("emulated", "emulated", has_rf=False)
     radiates = False
-    ignores = RF_KEYS | {"reconnect", "reconnect_seconds"}
+    ignores = RF_KEYS | {"reconnect", "reconnect_seconds", "device_rate"}
 
     def __init__(self, address: str, setup: RadioSetup) -> None:
         if address:

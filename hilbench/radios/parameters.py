@@ -21,6 +21,7 @@ class RadioSettings(Section, frozen=True):
     cyclic: bool = False
     cycle_frames: Annotated[int, between(2, 4096)] = 64  # frame numbers wrap here when cyclic
 
+    device_rate: Annotated[float, between(1, 1e10, "Hz")] | None = None  # None: the sample rate
     agc: bool = False
     bandwidth: Annotated[float, between(1, 1e10, "Hz")] | None = None  # None: the sample rate
     tx_antenna: str | None = None  # None: the device's own choice

@@ -49,6 +49,7 @@ class PlutoRadio(VendorRadio):
             )
         adi = import_adi()
         self._address, self._radio = address, setup.radio
+        self._if_too_slow = setup.if_too_slow
         try:
             uri = address
             if address.startswith(BY_SERIAL):
@@ -123,7 +124,8 @@ class PlutoRadio(VendorRadio):
                 if (overflows := overflows + (not self._rx_running)) >= MOST_OVERFLOWS_IN_A_ROW:
                     raise RateTooHigh(
                         f"The Pluto at {self._address} overflows in every buffer: its link to "
-                        "the host is too slow. Lower --sample-rate, or use --cyclic."
+                        "the host is too slow. "
+                        + (self._if_too_slow or "Lower --sample-rate, or use --cyclic.")
                     )
         return self._backlog.take(out)
 
@@ -258,10 +260,12 @@ class PlutoRadio(VendorRadio):
         load = sum(chain.sample_rate * chain.channels for chain in streamed if chain)
         if load > USB_SAMPLES_PER_S:
             log.warning(
-                "This needs %.2f MS/s over the Pluto's USB, which carries about %g: expect gaps. "
-                "Lower --sample-rate, or use --cyclic so that only one direction streams.",
+                "This needs %.2f MS/s over the Pluto's USB, which carries about %g: "
+                "expect gaps. %s",
                 load / 1e6,
                 USB_SAMPLES_PER_S / 1e6,
+                self._if_too_slow
+                or "Lower --sample-rate, or use --cyclic so that only one direction streams.",
             )
 
     @contextlib.contextmanager

@@ -45,7 +45,7 @@ class SoapyRadio(VendorRadio):
             full_power_dbm=traits.full_power_dbm,
             min_cable_loss_db=traits.min_cable_loss_db,
         )
-        self._controls = Controls(handle, self.device, traits)
+        self._controls = Controls(handle, self.device, traits, setup.if_too_slow)
 
     def _complete(self, arguments: dict[str, str]) -> dict[str, str]:
         if not arguments:

@@ -30,7 +30,10 @@ class Controls:
         streams: by direction, once `apply` has set them up. Whoever owns the device closes them.
     """
 
-    def __init__(self, handle: Handle, device: Device, traits: Traits) -> None:
+    def __init__(
+        self, handle: Handle, device: Device, traits: Traits, if_too_slow: str | None
+    ) -> None:
+        self._if_too_slow = if_too_slow or "Lower --sample-rate."
         self._handle, self._device, self._traits = handle, device, traits
         self.streams: dict[int, Stream] = {}
 
@@ -123,7 +126,7 @@ class Controls:
         return bool(self._handle("getSampleRate", direction, 0) >= 0.999 * rate)
 
     def _set_rate(self, direction: int, channels: int, rate: float) -> None:
-        (lowest, highest), remedy = self._traits.rates, "Lower --sample-rate."
+        (lowest, highest), remedy = self._traits.rates, self._if_too_slow
         refusal = None
         for step in RATE_STEPS:
             asked = min(max(rate * step, lowest), highest)

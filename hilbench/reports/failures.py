@@ -72,8 +72,10 @@ def outages(run: StoredRun) -> list[Span]:
 
 def _silences(run: StoredRun) -> Holes:
     """Each row of intervals in which nothing was heard."""
-    intervals = holes(run)
-    silent = run.interval_table["cells_heard" if run.only_sounds else "frames_received"] == 0
+    intervals, table = holes(run), run.interval_table
+    silent = table["frames_received"] == 0
+    if run.only_sounds:  # a cell counts as heard for a while after its frames have stopped
+        silent &= (table["cells_heard"] == 0) | (table["frames_lost"] > 0)
     first, end = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2).T
     lost = np.append(0, np.cumsum(intervals.lost))
     return Holes(intervals.starts[first], intervals.ends[end - 1], lost[end] - lost[first])

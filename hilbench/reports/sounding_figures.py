@@ -9,7 +9,7 @@ from hilbench.plots.drive import LOOKS, waterfall_svg
 from hilbench.reports.entries import TIME_AXIS, Entry, Picture
 from hilbench.reports.figures import Line, pictures
 from hilbench.reports.maps import Map
-from hilbench.reports.soundings import History
+from hilbench.reports.soundings import History, common_axis
 
 _DRAWN = {
     "level_dbfs": ("Level", "dBFS"),
@@ -23,7 +23,6 @@ _PROFILES = (
     ("delays", "Delay profile", "Delay (µs)"),
 )
 _MOST_CURVES, _MOST_PICTURED = 5 * len(LOOKS), 3  # cells
-_ROWS = 128  # of a picture whose soundings differ in their axes
 
 
 def sounding_figures(entries: Sequence[Entry]) -> list[Picture]:
@@ -60,10 +59,9 @@ def _waterfalls(history: History, whose: str) -> Iterator[Picture]:
     starts, bins = zip(*history.in_order(), strict=True)
     for field, title, up in _PROFILES:
         profiles = [sums and getattr(sums, field) for sums in bins[:-1]]
-        if not (axes := {(p.first, p.last, len(p.powers)) for p in profiles if p}):
+        if not (known := [profile for profile in profiles if profile]):
             continue
-        firsts, lasts, sizes = zip(*axes, strict=True)
-        places = np.linspace(min(firsts), max(lasts), sizes[0] if len(axes) == 1 else _ROWS)
+        places = common_axis(known)
         powers = np.array([p.at(places, np.nan) if p else places * np.nan for p in profiles])
         levels_db = 10 * np.log10(powers / np.fmax.reduce(powers, axis=1, keepdims=True))
         svg = waterfall_svg(np.array(starts), places, levels_db, TIME_AXIS, up)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,12 @@ from hilbench.reports.tables import Table, columns_of, numbers_of
 
 ESTIMATES = ("level_dbfs", "snr_db", "doppler_hz", "delay_spread_us", "cfo_hz")
 MOST_BINS, MOST_CELLS = 240, 512
-_NARROWEST_S = 0.01
+_NARROWEST_S, _LONGEST_S = 0.01, 1.0
+_MOST_PLACES = 256  # on an axis that several different ones share
 PROFILES = ("delay_profile_db", "doppler_spectrum_db")
 _AXES = ("first_delay_us", "delay_step_us", "first_doppler_hz", "doppler_step_hz")
+_COLUMNS = ("time_s", "seconds", "cell", *ESTIMATES, *_AXES)
+_LARGEST = 1e12
 _ROWS_AT_ONCE = 2000
 _OF_A_STATUS = ("cells_heard", "cell", *(f"cell_{name}" for name in ESTIMATES))
 
@@ -31,7 +34,7 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, first: float, step: float, levels_db: list[float]) -> "Profile | None":
         last = first + step * (len(levels_db) - 1)
-        if not -1e9 < first < last < 1e9:
+        if len(levels_db) < 2 or not first < last:
             return None
         levels = np.array(levels_db).clip(-200, 0).astype(np.float32)
         return cls(first, last, 10 ** (levels / 10))
@@ -42,14 +45,21 @@ class Profile(NamedTuple):
         return powers
 
 
+def common_axis(profiles: Sequence[Profile]) -> np.ndarray:
+    """It covers them all, as finely as the finest if it can."""
+    first, last = min(p.first for p in profiles), max(p.last for p in profiles)
+    steps = max((last - first) / (p.last - p.first) * (len(p.powers) - 1) for p in profiles)
+    return np.linspace(first, last, round(min(steps, _MOST_PLACES - 1)) + 1)
+
+
 def _sum(one: Profile | None, other: Profile | None) -> Profile | None:
     if one is None or other is None:
         return one or other
     if (one.first, one.last, len(one.powers)) == (other.first, other.last, len(other.powers)):
         return one._replace(powers=one.powers + other.powers)
-    first, last = min(one.first, other.first), max(one.last, other.last)
-    places = np.linspace(first, last, max(len(one.powers), len(other.powers)))
-    return Profile(first, last, (one.at(places, 0) + other.at(places, 0)).astype(np.float32))
+    places = common_axis([one, other])
+    powers = one.at(places, 0) + other.at(places, 0)
+    return Profile(places[0], places[-1], powers.astype(np.float32))
 
 
 class Sums(NamedTuple):
@@ -62,7 +72,7 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, one: Sounding) -> "Sums":
         values = np.array(numbers_of(one, ESTIMATES))
-        known = np.abs(values) < 1e9
+        known = np.isfinite(values)
         return cls(
             totals=np.array([np.where(known, values, 0), known]),
             delays=Profile.of(one.first_delay_us, one.delay_step_us, one.delay_profile_db),
@@ -98,7 +108,8 @@ class History:
         self.width_s = self.width_s or max(seconds, _NARROWEST_S)
         self.heard_s += seconds
         self._add(math.floor((start_s + seconds / 2) / self.width_s), sums)
-        while len(self.bins) > MOST_BINS:
+        # Bins that are shorter than the soundings would leave holes between them.
+        while len(self.bins) > MOST_BINS or 1.000001 * self.width_s < min(seconds, _LONGEST_S):
             narrow, self.bins, self.width_s = self.bins, {}, 2 * self.width_s
             for place, part in narrow.items():
                 self._add(place // 2, part)
@@ -140,17 +151,21 @@ class SoundingLog:
         self._latest: dict[int, tuple[Sounding, Sums]] = {}
         self._rows, self._status_s = array("d"), 0.0
 
-    def _seconds(self, sounding: Sounding) -> float:
-        if not (self._rate > 0 and 0 <= sounding.samples < 1e6 * self._rate):
-            raise ValueError("a length that no sounding has")
-        return sounding.samples / self._rate
+    def _row(self, event: events.Sounded) -> list[float]:
+        """As in `_COLUMNS`."""
+        seconds = event.sounding.samples / self._rate if self._rate > 0 else -1
+        row = [event.time_s, seconds, *numbers_of(event.sounding, _COLUMNS[2:])]
+        if seconds < 0 or any(abs(number) > _LARGEST for number in row):
+            raise ValueError("a number that no sounding has")
+        return row
 
     def add(self, event: events.Sounded) -> None:
+        start_s, seconds, *_ = self._row(event)
         cell, sums = event.sounding.cell, Sums.of(event.sounding)
         self._latest[cell] = event.sounding, sums
         if cell in self.cells or len(self.cells) < MOST_CELLS:
             history = self.cells.setdefault(cell, History())
-            history.add(event.time_s, self._seconds(event.sounding), sums)
+            history.add(start_s, seconds, sums)
 
     def add_status(self, status: events.Status) -> None:
         if status.cells is None:
@@ -167,13 +182,11 @@ class SoundingLog:
     def tables(self, log: Iterable[events.Event]) -> Iterator[Table]:
         """The log's soundings as they are, in at least one part. `PROFILES` hold lists."""
         soundings = (event for event in log if isinstance(event, events.Sounded))
-        names = ("cell", *ESTIMATES, *_AXES)
         while True:
             some, rows = list(itertools.islice(soundings, _ROWS_AT_ONCE)), array("d")
             for event in some:
-                rows.extend([event.time_s, self._seconds(event.sounding)])
-                rows.extend(numbers_of(event.sounding, names))
-            yield columns_of(rows, ("time_s", "seconds", *names)) | {
+                rows.extend(self._row(event))
+            yield columns_of(rows, _COLUMNS) | {
                 name: np.fromiter((getattr(event.sounding, name) for event in some), object)
                 for name in PROFILES
             }

@@ -69,6 +69,10 @@ PAPER += " workers cleaning frames_per_draw parameters design_doppler"
 STATIC = f"{PAPER} {COMB} {USERS} {BASIS} q window active_carriers window_ratio loading iterations"
 CORRELATIONS = "noise_correlation symbol_correlation assume_white"  # only paper-zp has them
 ANY_LINK = ("waveform.rx_antennas", "receiver.cleaning")
+CHOOSING_A_RECEIVER = (
+    *ANY_LINK,
+    *(f"receiver.{key}" for key in ("name", "compare", "q", "window")),
+)
 # What each profile does not use, with its default receiver.
 UNUSED = {
     "mobile": f"{USERS} {BLOCKS} {LIVE} iterations",
@@ -80,6 +84,7 @@ UNUSED = {
     "mobile-afdm": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
     "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
     "lte": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
+    "dvb-t": " ".join(key.partition(".")[2] for key in OTHER if key not in CHOOSING_A_RECEIVER),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
     "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} layout iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "
@@ -104,7 +109,7 @@ def outcome(profile, keys):
         result = hilbench.sweep(profile=profile, blocks=16, snr_db=3, workers=1, set=keys)
         return result.warnings, [(point.bits, point.bit_errors) for point in result.points]
     modem = hilbench.Modem(profile=profile, set=keys)
-    if profile in ("wifi", "lte"):
+    if profile in ("wifi", "lte", "dvb-t"):
         return modem.warnings, len(modem.receive(np.zeros(999)))
     samples = modem.transmit(2).samples
     got = modem.receive(hilbench.Emulator(profile=profile).process(samples))

@@ -5,6 +5,7 @@ of its own, forked before any of hilbench's kernels is loaded.
 """
 
 import gc
+import itertools
 import json
 import multiprocessing
 import sys
@@ -67,6 +68,12 @@ class WifiAir(Cable):
         return heard.astype(np.complex64)
 
 
+def playing(path):
+    """A radio that hears this file again and again."""
+    blocks = itertools.cycle(np.array_split(np.fromfile(path, np.complex64)[None], 100, axis=1))
+    return type("Air", (Cable,), {"process": lambda self, samples: next(blocks).copy()})
+
+
 class Uncoded:
     def lengths(self, channel_bits):
         return channel_bits, channel_bits
@@ -94,6 +101,8 @@ def run(options):
     if options.pop("short_first_block", False):
         shorten_first_block()
     radio = {"cable": Cable, "wifi": WifiAir}.get(options.pop("radio", None))
+    if path := options.pop("heard", None):
+        radio = playing(path)
     summary = hilbench.run(radio=radio, realtime=True, **options)
     # A run that only transmits first uses its idle receiver for the summary, with the radio shut.
     at_end = snapshots[-1] if options.get("tx_only") else signatures()

@@ -102,6 +102,7 @@ def test_the_run_ends_in_good_order_when_the_player_quits(drive, pipe):
 
 
 @with_pipes
+@pytest.mark.slow
 def test_ctrl_c_ends_the_wait_for_a_player_that_never_comes_or_never_reads(tmp_path, pipe, caplog):
     long = saved(tmp_path / "long.cf32", (30, 0.5))
 

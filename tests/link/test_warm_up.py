@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import hilbench
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import resolve
 from hilbench.config.scenario import scenario_of
 from hilbench.link import probe
 from tests.helpers import complex_normal, free_port
+from tests.radios.broadcasts import lte_cell, multiplex
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Each case runs in a fork")
 
@@ -89,6 +91,10 @@ def results(tmp_path_factory):
         cases[name] = options | {"publish": str(free_port()) if options["publish"] else None}
         if options.get("channel_out"):
             cases[name]["channel_out"] = str(folder / "air.channel")
+    return grown(cases)
+
+
+def grown(cases):
     command = [sys.executable, "-m", "tests.link.kernel_growth", json.dumps(cases)]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -104,6 +110,20 @@ def test_the_cases_meet_the_trouble_that_calls_for_further_kernels(results):
     for case in RECEIVING:
         assert results[case]["bit_errors"] and results[case]["faults"], case
     assert results["wifi"]["frames"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("profile", ["lte", "dvb-t"])
+def test_nor_in_a_run_that_listens_to_others(profile, tmp_path):
+    samples, more = lte_cell(), {"channel_out": str(tmp_path / "a.channel")}
+    if profile == "dvb-t":
+        samples, more = multiplex(0.6)[0], {"receivers": "turbo,w-ble,ble,one-tap"}
+    channel = hilbench.Emulator(profile=profile, channel="eva", doppler_hz=200, snr_db=22)
+    channel.process(samples[None]).tofile(tmp_path / "heard")
+    options = link({}, profile=profile, rx_only=True, seconds=0.5, publish=str(free_port()), **more)
+    found = grown({profile: options | {"heard": str(tmp_path / "heard")}})[profile]
+    assert found["late"] == []
+    assert found["frames"]
 
 
 def test_a_link_is_rehearsed_once_in_a_process(monkeypatch):

@@ -1,9 +1,11 @@
 """The log, the terminal, the monitor and the report of links that only listen."""
 
 import contextlib
+import itertools
 import json
 import shutil
 import time
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -30,6 +32,7 @@ from tests.link.listeners import RATE, STRETCH, saved, saved_cells, sounding_of
 from tests.reports.drives import STARTED, show, table, write_track
 from tests.reports.pages import fits_a_phone, reading
 
+FORMATS = Path(__file__).parents[1] / "formats"
 CELLS = (2, {7: -20}), (2, {7: -30, 301: -25}), (2, {}), (2, {301: -22, 86: -40})
 
 
@@ -98,6 +101,8 @@ def test_the_soundings_and_their_order_do_not_depend_on_the_chunks(runs):
         for log in (happened, logged(runs / "cells"))
     )
     assert ours == theirs
+    unlogged = hilbench.replay(runs / "cells.cf32", family="beacons", rate=RATE)
+    assert unlogged.snr_db == happened[-1].summary.snr_db == pytest.approx(27.5, abs=0.2)
 
 
 def test_the_terminals_show_cells_or_losses_and_no_bit_error_rate(runs):
@@ -179,6 +184,15 @@ def test_the_page_of_a_drive_has_the_cells_and_no_error_rate(page, runs, drawn, 
     assert json.loads(rows[-1]["delay_profile_db"]) == frame.delay_profile_db.iloc[-1]
 
 
+def test_the_stored_sample_of_version_2_still_opens(drawn, tmp_path):
+    run = hilbench.load_run(FORMATS / "run-2")
+    [cell], heard = run.own_summary.cells, run.soundings()
+    assert (cell.id, list(heard.cell.unique()), run.intervals().cell.iloc[-1]) == (77, [77], 77)
+    assert 80 < heard.doppler_hz.iloc[-1] < 120
+    hilbench.report(FORMATS / "run-2", tmp_path / "r.html")
+    assert "Doppler spectrum of cell 77" in (tmp_path / "r.html").read_text()
+
+
 def test_a_killed_drive_gets_its_cells_from_the_log(page, runs, drawn, tmp_path):
     killed = shutil.copytree(runs / "cells", tmp_path / "killed")
     (killed / "summary.json").unlink()
@@ -208,6 +222,7 @@ def test_the_page_of_a_broadcast_has_each_receivers_losses(page, runs, drawn, tm
     assert outage.span == pytest.approx((4, 5), abs=0.17)
 
 
+@pytest.mark.slow
 def test_every_kind_of_figure_can_be_drawn_beside_a_link_of_our_own(runs, tmp_path, monkeypatch):
     monkeypatch.setattr("hilbench.reports.figures.curves_svg", lambda *_, **__: b"")
     monkeypatch.setattr("hilbench.reports.sounding_figures._MOST_PICTURED", 0)
@@ -231,6 +246,13 @@ def test_a_history_stays_small_and_keeps_every_sounding(steps):
     assert len(history.bins) <= 8
     assert history.means()["level_dbfs"] == pytest.approx(np.mean([level for _, level in steps]))
     assert sum(sums.delays.powers.max() for sums in history.bins.values()) == len(steps)
+
+
+def test_a_curve_has_no_holes_where_the_first_soundings_were_short():
+    history, starts = soundings.History(), np.cumsum([0, 0.08, 0.16, *[0.24] * 20])
+    for start, end in itertools.pairwise(starts):
+        history.add(start, end - start, soundings.Sums.of(sounding_of(7, -20, 0)))
+    assert set(history.curve("level_dbfs")[1]) == {-20}
 
 
 def test_profiles_on_different_axes_keep_their_places():

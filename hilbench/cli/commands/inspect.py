@@ -7,6 +7,7 @@ import typer
 
 from hilbench.cli import flags
 from hilbench.cli.flags import Flag
+from hilbench.cli.link_view import table_lines
 from hilbench.cli.output import print_json, progress_bar
 from hilbench.cli.transmitter_view import PLAN, emission_rows, print_rows
 from hilbench.core.units import to_db
@@ -75,6 +76,11 @@ def _rows(found: "Inspection") -> Iterator[tuple[str, str]]:
     frames = ", ".join(f"{count:,} of {name}" for name, count in found.frames.items())
     part = found.samples_searched < found.samples
     yield "Frames", (frames or "none found") + part * f" in {found.samples_searched:,} samples"
+    if found.signal:
+        for table in found.signal.tables[:1]:  # which names it. The others judge its reception
+            for at, line in enumerate(table_lines(table)):
+                yield "" if at else table.title, line
+        yield "Replay", found.signal.command
     for warning in found.warnings:
         yield "Warning", warning
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 _FEWEST_SYMBOLS = 8
-_MOST_SYMBOLS = 2000  # more would need the clock's offset to be searched
-_POINTS = 16  # to a symbol, at least
+_POINTS = 6  # to a symbol, at least
+_MOST_CLOCK = 3e-4
 
 
 def prefix_strength(samples: np.ndarray, fft: float, periods: Sequence[float]) -> float:
@@ -19,16 +19,16 @@ def prefix_strength(samples: np.ndarray, fft: float, periods: Sequence[float]) -
         fft, periods: in samples, which need not be whole.
     """
     lag, step = round(fft), max(int(fft / _POINTS), 1)
-    count = min(len(samples) - lag, int(_MOST_SYMBOLS * fft)) // step * step
+    count = (len(samples) - lag) // step * step
     if count < _FEWEST_SYMBOLS * max(periods):
         return 0.0
     products = (samples[:count] * samples[lag : lag + count].conj()).reshape(-1, step).sum(axis=1)
-    size = 4 << len(products).bit_length()
+    size = 2 << len(products).bit_length()
     powers = abs(np.fft.fft(products - products.mean(), size)) ** 2
     strongest = 0.0
     for period in periods:
         line = size * step / period
-        around = np.rint(line * (1 + np.linspace(-1, 1, 201) * 0.4)).astype(int)
-        peak = powers[int(line * (1 - 3e-4)) : int(line * (1 + 3e-4)) + 2].max()
+        around = np.rint(line * (1 + np.linspace(-0.4, 0.4, 201))).astype(int)
+        peak = powers[int(line * (1 - _MOST_CLOCK)) : int(line * (1 + _MOST_CLOCK)) + 2].max()
         strongest = max(strongest, float(peak / (np.median(powers[around]) / np.log(2) + 1e-300)))
     return strongest

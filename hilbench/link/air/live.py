@@ -218,7 +218,7 @@ class Live:
         for name, chain in (("tx", rig.tuning.tx), ("rx", rig.tuning.rx)):
             if chain:
                 rig.report[name]["resampled"] = rates_differ(chain.sample_rate, rate)
-                if rig.report[name]["resampled"]:
+                if rates_differ(chain.sample_rate, self._settings.radio.device_rate or rate):
                     message = "The radio's %s runs at %.0f S/s, not %.0f: hilbench resamples."
                     log.warning(message, name.upper(), chain.sample_rate, rate)
         for end in (rig.report["tx"], rig.report["rx"]):

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from hilbench.channel.parameters import ChannelSettings
 from hilbench.config import Settings
+from hilbench.config.families import needed_band_hz
 from hilbench.config.scenario import radio_setup
 from hilbench.core.errors import BenchFault, ConfigError
 from hilbench.link.air import locks
@@ -80,14 +81,24 @@ def emulator_in_loop(settings: Settings) -> bool:
     return wanted and not settings.radio.rx_only and not is_virtual(settings)
 
 
+def _check_coverage(settings: Settings, rate: float) -> None:
+    if rate < (needed := needed_band_hz(settings)):
+        raise ConfigError(
+            f"At {rate / 1e6:g} MS/s the radio cannot cover the {needed / 1e6:.3g} MHz that "
+            f"{settings.profile} needs. Raise radio.device_rate, or leave it out."
+        )
+
+
 def wanted_tuning(settings: Settings) -> Tuning:
     radio, waveform = settings.radio, settings.waveform
-    both = Chain(radio.sample_rate, radio.frequency, bandwidth=radio.bandwidth)
+    rate = radio.sample_rate if is_virtual(settings) else radio.device_rate or radio.sample_rate
+    _check_coverage(settings, rate)
+    both = Chain(rate, radio.frequency, bandwidth=radio.bandwidth)
     # The emulator's outputs are what each receive antenna should get, one cable each.
     tx_channels = waveform.rx_antennas if emulator_in_loop(settings) else waveform.tx_antennas
     tx = replace(both, gain_db=radio.tx_gain_db, channels=tx_channels, antenna=radio.tx_antenna)
     rx = replace(both, gain_db=radio.rx_gain_db, channels=waveform.rx_antennas, agc=radio.agc)
-    about_20_ms = 1 << min(20, max(10, round(math.log2(radio.sample_rate / 50))))
+    about_20_ms = 1 << min(20, max(10, round(math.log2(rate / 50))))
     return Tuning(
         rx=None if radio.tx_only else replace(rx, antenna=radio.rx_antenna),
         tx=None if radio.rx_only else tx,

@@ -9,9 +9,12 @@ import numpy as np
 
 from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import Settings
+from hilbench.config.families import needed_band_hz
 from hilbench.config.scenario import scenario_of
 from hilbench.core.stream import Gap, Piece
+from hilbench.dsp.resampling import Resampler
 from hilbench.link.air.rig import emulator_in_loop
+from hilbench.radios.base import Chain
 from hilbench.radios.calibration import Impairment
 
 log = logging.getLogger("hilbench")
@@ -24,31 +27,20 @@ def rates_differ(one: float, other: float) -> bool:
     return abs(one / other - 1) > RATE_TOLERANCE
 
 
-class Resampler:
-    """A stream from one rate to another, with no delay; nothing at all where the rates agree."""
+class RateMatcher:
+    """A `Resampler`, or nothing at all where the rates agree."""
 
-    def __init__(self, rate_in: float, rate_out: float, channels: int) -> None:
+    def __init__(self, rate_in: float, rate_out: float, channels: int, band: float = 0.0) -> None:
         self._nothing = np.empty((channels, 0), np.complex64)
-        self._stream = None
-        self.ratio = 1.0
-        if rates_differ(rate_in, rate_out):
-            import soxr
+        differ = rates_differ(rate_in, rate_out)
+        self._resampler = Resampler(rate_in, rate_out, channels, band) if differ else None
+        self.ratio = rate_out / rate_in if differ else 1.0
 
-            self._stream = soxr.ResampleStream(rate_in, rate_out, 2 * channels, quality="HQ")
-            self.ratio = rate_out / rate_in
-
-    def process(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
-        if self._stream is None:
-            return samples
-        parts = self._stream.resample_chunk(np.ascontiguousarray(samples.T).view(np.float32), last)
-        return np.ascontiguousarray(np.ascontiguousarray(parts).view(np.complex64).T)
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        return self._resampler.process(samples) if self._resampler else samples
 
     def flush(self) -> np.ndarray:
-        """The samples still in the filter. The next ones start afresh."""
-        rest = self.process(self._nothing, last=True)
-        if self._stream is not None:
-            self._stream.clear()
-        return rest
+        return self._resampler.flush() if self._resampler else self._nothing
 
 
 def _undo(faults: tuple[Impairment, ...], samples: np.ndarray) -> None:
@@ -72,7 +64,7 @@ class Outbound:
             if self._emulator:
                 log.warning("Fading never repeats, so the host streams the cycle, not the radio.")
         self._lock = threading.Lock()
-        self._resampler = Resampler(1, 1, 1)
+        self._resampler = RateMatcher(1, 1, 1)
         self._device_rate = self._rate
         self._faults: tuple[Impairment, ...] = ()
         # Making the first block may compile kernels, which must not happen while a radio waits.
@@ -81,7 +73,7 @@ class Outbound:
 
     def aim(self, device_rate: float, channels: int, faults: tuple[Impairment, ...]) -> None:
         with self._lock:
-            self._resampler = Resampler(self._rate, device_rate, channels)
+            self._resampler = RateMatcher(self._rate, device_rate, channels)
             self._device_rate, self._faults = device_rate, faults
 
     def next_block(self) -> tuple[np.ndarray, int] | None:
@@ -125,10 +117,9 @@ class Outbound:
 class Inbound:
     """A receiver's samples, corrected and brought to the link's rate."""
 
-    def __init__(
-        self, device_rate: float, rate: float, channels: int, faults: tuple[Impairment, ...]
-    ) -> None:
-        self._resampler = Resampler(device_rate, rate, channels)
+    def __init__(self, chain: Chain, settings: Settings, faults: tuple[Impairment, ...]) -> None:
+        rates = chain.sample_rate, settings.radio.sample_rate
+        self._resampler = RateMatcher(*rates, chain.channels, needed_band_hz(settings))
         self._faults = faults
 
     def process(self, piece: Piece) -> list[Piece]:

@@ -87,7 +87,8 @@ class Streams:
         self._drain_s = 0.0  # what the transmitter has said that its queue may take
         self._reader = Worker("reader", self._read)
         self._writer = Worker("writer", self._write)
-        self._queued_s = rig.tuning.buffers * rig.tuning.buffer_samples / settings.radio.sample_rate
+        rate = settings.radio.device_rate or settings.radio.sample_rate
+        self._queued_s = rig.tuning.buffers * rig.tuning.buffer_samples / rate
 
     def run(self, stopped: Callable[[], bool]) -> None:
         """Stream until the burst has been heard or `stopped()`. Raises what a thread raised."""
@@ -143,15 +144,14 @@ class Streams:
     def _read(self) -> None:
         radio, chain = self._rig.receiver, self._rig.tuning.rx
         if radio and chain:
+            inbound = Inbound(chain, self._settings, self._rig.rx_faults)  # which may import slowly
             self._reader.waited_s = 0.0
             radio.start()
         self._listening.set()
         if radio and chain:
-            self._receive(radio, chain)
+            self._receive(radio, chain, inbound)
 
-    def _receive(self, radio: Radio, chain: Chain) -> None:
-        rate = self._settings.radio.sample_rate
-        inbound = Inbound(chain.sample_rate, rate, chain.channels, self._rig.rx_faults)
+    def _receive(self, radio: Radio, chain: Chain, inbound: Inbound) -> None:
         tail = (self._queued_s + ECHO_S) * chain.sample_rate
         frequency, underruns, quiet_s = chain.frequency or 0.0, self._tally.underruns, 0.0
         unsettled = 0  # samples that still belong to a retuning's gap

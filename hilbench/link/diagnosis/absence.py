@@ -10,6 +10,7 @@ from hilbench.core.summary import Summary
 from hilbench.core.suspects import Remedy, Suspect
 from hilbench.core.units import decibels
 from hilbench.dsp.error_budget import Budget
+from hilbench.families.base import Standard
 from hilbench.link.diagnosis import marks
 from hilbench.link.diagnosis.noise import low_snr
 from hilbench.link.fault_sentences import remains, suspect_of
@@ -30,6 +31,16 @@ _CHECK_THE_CABLE = "check the transmitter, the cable and the gains"
 def too_short(samples: int, frame_samples: int) -> Suspect:
     what = f"No frames: {samples:,} samples are fewer than one frame of {frame_samples:,}."
     return Suspect("too-short", what, (Remedy("record or run for longer"),))
+
+
+def unusual_rate(settings: Settings, standard: Standard | None) -> list[Suspect]:
+    """A link's rate that its standard lacks is likely to be the radio's or the recording's."""
+    rate = settings.radio.sample_rate
+    if not standard or any(math.isclose(rate, own, rel_tol=1e-3) for own in standard.sample_rates):
+        return []
+    what = f"No standard channel of {settings.profile} has a sample rate of {rate / 1e6:g} MS/s."
+    words = "give a recording's own rate as --rate, or a radio's as --set device_rate, in its place"
+    return [Suspect("sample-rate", what, (Remedy(words),))]
 
 
 def outweighs(cause: Suspect, advice: Sequence[Suspect]) -> bool:

@@ -147,6 +147,10 @@ class Diagnostician:
         if not self._frames:
             return window
         ticks = window.ticks if window.counts.lost > 0 else ()
+        if (
+            self._parts.family.standard
+        ):  # its frames come late and in batches, so a tick may lack any
+            ticks = [tick for tick in ticks if tick.counts.lost > 0]
         return Stretch([t for t in ticks if t.spot and not (t.counts.frames or t.events)])
 
     def _said(
@@ -163,7 +167,7 @@ class Diagnostician:
         if clipped and any(cause.code in ("clipping", "compression") for cause, _ in causes):
             yield clipped
             clipped = None
-        interruptions = list(stream.interruptions(events))
+        interruptions = list(stream.interruptions(events, self._parts.family))
         # A gap is certain, while a bad signal can make the receiver see slips that are none.
         certain = [suspect for suspect in interruptions if suspect.code != "slips"]
         worse = sum(harm for _, harm in causes) > counts.loss_harm or not certain
@@ -171,7 +175,7 @@ class Diagnostician:
         doubtful = [suspect for suspect in interruptions if suspect.code == "slips"]
         yield from [*named, *interruptions] if worse else [*certain, *named, *doubtful]
         explained = bool(named or interruptions)
-        yield from stream.losses(counts, events, explained, self._parts.family.scheduled_frames)
+        yield from stream.losses(counts, events, explained, self._parts.family)
         if clipped:
             yield clipped.as_note()
         if summary.frames_received:
@@ -225,7 +229,8 @@ class Diagnostician:
             return [absence.too_short(summary.samples, frame_samples)]
         # With no signal found, there is none to give the faults' levels against.
         summary = replace(summary, frames_received=0)
-        if signs["preamble"] < stretch.counts.lost / 4 and self._frames:
+        has_preambles = not self._parts.family.standard
+        if has_preambles and signs["preamble"] < stretch.counts.lost / 4 and self._frames:
             signs = Counter()  # of the frames at an outage's ends
         budget = cause = None
         if signs["preamble"]:
@@ -238,6 +243,8 @@ class Diagnostician:
         advice = self._advice(summary, Symptoms(signs=signs, budget=None if cause else budget))
         if cause and absence.outweighs(cause, advice):
             return [cause]
+        if not self._frames:
+            advice += absence.unusual_rate(self._settings, self._parts.family.standard)
         return advice or absence.no_signal(summary, stretch.spots, self._rate, self._level_dbfs)
 
     def _advice(self, summary: Summary, symptoms: Symptoms) -> list[Suspect]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from hilbench.core.suspects import LOWER_GAIN, Remedy, Suspect
+from hilbench.families.base import Family
 from hilbench.link.diagnosis.evidence import Counts
 
 GAP = "gap:"  # before a gap's cause, among the events
@@ -39,7 +40,7 @@ def tx_clipping(events: Counter[str], samples: float) -> Suspect | None:
     )
 
 
-def interruptions(events: Counter[str]) -> Iterator[Suspect]:
+def interruptions(events: Counter[str], family: Family) -> Iterator[Suspect]:
     """The causes before their effects."""
     if underruns := max(events["underrun"], events[GAP + "underrun"]):
         yield Suspect(
@@ -48,12 +49,16 @@ def interruptions(events: Counter[str]) -> Iterator[Suspect]:
             (Remedy("lower the sample rate"), Remedy("pass --cyclic", {"radio.cyclic": True})),
         )
     if slow := sum(events[GAP + cause] for cause in _HOST_CAUSES):
+        remedies = {
+            "lower the sample rate": not family.standard,
+            "run one quick receiver": bool(family.standard and family.receivers),
+            "raise --workers": "receiver.workers" in family.reads,
+            "record now and replay": True,
+        }
         yield Suspect(
             "host-too-slow",
             f"The host is too slow: it dropped samples (gaps: {slow:,}).",
-            tuple(
-                map(Remedy, ["lower the sample rate", "raise --workers", "record now and replay"])
-            ),
+            tuple(Remedy(words) for words, helps in remedies.items() if helps),
         )
     if events[GAP + "retune"]:
         yield Suspect(
@@ -85,14 +90,15 @@ def interruptions(events: Counter[str]) -> Iterator[Suspect]:
 
 
 def losses(
-    counts: Counts, events: Counter[str], explained: bool, scheduled_frames: str | None
+    counts: Counts, events: Counter[str], explained: bool, family: Family
 ) -> Iterator[Suspect]:
     """What the lost frames mean for the result. `explained`: a cause has been named."""
     if counts.lost > _NOTABLE_LOSS * (expected := counts.frames + counts.lost):
-        advice = "" if scheduled_frames else ", so judge the link by ber_with_losses"
+        advice = ", so judge the link by ber_with_losses" if family.transmits else ""
+        called = family.scheduled_frames or "frames"
         yield Suspect(
             "frames-lost",
-            f"{counts.lost:,} of {expected:,} {scheduled_frames or 'frames'} were lost{advice}.",
+            f"{counts.lost:,} of {expected:,} {called} were lost{advice}.",
             () if explained else (Remedy("look for outages or deep fades"),),
         )
     if uncounted := events["uncounted"]:

@@ -115,6 +115,7 @@ def _card(run: Watched, with_charts: bool) -> dict[str, Any]:
         "title": readings.title(run),
         "about": readings.about(run),
         "outcome": readings.outcome(run),
+        "receiver": run.status and run.status.totals.receiver,
         "measure": run.measure,
         "cells": cells and cells._asdict(),
         "soundings": run.cells if with_charts else [],

@@ -59,7 +59,7 @@ class Card {
     fill(find(".about"), run.about, (part) => element("span", part));
     fill(find(".alerts"), run.alerts, paragraph);
     fill(find(".findings"), run.findings, finding);
-    write(".receiver", run.rates[0]?.[0]);
+    write(".receiver", run.receiver);
     fill(find(".rates"), run.rates, (parts, at) => {
       const rate = element(
         "div",
