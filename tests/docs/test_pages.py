@@ -35,7 +35,9 @@ def test_the_readme_lists_every_page():
 def test_commands_parse():
     known = typer.main.get_command(build_app()).commands
     lines = [line for page in PAGES for kind in ("sh", "console") for line in commands(page, kind)]
-    typed = [shlex.split(line)[1:] for line in lines if line.startswith("hilbench ")]
+    typed = [
+        shlex.split(line.partition(" | ")[0])[1:] for line in lines if line.startswith("hilbench ")
+    ]
     assert len(typed) > 50
     for name, *arguments in typed:
         known[name].make_context(name, arguments)

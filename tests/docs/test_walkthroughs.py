@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import threading
+import time
 
 import pytest
 
@@ -13,10 +14,14 @@ import hilbench
 from tests.devices.launch import wait_until
 from tests.docs.pages import GUIDES, ROOT, Terminal, blocks, commands, finished
 from tests.helpers import free_port
+from tests.radios.broadcasts import broadcasting, lte_cell, multiplex
+from tools.peers.dvb_t import SAMPLE_RATE, judge
 
 AMPLIFIER = ROOT / "docs/guides/test-an-amplifier.md"
 CABLED = ROOT / "docs/guides/cabled-regression.md"
 DRIVE = ROOT / "docs/guides/drive-test.md"
+DVB_T = ROOT / "docs/guides/receive-dvb-t.md"
+ROAD = ROOT / "docs/guides/sound-a-road.md"
 SUBSCRIBER = ROOT / "docs/guides/zmq-subscriber.md"
 WITHOUT_RADIO = [page for page in (ROOT / "README.md", *GUIDES) if commands(page, "sh")]
 PLUTO = "pluto:ip:192.168.2.1"
@@ -97,11 +102,14 @@ def test_the_amplifier(terminal, stand_in):
 
 @contextlib.contextmanager
 def gpsd():
-    """Yields its address. It reports one fix to the first client."""
+    """Yields its address. It reports one fix to the first client, twice a second."""
 
     def serve():
         clients.append(server.accept()[0])
-        clients[0].sendall(b'{"class":"TPV","mode":3,"lat":48,"lon":11,"speed":25}\r\n')
+        with contextlib.suppress(OSError):
+            while True:
+                clients[0].sendall(b'{"class":"TPV","mode":3,"lat":48,"lon":11,"speed":25}\r\n')
+                time.sleep(0.5)
 
     clients = []
     with socket.create_server(("127.0.0.1", 0)) as server:
@@ -152,6 +160,56 @@ def test_the_drive(terminal, stand_in):
     assert drive.intervals().speed_kmh.max() == 90
     assert hilbench.replay(terminal.folder / "drive.sigmf-meta").frames_received >= 100
     assert radios.status()["silent"]
+
+
+@pytest.mark.slow
+def test_the_road(tmp_path, stand_in):
+    radio, log = stand_in("rtlsdr", ppm=-50), tmp_path / "runs/road/events.jsonl"
+    terminal = Terminal(tmp_path)  # only now, with the variables that lead to the stand-in
+    ports = {"5556": free_port(), "8080": free_port()}
+    listen, drive, watch = (
+        re.sub("5556|8080", lambda port: str(ports[port[0]]), command)
+        for command in commands(ROAD, "console")
+    )
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(broadcasting(radio, lte_cell(1024), 1.92e6, 806e6))
+        dongle = f"--radio {radio.uris[1]} {PATIENCE}"
+        assert re.search(r"77 +FDD", terminal.type(f"{listen} {dongle}"))
+        drive = drive.replace("localhost", stack.enter_context(gpsd()))
+        monitor = stack.enter_context(running(terminal, watch))
+        receiver = stack.enter_context(running(terminal, f"{drive} {dongle}"))
+        wait_until(
+            lambda: receiver.poll() or (log.exists() and log.read_text().count('"cell"') > 10), 200
+        )
+        assert "cell 77: " in ctrl_c(receiver)
+        assert "Cell 77, Level" in ctrl_c(monitor)
+    road = hilbench.load_run(log.parent)
+    assert road.soundings().speed_kmh.max() == 90
+    again = hilbench.replay(terminal.folder / "runs/road.sigmf-meta")
+    assert again.cells[0].mib_ok >= road.own_summary.cells[0].mib_ok > 200
+    assert "Diagnosis" not in terminal.type(commands(ROAD, "sh")[-1])
+
+
+@pytest.mark.slow
+def test_the_multiplex(tmp_path, stand_in):
+    (samples, packets), radio = multiplex(3), stand_in("usrp", radios=2, loss_db=40)
+    terminal = Terminal(tmp_path)
+    record, inspect, watch, compare, report, fade, faded = commands(DVB_T, "console")
+    usrp = f"--radio {radio.uris[1]} {PATIENCE}"
+    with broadcasting(radio, samples, SAMPLE_RATE, 690e6):
+        terminal.type(f"{record} {usrp}")
+    with broadcasting(radio, samples, SAMPLE_RATE, 690e6):
+        player = f"{usrp} | head -c {188 * 500} > seen.ts"
+        assert "[reader-quit]" in terminal.type(watch.replace("| ffplay -", player))
+    assert judge(packets, (terminal.folder / "seen.ts").read_bytes()).arrived.sum() == 500
+    assert re.search(r"8k +1/8 +64qam +2/3", terminal.type(inspect))
+    assert len(re.findall(r"\d\d,\d{3} good, \d{1,3} lost", terminal.type(compare))) == 3
+    assert judge(packets, (terminal.folder / "mux.ts").read_bytes()).arrived.sum() > 10_000
+    terminal.type(report)
+    terminal.type(fade)
+    turbo, one_tap = re.findall(r"good, ([\d,]+) lost", terminal.type(faded))
+    # Each loses a few hundred if the repeated signal's seam was recorded.
+    assert int(turbo.replace(",", "")) < 1000 < int(one_tap.replace(",", ""))
 
 
 def test_the_subscribers(terminal):
