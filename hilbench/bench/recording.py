@@ -35,7 +35,7 @@ class TroubleMarker:
         self._recorder, self._rate = recorder, rate
         self._frame_samples, self._notable = frame_samples, _NOTABLE_ERRORS * frame_bits
         self._plain_frames = 0
-        self._status_s = 0.0
+        self._status_at = 0
 
     def __call__(self, happened: Sequence[events.Event]) -> None:
         for event in happened:
@@ -59,17 +59,16 @@ class TroubleMarker:
 
     def _mark_losses(self, status: events.Status) -> None:
         """Of frames that have no events of their own."""
-        length = round((status.time_s - self._status_s) * self._rate)
-        self._status_s = status.time_s
+        first, self._status_at = self._status_at, round(status.time_s * self._rate)
         if lost := status.interval.frames_lost:
-            self._mark_samples(status, -length, f"{lost} {status.totals.scheduled_frames} lost")
+            label = f"{lost} {status.totals.scheduled_frames} lost"
+            self._recorder.annotate(first, self._status_at - first, label)
+            if isinstance(self._recorder, RingRecorder):
+                for sample in (first, self._status_at):  # they lie anywhere between
+                    self._recorder.trigger(sample, label)
 
     def _mark(self, event: events.Event, frames: int, label: str) -> None:
-        self._mark_samples(event, frames * self._frame_samples, label)
-
-    def _mark_samples(self, event: events.Event, length: int, label: str) -> None:
-        """So many from the event on, or up to it if they are negative."""
-        sample = round(event.time_s * self._rate)
+        sample, length = round(event.time_s * self._rate), frames * self._frame_samples
         self._recorder.annotate(sample + min(length, 0), abs(length), label)
         if isinstance(self._recorder, RingRecorder):
             self._recorder.trigger(sample, label)

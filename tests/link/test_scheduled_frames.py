@@ -8,9 +8,12 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import hilbench
+from hilbench.bench.recording import TroubleMarker
+from hilbench.captures import RingRecorder
 from hilbench.telemetry.log import read_events
 from tests.helpers import cli_in_process, json_in_process
 from tests.link.listeners import RATE, numbers_in, saved
@@ -65,6 +68,21 @@ def test_a_familys_own_fields_and_tables_are_shown(drive, tmp_path):
     assert "BER" not in shown
 
 
+def test_a_ring_recording_keeps_the_time_in_which_packets_were_lost(drive, tmp_path):
+    happened, samples = [], np.fromfile(drive, np.complex64)[None, : 2 * RATE]
+    hilbench.replay(drive, duration=2, on_event=happened.append, **LINK)
+    with RingRecorder(tmp_path / "ring.sigmf-meta", 0.1, sample_rate_hz=RATE) as ring:
+        marker, written = TroubleMarker(ring, RATE, 1, 0), 0
+        for event in happened:
+            if (due := round(event.time_s * RATE)) > written:
+                ring.write(samples[:, written:due])
+            marker([event])
+            written = due
+    kept = hilbench.open_capture(tmp_path / "ring.sigmf-meta")
+    zeros = sum(np.count_nonzero(p == 0) for p in kept.pieces() if isinstance(p, np.ndarray))
+    assert zeros == RATE // 4 < kept.samples < RATE
+
+
 def test_the_stream_holds_the_main_receivers_good_packets_alone(drive, tmp_path):
     hilbench.replay(drive, payload_out=tmp_path / "new/a.ts", **LINK)
     assert numbers_in((tmp_path / "new/a.ts").read_bytes()) == GOOD
@@ -75,7 +93,7 @@ def test_the_stream_holds_the_main_receivers_good_packets_alone(drive, tmp_path)
 def test_on_standard_output_the_stream_is_alone(drive, capfdbinary):
     from hilbench.cli.commands.replay import command
 
-    assert "cannot share" in cli_in_process("replay", drive, "--payload-out=-", "--json").stderr
+    assert "cannot share" in cli_in_process("replay", drive, "--set=payload_out=-", "--json").stderr
     flags = dict.fromkeys(command.__signature__.parameters) | LINK
     command(**flags | {"capture": drive, "payload_out": "-"})
     out, err = capfdbinary.readouterr()

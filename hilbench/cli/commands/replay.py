@@ -8,6 +8,8 @@ from hilbench.cli import flags
 from hilbench.cli.link_view import Bar, live_line, print_summary
 from hilbench.cli.output import beside_payload, print_json
 
+_VERIFY = flags.Flag("verify", None, "Check the recording's checksum.")
+
 
 @flags.with_flags(
     *flags.LINK,
@@ -17,7 +19,7 @@ from hilbench.cli.output import beside_payload, print_json
     *flags.RESULTS,
     *flags.SELECTION,
     flags.FREQUENCY,
-    flags.Flag("verify", None, "Check the recording's checksum."),
+    _VERIFY,
 )
 def command(
     options: dict[str, Any],
@@ -32,8 +34,11 @@ def command(
 ) -> None:
     """Receive and score a recording."""
     from hilbench.bench.replay import replay
+    from hilbench.config import resolve
 
-    printing = beside_payload(options.get("payload_out"), json)
+    own = {flag.name for flag in (*flags.SELECTION, _VERIFY)}
+    typed = {name: value for name, value in options.items() if name not in own}
+    printing = beside_payload(resolve(bench, typed, default_channel=False).run.payload_out, json)
     bar = Bar()
     with live_line(bar) as listener:
         summary = replay(
