@@ -182,7 +182,9 @@ def test_the_road(tmp_path, stand_in):
             lambda: receiver.poll() or (log.exists() and log.read_text().count('"cell"') > 10), 200
         )
         assert "cell 77: " in ctrl_c(receiver)
-        assert "Cell 77, Level" in ctrl_c(monitor)
+        # It prints once a second, and the run's end is news.
+        assert "Cell 77, Level" in next(line for line in monitor.stdout if "interrupted" in line)
+        ctrl_c(monitor)
     road = hilbench.load_run(log.parent)
     assert road.soundings().speed_kmh.max() == 90
     again = hilbench.replay(terminal.folder / "runs/road.sigmf-meta")
