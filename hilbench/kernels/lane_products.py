@@ -1,10 +1,14 @@
 """Entry by entry steps on sixteen long blocks, between their FFTs. Arrays are (n, 2, WIDTH)."""
 
+import math
+
 import numpy as np
 
 from hilbench.kernels.jit import kernel
-from hilbench.kernels.lanes import conj, load, load_real, store
+from hilbench.kernels.lanes import WIDTH, conj, inner, load, load_real, power, real, store
 from hilbench.kernels.unrolled import Complexes, Index, Scalars, unrolled
+
+_LEAP = 64  # entries. Turned step by step over a whole block, a phasor would gather rounding errors
 
 
 @unrolled
@@ -20,18 +24,36 @@ def gather_blocks(samples: np.ndarray, first: int, stride: int, out: np.ndarray)
 
 
 @kernel
-def turn(values: np.ndarray, phasors: np.ndarray) -> None:
-    """values[i] *= phasors[0] × phasors[1]^i × phasors[2]^j, for i + 64 j in place of i.
-
-    The third is the second to the power 64. Without it, rounding would add up over a long block.
-    """
-    start, step, leap = load(phasors, 0), load(phasors, 1), load(phasors, 2)
-    for first in range(0, len(values), 64):
+def turn(values: np.ndarray, firsts: np.ndarray, steps: np.ndarray, gain: float) -> None:
+    """Multiply entry i by gain × exp(j2π (firsts + i steps)), which are float64 (WIDTH,)."""
+    phasors = np.empty((3, 2, WIDTH), np.float32)
+    for lane in range(WIDTH):
+        for row, turns in enumerate((firsts[lane], steps[lane], _LEAP * steps[lane])):
+            phasors[row, 0, lane] = math.cos(2 * math.pi * turns)
+            phasors[row, 1, lane] = math.sin(2 * math.pi * turns)
+    start, step, leap = load(phasors, 0) * gain, load(phasors, 1), load(phasors, 2)
+    for first in range(0, len(values), _LEAP):
         phasor = start
-        for i in range(first, first + 64):
+        for i in range(first, first + _LEAP):
             store(values, i, load(values, i) * phasor)
             phasor *= step
         start *= leap
+
+
+@kernel
+def match_rows(
+    heard: np.ndarray, gains: np.ndarray, rows: np.ndarray, sent: np.ndarray, out: np.ndarray
+) -> None:
+    """Over these rows, 2 Re(expected* heard) / (|expected|² + |heard|²), from -1 to 1.
+
+    What is expected is gains × sent. `sent` is float32 (rows,), and `out` (WIDTH,).
+    """
+    product, energy = real(0.0), real(1e-30)
+    for i, row in enumerate(rows):
+        x, expected = load(heard, row), load(gains, row) * sent[i]
+        product += inner(x, expected)
+        energy += power(x) + power(expected)
+    store(out, 0, (product + product) / energy)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Symbols go through in batches of sixteen, one in each SIMD lane:
 
-    cutter > survey > estimator > equalizer > turbo
+    cutter > pilots > survey > estimator > equalizer > detector
 
-`stream` joins the first three. A family brings the `Lattice`, the first timing, and the code.
+`stream` joins the first four. A family brings the `Lattice`, the first timing, and the code.
 """

@@ -1,15 +1,15 @@
 """Cuts batches of symbols from the stream, and transforms them, free of both clocks' offsets."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.scattered.lattice import Lattice
-from hilbench.dsp.scattered.transforms import Transforms, turn
+from hilbench.dsp.scattered.transforms import Transforms
 from hilbench.dsp.sync.buffer import SampleBuffer
-from hilbench.kernels.lane_products import add_scaled, gather_blocks, scale
+from hilbench.kernels.lane_products import add_scaled, gather_blocks, scale, turn
 from hilbench.kernels.lanes import WIDTH
 
 _TOLERANCE = 0.005  # of the edge carriers' amplitude: what a clock offset may leave
@@ -18,8 +18,7 @@ _LEAST_DC = 3.0  # times a carrier's power
 _LANES = np.arange(WIDTH)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Timing:
+class Timing(NamedTuple):
     """Where a symbol lies, and how the ones around it follow."""
 
     symbol: int  # its index, which gives its block of the grid
@@ -32,27 +31,28 @@ class Timing:
     def later(self, symbols: int, lattice: Lattice) -> "Timing":
         samples = symbols * lattice.period * (1 + self.clock)
         phase = (self.phase + self.offset * samples) % 1
-        return replace(self, symbol=self.symbol + symbols, start=self.start + samples, phase=phase)
+        return self._replace(symbol=self.symbol + symbols, start=self.start + samples, phase=phase)
 
     def renumbered(self, by: int) -> "Timing":
         """`by` is a multiple of the grid's cycle."""
-        return replace(self, symbol=self.symbol + by)
+        return self._replace(symbol=self.symbol + by)
 
     def symbols_until(self, position: float, lattice: Lattice) -> float:
         """From the opening of this symbol's window."""
         return (position - self.start + self.lead) / (lattice.period * (1 + self.clock))
 
-    def windows(self, lattice: Lattice) -> np.ndarray:
-        """int (WIDTH,): where a batch's windows open. They are evenly spaced."""
+    def windows(self, lattice: Lattice) -> tuple[int, int]:
+        """Where a batch's first window opens, and the even distance to each next one."""
         period, middle = lattice.period * (1 + self.clock), WIDTH // 2
-        return round(self.start - self.lead + middle * period) + round(period) * (_LANES - middle)
+        stride = round(period)
+        return round(self.start - self.lead + middle * period) - middle * stride, stride
 
 
 class Cutter:
     """Args: gain: brings the samples near unit power."""
 
     def __init__(self, lattice: Lattice, gain: float) -> None:
-        self._lattice, self._gain, n = lattice, gain, lattice.fft
+        self._lattice, self._gain, n = lattice, float(gain), lattice.fft
         self._transforms = Transforms(n)
         self._batches, self._mean = 0, 0j
         self._samples, self._term = zero_complexes(n), zero_complexes(n)
@@ -61,10 +61,11 @@ class Cutter:
 
     def cut(self, buffer: SampleBuffer, timing: Timing, count: int, out: np.ndarray) -> None:
         """Fill `out` with the spectra of `count` symbols, in lanes. The other lanes are zero."""
-        n, windows = self._lattice.fft, timing.windows(self._lattice)
-        assert buffer.oldest <= windows[0] and windows[count - 1] + n <= buffer.end
-        stride = int(windows[1] - windows[0])
-        samples = buffer.between(windows[0], windows[count - 1] + n)[0]
+        lattice, n = self._lattice, self._lattice.fft
+        first, stride = timing.windows(lattice)
+        stop = first + (count - 1) * stride + n
+        assert buffer.oldest <= first and stop <= buffer.end
+        samples = buffer.between(first, stop)[0]
         dc = self._dc(samples)
         if count < WIDTH:
             samples = np.pad(samples, (0, (WIDTH - count) * stride))
@@ -74,16 +75,18 @@ class Cutter:
         if dc:
             blocks -= np.array([[dc.real], [dc.imag]], np.float32)
         blocks[..., count:] = 0
-        phases = timing.phase + timing.offset * (windows - timing.start)
-        turn(blocks, -phases, np.full(WIDTH, -timing.offset), self._gain)
+        from_start = float(first - timing.start) + stride * _LANES
+        phases = timing.phase + timing.offset * from_start
+        turn(blocks, -phases, np.full(WIDTH, -timing.offset, float), self._gain)
         if terms:
             self._transforms.work[:] = blocks
         self._transforms.to_carriers(out)
         self._add_terms(terms, timing.clock, out)
 
-        to_middle = _LANES * self._lattice.period + (n - 1) / 2 - timing.lead
-        late = windows + (n - 1) / 2 - (timing.start + to_middle * (1 + timing.clock))
-        turn(out, late / 2, -late / n)
+        # Each window's middle lies a little later than it should, which turns the carriers.
+        wanted = (_LANES * lattice.period + ((n - 1) / 2 - timing.lead)) * (1 + timing.clock)
+        late = from_start + (n - 1) / 2 - wanted
+        turn(out, late / 2, -late / n, 1.0)
 
     def _dc(self, samples: np.ndarray) -> complex:
         """The radio's own. 0 if it is too weak to be told from a pilot on the middle carrier."""

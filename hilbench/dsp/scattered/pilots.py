@@ -19,9 +19,6 @@ class Pilots(NamedTuple):
     continual: np.ndarray  # complex64 (symbols, continual pilots)
     echoes: np.ndarray  # complex64 (symbols, delay_points): `scattered`, by delay
 
-    def take(self, symbols: slice) -> "Pilots":
-        return Pilots(*(part[symbols] for part in self))
-
     @staticmethod
     def joined(*parts: "Pilots") -> "Pilots":
         return Pilots(*map(np.concatenate, zip(*parts, strict=True)))

@@ -25,61 +25,60 @@ class Smoothed(NamedTuple):
 
 
 class _Filter(NamedTuple):
-    analysis: np.ndarray  # (components, symbols)
-    powers: np.ndarray  # (components,)
-    synthesis: np.ndarray  # (functions × WIDTH, components)
-    explained: np.ndarray  # its squared sizes
+    """For some of the modes."""
+
+    chosen: np.ndarray  # their indices
+    analysis: np.ndarray  # complex64 (components, symbols)
+    shrinkage: np.ndarray  # float32 (components, chosen)
+    synthesis: np.ndarray  # complex64 (functions × WIDTH, components)
 
 
 class Smoother:
-    """For one Doppler spectrum, which all modes share."""
+    """For a Doppler spectrum that all modes share, and the `noise` of each observed weight."""
 
-    def __init__(self, lattice: Lattice, spectrum: np.ndarray) -> None:
-        self._cycle, views = lattice.cycle, _views(lattice)
+    def __init__(self, lattice: Lattice, spectrum: np.ndarray, modes: Modes, noise: float) -> None:
+        self._cycle, self._powers, views = lattice.cycle, modes.powers, _views(lattice)
         self._correlations = np.fft.ifft(views * spectrum, norm="forward")
         self._energies = abs(views) ** 2 @ spectrum
-        self._filters: dict[tuple[int, bytes], _Filter] = {}
-
-    def __call__(
-        self, observed: np.ndarray, present: np.ndarray, modes: Modes, noise: float
-    ) -> Smoothed:
-        """From (symbols, modes) around a batch, of which only the `present` symbols are used.
-
-        `noise` is the variance of each observation.
-        """
-        count = len(modes.powers)
-        weights = np.zeros((FUNCTIONS * WIDTH, count), np.complex64)
-        errors = np.outer(self._energies.repeat(WIDTH), modes.powers)
         # Weak aliases count as noise. Strong ones are filtered out, where the Doppler leaves room.
         is_weak = modes.aliased < max(noise, _WEAK_ALIAS * modes.powers.sum())
-        classes = np.searchsorted(_ALIAS_CLASSES[:-1], modes.aliased / modes.powers) * ~is_weak
-        noises = (noise + modes.aliased * is_weak) / modes.powers
-        observed = observed[present]
-        for alias_class in set(classes.tolist()) if len(observed) else ():
-            own, chosen = self._filter(alias_class, present), classes == alias_class
-            shrinkage = 1 / (own.powers[:, None] + noises[chosen])
-            components = own.analysis @ observed[:, chosen]
-            weights[:, chosen] = own.synthesis @ (components * shrinkage)
-            errors[:, chosen] -= own.explained @ shrinkage * modes.powers[chosen]
-        shape = FUNCTIONS, WIDTH, count
-        return Smoothed(weights.reshape(shape), np.maximum(errors, 0).reshape(shape))
+        classes = np.searchsorted(_ALIAS_CLASSES[:-1], modes.aliased / modes.powers)
+        self._aliases = _ALIAS_CLASSES[classes] * ~is_weak
+        self._noises = (noise + modes.aliased * is_weak) / modes.powers
+        self._present = b""  # that the filters are for
 
-    def _filter(self, alias_class: int, present: np.ndarray) -> _Filter:
-        if (key := (alias_class, present.tobytes())) in self._filters:
-            return self._filters[key]
+    def __call__(self, observed: np.ndarray, present: np.ndarray) -> Smoothed:
+        """From (symbols, modes) around a batch, of which only the `present` symbols are used."""
+        if present.tobytes() != self._present:
+            self._design(present)
+        weights, observed = np.zeros(self._errors.shape, np.complex64), observed[present]
+        for chosen, analysis, shrinkage, synthesis in self._filters:
+            weights[:, chosen] = synthesis @ (analysis @ observed[:, chosen] * shrinkage)
+        shape = FUNCTIONS, WIDTH, len(self._powers)
+        return Smoothed(weights.reshape(shape), self._errors.reshape(shape))
+
+    def _design(self, present: np.ndarray) -> None:
         lags = _LAGS[present][:, present]
+        crossed = np.concatenate(self._correlations[:, _LAGS[CONTEXT:-CONTEXT, present]])
         # The aliases have the same spectrum, moved by each multiple of 1 / cycle turns a symbol.
-        aliases = (self._cycle * (lags % self._cycle == 0) - 1) * _ALIAS_CLASSES[alias_class]
-        powers, vectors = np.linalg.eigh(self._correlations[0, lags] * (1 + aliases))
-        crossed = self._correlations[:, _LAGS[CONTEXT:-CONTEXT, present]]
-        synthesis = crossed.reshape(FUNCTIONS * WIDTH, -1) @ vectors
-        self._filters[key] = _Filter(
-            analysis=vectors.conj().T,
-            powers=np.maximum(powers, 0),
-            synthesis=synthesis,
-            explained=abs(synthesis) ** 2,
-        )
-        return self._filters[key]
+        moved = self._cycle * (lags % self._cycle == 0) - 1
+        unexplained = np.outer(self._energies.repeat(WIDTH), np.ones(len(self._powers)))
+        self._present, self._filters = present.tobytes(), []
+        for aliases in set(self._aliases.tolist()) if present.any() else ():
+            chosen = np.flatnonzero(self._aliases == aliases)
+            powers, vectors = np.linalg.eigh(self._correlations[0, lags] * (1 + aliases * moved))
+            shrinkage = 1 / (np.maximum(powers, 0)[:, None] + self._noises[chosen])
+            synthesis = crossed @ vectors
+            unexplained[:, chosen] -= abs(synthesis) ** 2 @ shrinkage
+            self._filters.append(
+                _Filter(
+                    chosen=chosen,
+                    analysis=vectors.conj().T.astype(np.complex64),
+                    shrinkage=shrinkage.astype(np.float32),
+                    synthesis=synthesis.astype(np.complex64),
+                )
+            )
+        self._errors = np.maximum(unexplained, 0) * self._powers
 
 
 @functools.lru_cache(maxsize=8)

@@ -20,7 +20,7 @@ def signal_power(stream: SymbolStream, batch: Batch) -> float:
 
 def sounding(stream: SymbolStream, batch: Batch, cell: int, first: int, rate: float) -> Sounding:
     """Of the stretch from the sample `first` to the end of this batch. Delay 0 is the strongest."""
-    lattice, paths, signal = stream.lattice, stream.paths(), signal_power(stream, batch)
+    lattice, paths, signal = stream.lattice, stream.estimator.paths(), signal_power(stream, batch)
     delays = paths.delays(lattice) - paths.delays(lattice)[paths.powers.argmax()]
     variance = np.average((paths.delays(lattice) - paths.mean_delay(lattice)) ** 2, 0, paths.powers)
     blur = (lattice.fft / lattice.carriers) ** 2 / 3  # the variance that Hann's window adds
@@ -41,7 +41,7 @@ def sounding(stream: SymbolStream, batch: Batch, cell: int, first: int, rate: fl
         delay_profile_db=_below_peak(profile),
         first_delay_us=float(entries[0] * step * sample_us),
         delay_step_us=step * sample_us,
-        doppler_spectrum_db=_below_peak(np.fft.fftshift(stream.surveyor.spectrum)),
+        doppler_spectrum_db=_below_peak(np.fft.fftshift(stream.estimator.surveyor.spectrum)),
         first_doppler_hz=float(SHIFTS.min() * symbol_rate),
         doppler_step_hz=symbol_rate / len(SHIFTS),
     )

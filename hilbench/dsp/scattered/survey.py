@@ -102,6 +102,10 @@ class Surveyor:
         return 1 / min(self.looks, _MEMORY)
 
     @property
+    def is_settled(self) -> bool:
+        return self.looks >= _MEMORY
+
+    @property
     def doppler(self) -> float:
         """The largest shift of Jakes's spectrum with the same spread, in turns per symbol."""
         return math.sqrt(2 * max(self._spread - _HANN_VARIANCE, 0))

@@ -4,10 +4,7 @@ import numpy as np
 
 from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.maths.fft_plan import centred_plan, mirrored_plan, uncentring
-from hilbench.kernels import lane_products
 from hilbench.kernels.lane_fft import transform
-
-_LEAP = 64  # of `lane_products.turn`
 
 
 class Transforms:
@@ -27,14 +24,6 @@ class Transforms:
 
     def to_samples(self, out: np.ndarray) -> None:
         transform(self.work, *self._backward, out)
-
-
-def turn(values: np.ndarray, first: np.ndarray, step: np.ndarray, gain: float = 1.0) -> None:
-    """Multiply entry i of each lane by gain × exp(j2π (first + i step)). Both are (WIDTH,)."""
-    angles = 2 * np.pi * np.array([first, step, _LEAP * step])
-    phasors = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    phasors[0] *= gain
-    lane_products.turn(values, phasors.astype(np.float32))
 
 
 def plain_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from hilbench.families.base import ReceiverOptions
 from hilbench.families.dvb_t.carriers import lattice
 from hilbench.families.dvb_t.chain import Chain
 from hilbench.families.dvb_t.follower import Heard
+from hilbench.families.dvb_t.tps import signalling_match
 from hilbench.families.dvb_t.transmission import Transmission
 from hilbench.kernels.lanes import WIDTH
 
@@ -32,6 +33,8 @@ def rehearse(options: ReceiverOptions) -> None:
     stream = SymbolStream(pattern, timing, gain=1.0)
     batch = stream.step(buffer, is_end=True)
     assert batch is not None
-    heard = Heard(batch, stream, _SENT, np.arange(WIDTH))
+    heard = Heard(batch, stream, _SENT, np.flatnonzero(signalling_match(pattern, batch)))
     for spec in options.receivers.values():
-        Chain(spec, options, heard).receive(heard, 0)
+        chain = Chain(spec, options, heard)
+        chain.receive(heard, 0)
+        chain.decoder.finish()

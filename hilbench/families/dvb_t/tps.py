@@ -6,7 +6,6 @@ import numpy as np
 
 from hilbench.dsp.scattered.lattice import Lattice
 from hilbench.dsp.scattered.stream import Batch
-from hilbench.dsp.scattered.transforms import plain_rows
 from hilbench.families.dvb_t.carriers import reference_signs
 from hilbench.families.dvb_t.transmission import (
     CODE_RATES,
@@ -16,6 +15,8 @@ from hilbench.families.dvb_t.transmission import (
     Mode,
     Transmission,
 )
+from hilbench.kernels.lane_products import match_rows
+from hilbench.kernels.lanes import WIDTH
 
 _BITS = FRAME_SYMBOLS - 1  # the first symbol is only the reference
 _SYNC_WORDS = 0x35EE, 0xCA11  # of even frames and of odd ones
@@ -45,14 +46,10 @@ def signalling_match(lattice: Lattice, batch: Batch) -> np.ndarray:
     The sign carries the bit. The estimate owes nothing to these cells, so the size also tells
     whether the receiver is following the signal.
     """
-    if not batch.present.any():
-        return np.zeros(len(batch.present))
-    rows = lattice.used.start + lattice.signalling
-    heard = plain_rows(batch.spectra, rows)
+    rows, matches = lattice.used.start + lattice.signalling, np.empty(WIDTH, np.float32)
     signs = reference_signs(lattice.carriers)[lattice.signalling]
-    expected = plain_rows(batch.channel.gains[0], rows) * signs
-    sizes = (np.vecdot(heard, heard) + np.vecdot(expected, expected)).real / 2
-    return np.asarray(np.vecdot(expected, heard).real / (sizes + 1e-30) * batch.present)
+    match_rows(batch.spectra, batch.channel.gains[0], rows, signs, matches)
+    return np.where(batch.present, matches, 0)
 
 
 class TpsReader:

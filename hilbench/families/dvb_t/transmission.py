@@ -61,7 +61,7 @@ class Transmission(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def symbol_bits(self) -> int:
         """What one symbol carries of the inner code's input."""
-        return int(self.data_cells * self.cell_bits * Fraction(self.code_rate))
+        return self.data_cells * self.cell_bits * int(self.code_rate[0]) // int(self.code_rate[2])
 
     @property
     def superframe_packets(self) -> int:

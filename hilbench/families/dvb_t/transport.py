@@ -16,6 +16,7 @@ OUTER_CODE = ReedSolomon(CODED_PACKET_BYTES, PACKET_BYTES)
 # The code can mend 8 bytes, but then takes 3 in a million ruined packets for good ones: one a
 # minute in a deep fade. With 7, it takes 5 in ten thousand million.
 _MOST_MENDED = 7
+_LEAST_STEP = 96 * WORD_BITS  # gathered for the outer steps, whose cost is mostly fixed
 
 
 class Packets(NamedTuple):
@@ -43,6 +44,7 @@ class PacketDecoder:
 
     def __init__(self, transmission: Transmission) -> None:
         self._descrambler = Descrambler()
+        self._bits: list[np.ndarray] = []  # from the inner decoder, not yet framed
         self._symbol: int | None = None  # the next that is expected
         self._losses = ErrorTally(1)  # up to the latest good packet
         # Slots count the packets since symbol 0.
@@ -70,7 +72,7 @@ class PacketDecoder:
         return self._losses.followed_by(self.overdue, 1)
 
     def push(self, llrs: np.ndarray, first: int, count: int) -> Packets:
-        """The packets that are now complete. Symbols left out before `first` are lost."""
+        """Packets come some hundred at a time. Symbols left out before `first` are lost."""
         check_batch(self._transmission, llrs, count)
         if not count:
             return self.skip_to(first)
@@ -78,7 +80,8 @@ class PacketDecoder:
             self._begin(first, lost=0)
         flushed = self.skip_to(first)
         self._symbol = first + count
-        packets = self._decode(self._inner.push(llrs, first, count))
+        self._bits.append(self._inner.push(llrs, first, count))
+        packets = self._decode() if sum(map(len, self._bits)) >= _LEAST_STEP else _NO_PACKETS
         return Packets.join([flushed, packets]) if len(flushed.data) else packets
 
     def skip_to(self, symbol: int) -> Packets:
@@ -94,7 +97,8 @@ class PacketDecoder:
         """The packets that are left at the end of the stream."""
         if self._symbol is None:
             return _NO_PACKETS
-        last = [self._decode(self._inner.flush()), self._deliver(*self._descrambler.flush())]
+        self._bits.append(self._inner.flush())
+        last = [self._decode(), self._deliver(*self._descrambler.flush())]
         position = self._symbol * self._transmission.symbol_bits
         self._framer.restart(position)
         incomplete = self._framer.first_start(position - (SPREAD + 1) * WORD_BITS + 1)
@@ -123,8 +127,9 @@ class PacketDecoder:
     def _first_slot(self, symbol: int) -> int:
         return self._framer.first_start(symbol * self._transmission.symbol_bits) // WORD_BITS
 
-    def _decode(self, bits: np.ndarray) -> Packets:
-        words, starts = self._framer.push(bits)
+    def _decode(self) -> Packets:
+        words, starts = self._framer.push(np.concatenate(self._bits))
+        self._bits = []
         if not len(words):
             return _NO_PACKETS
         self._next_slot = min(self._next_slot, int(starts[0]) // WORD_BITS)

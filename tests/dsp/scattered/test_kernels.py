@@ -5,13 +5,14 @@ import dataclasses
 import numpy as np
 import pytest
 
-from hilbench.dsp.lanes import reals_from_lanes, to_lanes, zero_complexes
+from hilbench.dsp.lanes import reals_from_lanes, to_lanes, zero_complexes, zero_reals
 from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.maths.block_channel import BlockChannel
 from hilbench.dsp.maths.windows import receive_window
 from hilbench.dsp.scattered import equalizer
 from hilbench.dsp.scattered.cutter import Cutter, Timing
 from hilbench.dsp.scattered.equalizer import Equalizer
+from hilbench.kernels.lane_products import match_rows
 from tests.dsp.scattered import air
 from tests.dsp.scattered.air import FFT, PERIOD, PREFIX, Path, decibels, lattice, plain
 
@@ -50,6 +51,14 @@ def test_the_cutter_undoes_both_offsets_and_dc(ppm):
     assert decibels(got[:3] - sent) < -31  # three symbols measure the DC only so well
     assert np.median(abs(got[:3] - sent)) < 0.012
     assert not got[3:].any()
+
+
+def test_rows_are_matched(batch):
+    rows, sent, found = np.arange(100, 900, 7), np.resize(np.float32([1, -2, 3]), 115), zero_reals()
+    match_rows(batch.spectra, batch.channel.gains[0], rows, sent, found)
+    heard, expected = plain(batch.spectra)[:, rows], plain(batch.channel.gains[0])[:, rows] * sent
+    sizes = np.sum(abs(heard) ** 2 + abs(expected) ** 2, axis=1)
+    assert found == pytest.approx(2 * np.vecdot(expected, heard).real / sizes, abs=1e-6)
 
 
 def test_cancelling_takes_the_whole_matrix(batch):

@@ -180,6 +180,12 @@ def test_what_cannot_be_received_is_named(signal):
     assert (code, tps.mode) == ("low-snr", "2k") and "The SNR is 4 dB" in sentence
 
 
+def test_a_sudden_doppler_shift_is_followed(signal):
+    turning = np.exp(2j * np.pi * 0.04 / 2048 * np.arange(len(signal) - 800_000))
+    summary, _ = receive(noisy(signal[:800_000], signal[800_000:] * turning, snr_db=18))
+    assert summary.packets_lost < 50 * PER_SYMBOL
+
+
 def test_dc_and_any_scale_do_no_harm(signal):
     for scale in 1e-7, 1e5:
         summary, _ = receive((noisy(signal[: 160 * PERIOD]) + 0.05) * np.float32(scale))

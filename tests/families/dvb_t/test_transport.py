@@ -150,7 +150,7 @@ def test_a_long_outage_is_counted_while_it_lasts(sent):
     for superframes in 1, 2, 10**9:
         decoder.skip_to(272 * superframes)
         assert (decoder.packets_ok, decoder.packets_lost) == (84 - 11, 672 * superframes - 84)
-    got = Packets.join(push(decoder, sent[USUAL][:34], 272 * 10**9))
+    got = Packets.join([*push(decoder, sent[USUAL][:34], 272 * 10**9), decoder.finish()])
     assert got.lost_before[0] == decoder.packets_lost == 672 * 10**9 - 73
     with pytest.raises(ValueError, match="cannot follow"):
         decoder.skip_to(5)
