@@ -12,7 +12,7 @@ from hilbench.families.dvb_t.follower import Heard
 from hilbench.families.dvb_t.receiver import DvbtReceiver
 from hilbench.families.dvb_t.tps import REFUSALS
 
-_NOTABLE_LOSS = 1e-3
+_NOTABLE_LOSS = 0.01
 _FASTEST = 0.3  # carrier spacings of Doppler: the pilots follow no more
 _FADING_MARGIN_DB = 8.0  # that a fading channel may need, beyond what noise alone does
 
