@@ -23,7 +23,7 @@ def fold_matches(
     """Fill `folds` (folds, period, 16) with the weighted power at each start, two periods in each.
 
     Args:
-        spectra: complex64 (blocks, any), the conjugated DFTs of blocks that begin `hop` starts apart.
+        spectra: complex64 (blocks, any), the conjugated DFTs of blocks `hop` starts apart.
         bins: (n,) neighbours among those. With half of all, a start is every second sample.
         templates: (n, 2, 16), their DFTs in those bins.
         weights: float32, one for each start.

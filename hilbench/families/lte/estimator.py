@@ -23,7 +23,7 @@ _LEAST_SNR, _MOST_SNR = 1e-2, 1e6
 _ACROSS_CARRIERS = 4.0  # about what the filter across them will take from the noise
 _EVEN_STRIDES: dict[Pattern, int] = {"all": 1, "unicast": 4, "tdd": 20}  # of looks without holes
 _WIDEST_SPECTRUM = 31  # steps on each side
-ALL_PATHS = path_responses(CARRIERS, DELAYS, FFT).T.astype(np.complex64)
+_ALL_PATHS = path_responses(CARRIERS, DELAYS, FFT).T.astype(np.complex64)
 
 
 class Levels(NamedTuple):
@@ -157,7 +157,7 @@ def estimate(
     noise = known.noise * float(passed[:, 4:][sounded].mean()) + 1e-30
     soundings = np.concatenate([response[:, 4:][sounded] for response in responses[:2]])
     profile = fit_delay_profile(soundings, paths, noise, earlier)
-    across = path_weights(paths, profile.powers, noise + 1e-3 * known.signal) @ ALL_PATHS
+    across = path_weights(paths, profile.powers, noise + 1e-3 * known.signal) @ _ALL_PATHS
     return Estimate(np.stack(responses, axis=1)[:, :, :4] @ across, profile)
 
 

@@ -1,6 +1,6 @@
 """LTE as a `StreamReceiver`."""
 
-from collections import Counter
+from collections import Counter, deque
 
 import msgspec
 import numpy as np
@@ -40,7 +40,7 @@ class LteReceiver(StreamReceiver):
         self._unbroken = self._done = 0  # where the latest gap ended, and the latest step
         self._begun = 0  # where that step began
         self._next_sounding = 0
-        self._soundings: list[Sounding] = []
+        self._soundings: deque[Sounding] = deque(maxlen=256)  # a `Modem` never takes them
         self._retuned_hz = 0.0
 
     @property
@@ -72,8 +72,7 @@ class LteReceiver(StreamReceiver):
         return incidents
 
     def take_soundings(self) -> list[Sounding]:
-        soundings, self._soundings = self._soundings, []
-        return soundings
+        return [self._soundings.popleft() for _ in range(len(self._soundings))]
 
     def measure(self, statistics: np.ndarray) -> Measured:
         signal, noise, doppler, share_with_doppler = statistics.tolist()
@@ -92,6 +91,8 @@ class LteReceiver(StreamReceiver):
     def conclude(self, summary: Summary) -> LteSummary:
         records = sorted(self._records.values(), key=lambda record: -record.energy)
         cells = [record.cell() for record in records]
+        if cells and summary.doppler_hz is None:  # the shared bound is that of a cruder estimate
+            summary.doppler_hz = cells[0].doppler_hz
         return LteSummary(
             **msgspec.structs.asdict(summary), cells=cells, handovers=self._serving.handovers
         )
@@ -130,6 +131,8 @@ class LteReceiver(StreamReceiver):
         samples = self._buffer.between(origin, min(stop + _MARGIN, self._buffer.end))[0]
         held = Held(samples - samples.mean(), origin)  # a copy, without a cheap radio's DC spike
         self._buffer.release(stop - _MARGIN)
+        if self._serving.is_full:
+            return
         passages = self._scanner.step(held, first, stop)
         self._serving.queue(passages, first, stop)
         soundings = {}

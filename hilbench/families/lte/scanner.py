@@ -35,7 +35,7 @@ class _Step:
         return self._held
 
     def to_search(self, first: int, stop: int) -> Held:
-        """Also without the known synchronization signals. Once a cell is heard, ask for one part."""
+        """Also without the known synchronization signals, which are taken from one part only."""
         part = self.rest().between(first, stop)
         for passage in self.passages[self._unsynchronized :]:
             known = Candidate(passage.cell, passage.pilots.framing, passage.clock)
@@ -62,7 +62,7 @@ class _Step:
 class Scanner:
     """
     Attributes:
-        unproven: how many candidates have given no MIB.
+        unproven: how many candidates have shown their pilots, and given no MIB.
     """
 
     def __init__(self) -> None:
@@ -113,14 +113,13 @@ class Scanner:
     def _search_part(self, step: _Step, first: int, stop: int, is_wide: bool) -> None:
         """Each new cell is cancelled and the search repeated, since weaker ones lie under it."""
         failures = 0
-        for _ in range(MOST_CELLS):
+        for _ in range(MOST_CELLS - len(step.passages)):
             for candidate in self._candidates(step.to_search(first, stop), is_wide):
                 is_resting = step.passages and self._resting.get(candidate.cell, 0) > stop
                 if step.is_sound(candidate.cell) or is_resting:
                     continue
                 if self._acquire(step, candidate, first, stop):
                     break
-                self.unproven += 1
                 if candidate.cell not in self._trackers:
                     self._resting[candidate.cell] = stop + _REST * (candidate.cell in self._resting)
                 if (failures := failures + 1) == _MOST_FAILURES:
@@ -136,7 +135,10 @@ class Scanner:
 
     def _acquire(self, step: _Step, candidate: Candidate, first: int, stop: int) -> bool:
         tracker, since = CellTracker(candidate), step.proven_until(candidate.cell)
-        if not tracker.acquire(step.rest(), max(first, since), stop):
+        if not tracker.settle(step.rest(), max(first, since), stop):
+            return False
+        if not tracker.prove(step.rest(), stop):
+            self.unproven += 1
             return False
         tracker.rewind(since)
         passage = tracker.follow(step.rest(), step.stop)

@@ -38,6 +38,11 @@ class Serving:
         self._start, self._period = 0.0, float(FRAME)
         self._is_timed = True  # False: a gap of unknown length has come since
 
+    @property
+    def is_full(self) -> bool:
+        """Whether as many frames as were asked for have been counted."""
+        return self._room <= 0
+
     def lose_timing(self) -> None:
         self._is_timed = False
 

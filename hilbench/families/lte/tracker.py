@@ -73,7 +73,7 @@ class Passage(NamedTuple):
         framing.reader.subtract(held, self.clock, times, values[frames])
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=8)
 def _tables(cell: int, framing: Framing) -> tuple[Pilots, Broadcast]:
     grid = cell_grid(cell, framing)
     return Pilots(grid, framing), Broadcast(cell, framing, grid)
@@ -96,8 +96,8 @@ class CellTracker:
         self._slip = 0.0  # samples by which the clock must jump after this step
         self.frames_since_mib = 0
 
-    def acquire(self, held: Held, first: float, stop: int) -> bool:
-        """Settle the clock, and find the number of ports. False unless a MIB proves the cell."""
+    def settle(self, held: Held, first: float, stop: int) -> bool:
+        """Set the clock by the pilots of these samples. False if they have none."""
         self._advance(self._frames_before(first))
         if not (frames := self._frames_due(held, stop)):
             return False
@@ -107,11 +107,18 @@ class CellTracker:
             if aligned.presence.max() < _CELL_HEARD:
                 return False
             self._jump(aligned)
-        looks = self._look(held, frames, max(PORTS))
-        looks = looks.only(self._pilots.ports, self._pattern, aligned.presence > _FRAME_HEARD)
+        return True
+
+    def prove(self, held: Held, stop: int) -> bool:
+        """Try each number of ports on the same frames. False unless one gives a MIB."""
+        if not (frames := self._frames_due(held, stop)):
+            return False
+        looks, ports = self._look(held, frames, max(PORTS)), self._pilots.ports
+        heard = estimator.alignment(looks, ports).presence > _FRAME_HEARD
+        looks = looks.only(ports, self._pattern, heard)
         _, _, self._doppler_hz, estimate = self._measure(looks)
-        for ports in PORTS:
-            if mib := _first_of(self._broadcast.decode(looks.broadcast, estimate.broadcast, ports)):
+        for count in PORTS:
+            if mib := _first_of(self._broadcast.decode(looks.broadcast, estimate.broadcast, count)):
                 self._mib = mib
                 return True
         return False
