@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.dsp.sounding.wiener import path_weights
+
 _FIRST_ROUNDS, _LATER_ROUNDS = 14, 5
 _MISFIT = 3e-4  # of the power: what a grid of paths is not asked to explain
 _SURE = 2.5  # a path counts if it is so much stronger than the noise at one delay
 _WEAKEST = 2e-3  # and has this share of the power
+_LEAKAGE = 0.25  # of the paths' power: the most that reaches the quietest taps, per carrier
 _HOT = 1.3  # over the median of what the other carriers cannot predict of each
 
 
 class DelayProfile(NamedTuple):
-    powers: np.ndarray  # at each delay of the grid
-    sure: np.ndarray  # the same, with zeros where noise could have made a path
+    powers: np.ndarray  # of independent paths on the grid, as a filter needs them
+    sure: np.ndarray  # the power at each delay, and zero where noise could have made it
 
 
 def path_responses(carriers: np.ndarray, delays: np.ndarray, size: int) -> np.ndarray:
@@ -41,9 +44,13 @@ def fit_delay_profile(
         filters = np.linalg.inv((paths * powers) @ back.T + floor) @ paths
         passed = np.einsum("kd,kd->d", filters.conj(), seen @ filters).real
         powers *= np.maximum(passed, 0) / np.einsum("kd,kd->d", back, filters).real
-    with_neighbours = np.convolve(powers, np.ones(3), "same")
+    # A path between two delays is fitted by both, in phase. So each is given its part of the whole.
+    to_gains = path_weights(paths, powers, noise).conj()
+    whole = paths @ to_gains.conj().T
+    shares = np.einsum("kd,kd->d", to_gains.conj(), seen @ whole.conj().T @ paths).real / count
+    with_neighbours = np.convolve(shares, np.ones(3), "same")
     is_sure = with_neighbours > max(_SURE * noise / count, _WEAKEST * power)
-    return DelayProfile(powers, powers * is_sure)
+    return DelayProfile(powers, np.maximum(shares, 0) * is_sure)
 
 
 def delay_spread(powers: np.ndarray, delays: np.ndarray) -> float | None:
@@ -55,15 +62,20 @@ def delay_spread(powers: np.ndarray, delays: np.ndarray) -> float | None:
 
 
 def noise_beside(responses: np.ndarray) -> float:
-    """The white noise in (looks, carriers), if paths fill less than three quarters of all delays.
+    """The mean noise in (looks, carriers), if paths fill less than three quarters of all delays.
 
     Half of the looks choose the directions that hold least, and the other half measure them: on
     the same looks, those would read too low.
     """
     halves = [half.astype(complex) for half in (responses[::2], responses[1::2])]
     seen = np.array([half.T @ half.conj() / len(half) for half in halves])
-    quiet = np.linalg.eigh(seen)[1][..., : responses.shape[1] // 4]
-    return float(np.mean(np.sum(quiet.conj() * (seen[::-1] @ quiet), axis=1).real))
+    count = responses.shape[1]
+    quiet = np.linalg.eigh(seen)[1][..., : count // 4]
+    least = np.mean(np.sum(quiet.conj() * (seen[::-1] @ quiet), axis=1).real)
+    # Uneven noise leaves some carriers quiet, but no delay. There the paths leak in, though.
+    taps = np.fft.ifft(np.fft.fft(seen, axis=1), axis=2).diagonal(axis1=1, axis2=2).real
+    floor = np.take_along_axis(taps[::-1], np.argsort(taps)[:, : count // 4], axis=1).mean()
+    return float(max(least, floor - _LEAKAGE * (taps.mean() - floor)))
 
 
 def spike_filter(responses: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The radio frames of the strongest cell, as one numbered series across handovers and gaps."""
 
-from collections import deque
+from collections import Counter, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -84,11 +84,14 @@ class Serving:
         return (self._limit or 1 << 62) - self.count.counted
 
     def _chosen(self, found: list[_Heard]) -> list[_Heard]:
-        def merit(heard: _Heard) -> float:
-            is_serving = heard.passage.cell == self._cell
-            return heard.passage.levels.signal * len(heard.frames) * _HANDOVER**is_serving
-
-        cell = max(found, key=merit).passage.cell if found else None
+        """The strongest cell's, unless it was heard for much less of the time than another."""
+        frames: Counter[int] = Counter()
+        merits = {}
+        for passage, heard in found:
+            frames[passage.cell] += len(heard)
+            merits[passage.cell] = passage.levels.signal * _HANDOVER ** (passage.cell == self._cell)
+        steady = [cell for cell in frames if 2 * frames[cell] > max(frames.values())]
+        cell = max(steady, key=merits.__getitem__, default=None)
         return [heard for heard in found if heard.passage.cell == cell]
 
     def _frames(self, passage: Passage, heard: np.ndarray) -> Frames:

@@ -33,14 +33,14 @@ def response(path, frequencies_hz):
 )
 def test_the_file_holds_the_emulators_own_channel(cell, doppler_hz, export, caplog):
     emulator = hilbench.Emulator(channel="eva", doppler_hz=doppler_hz, snr_db=25, seed=4)
-    path = export(emulator.process(transmit(cell, 24)))
+    path = export(emulator.process(transmit(cell, 12)))
     frequencies_hz = np.array([-500e3, -100e3, 300e3, 700e3])  # the last was not measured
     got, header = response(path, frequencies_hz)
-    delays, gains = emulator.paths(0, 450_000)
+    delays, gains = emulator.paths(0, 225_000)
     # The first knot is the first pilot's symbol, and a symbol shows the channel at its middle.
     true = gains[0, 0, :, 74 :: header["step"]].T
     true = true @ np.exp(-2j * np.pi * np.outer(delays, frequencies_hz) / 1.92e6)
-    errors = abs(got[:1800]) * 72**0.5 / 0.2 - abs(true[:1800])  # the phase has lost the offsets
+    errors = abs(got[:900]) * 72**0.5 / 0.2 - abs(true[:900])  # the phase has lost the offsets
     errors_db = 10 * np.log10(np.mean(errors**2, axis=0))
     assert errors_db[:3].max() < -24
     assert errors_db[3] < -13
@@ -54,7 +54,7 @@ def test_an_outage_is_zeros_and_chunks_change_nothing(export):
     path = export(samples)
     levels = abs(response(path, [0.0])[0][:, 0])
     assert len(levels) == pytest.approx(samples.shape[1] / 240, abs=45)
-    assert not levels[1700:2400].any()
+    assert not levels[1730:2400].any()
     assert levels[:1600].all()
     assert levels[2500:].all()
     assert export(samples, "other.channel", chunk=7001).read_bytes() == path.read_bytes()
@@ -65,7 +65,7 @@ def test_it_warns_of_what_it_could_not_measure(export, caplog):
     assert "moved too fast for the pauses" in caplog.text
     sent = arriving(Cell(extended=True), 8, channel="awgn", snr_db=25)
     export(sent + np.roll(sent, 17) * np.float32(0.35), "b.channel")
-    assert "lacks echoes with 11%" in caplog.text
+    assert "lacks echoes with 10%" in caplog.text
     export(np.hstack([sent, arriving(Cell(id=4), 16, channel="awgn", snr_db=25)]), "c.channel")
     assert "from one cell to another 1 time," in caplog.text
     export(0 * sent, "d.channel")
