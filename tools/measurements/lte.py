@@ -35,7 +35,9 @@ def arriving(cell: Cell, frames: int, pilot_snr_db: float | None, **channel: Any
         channel["snr_db"] = pilot_snr_db + 10 * np.log10(cell.carriers * cell.ports / 128)
     antennas = {"tx_antennas": cell.ports, "rx_antennas": 1}
     power = 0.04 / cell.ports
-    emulator = hilbench.Emulator(sample_rate=SAMPLE_RATE, signal_power=power, set=antennas, **channel)
+    emulator = hilbench.Emulator(
+        sample_rate=SAMPLE_RATE, signal_power=power, set=antennas, **channel
+    )
     return np.hstack([emulator.process(transmit(cell, frames)), emulator.flush()])
 
 
@@ -77,7 +79,9 @@ def estimates() -> Iterator[Row]:
         *(("TDD", Cell(tdd=1), "eva", 0.36, doppler_hz, 10) for doppler_hz in (100, 500)),
     ]
     for name, cell, channel, spread_us, doppler_hz, snr_db in cases:
-        (found,) = replayed(arriving(cell, 200, snr_db, channel=channel, doppler_hz=doppler_hz)).cells
+        (found,) = replayed(
+            arriving(cell, 200, snr_db, channel=channel, doppler_hz=doppler_hz)
+        ).cells
         read_us = "unknown" if found.delay_spread_us is None else f"{found.delay_spread_us:.2f}"
         yield {
             "Cell": name,
@@ -90,7 +94,9 @@ def estimates() -> Iterator[Row]:
 
 @generator("lte-export")
 def export() -> Iterator[Row]:
-    fdd = [("FDD", None, doppler_hz, snr_db) for doppler_hz in (30, 200, 500) for snr_db in (10, 30)]
+    fdd = [
+        ("FDD", None, doppler_hz, snr_db) for doppler_hz in (30, 200, 500) for snr_db in (10, 30)
+    ]
     tdd = [("TDD", 1, doppler_hz, 25) for doppler_hz in (100, 300)]
     for name, configuration, doppler_hz, snr_db in (*fdd, ("FDD", None, 200, 0), *tdd):
         eva = {"channel": "eva", "doppler_hz": doppler_hz}
@@ -122,7 +128,9 @@ def _on_eva(doppler_hz: int) -> Any:
 def speed() -> Iterator[Row]:
     road = {"channel": "eva", "doppler_hz": 200, "cfo_hz": 40e3, "sco_ppm": 30}
     one = arriving(Cell(id=7, ports=2, resource_blocks=50), 500, 20, **road)
-    other = arriving(Cell(id=100, ports=2, resource_blocks=50), 500, None, seed=2, gain_db=-4, **road)
+    other = arriving(
+        Cell(id=100, ports=2, resource_blocks=50), 500, None, seed=2, gain_db=-4, **road
+    )
     noise = np.random.default_rng(0).standard_normal(2 * one.size, np.float32) / 10
     with tempfile.TemporaryDirectory() as folder:
         path, writing = Path(folder, "air.cf32"), {"channel_out": Path(folder, "a.channel")}
@@ -163,7 +171,12 @@ def real_dopplers(folder: Path) -> Iterator[Row]:
                 for doppler_hz in DOPPLERS_HZ:
                     read = []
                     for seed in range(SEEDS):
-                        fading = {"channel": channel, "doppler_hz": doppler_hz, "seed": seed}
+                        fading = {
+                            "profile": "lte",
+                            "channel": channel,
+                            "doppler_hz": doppler_hz,
+                            "seed": seed,
+                        }
                         hilbench.emulate(folder / name, faded, rate=file_rate, force=True, **fading)
                         cells = hilbench.replay(faded, profile="lte").cells
                         read.append(next((c.doppler_hz for c in cells if c.id == identity), 0))

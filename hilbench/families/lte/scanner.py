@@ -112,16 +112,19 @@ class Scanner:
 
     def _search_part(self, step: _Step, first: int, stop: int, is_wide: bool) -> None:
         """Each new cell is cancelled and the search repeated, since weaker ones lie under it."""
+        failed: set[int] = set()
         failures = 0
         for _ in range(MOST_CELLS - len(step.passages)):
             for candidate in self._candidates(step.to_search(first, stop), is_wide):
-                is_resting = step.passages and self._resting.get(candidate.cell, 0) > stop
-                if step.is_sound(candidate.cell) or is_resting:
+                cell = candidate.cell
+                is_resting = step.passages and self._resting.get(cell, 0) > stop
+                if step.is_sound(cell) or is_resting or cell in failed:
                     continue
                 if self._acquire(step, candidate, first, stop):
                     break
-                if candidate.cell not in self._trackers:
-                    self._resting[candidate.cell] = stop + _REST * (candidate.cell in self._resting)
+                if cell not in self._trackers:  # a known one's old timing may have been tried
+                    failed.add(cell)
+                    self._resting[cell] = stop + _REST * (cell in self._resting)
                 if (failures := failures + 1) == _MOST_FAILURES:
                     return
             else:

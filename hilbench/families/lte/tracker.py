@@ -29,7 +29,8 @@ STEP_FRAMES = 24
 _FRAME_HEARD, _CELL_HEARD = 2.3, 3.0  # presence, in one frame and on average
 _FIRST_DOPPLER_HZ = 300.0  # until it has been measured
 # The mean delay and its drift, in samples and frames: at first, and what each frame adds.
-_FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.05, 0.001]) ** 2
+_FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.15, 0.001]) ** 2
+_SLOW_FADE = 2.0  # samples by which one moves the mean delay, which at first passes for drift
 _SLIP, _SLIP_FRAMES = 5.0, 3  # samples: a larger lag in that many frames is not steered away
 _CARRIER_GAIN = 0.8
 # Of the carrier in one step. After a slip, the two combs disagree as if it had moved by 2 kHz.
@@ -93,7 +94,8 @@ class CellTracker:
         self._doppler_hz = _FIRST_DOPPLER_HZ
         self._profile: DelayProfile | None = None
         self._lag, self._doubt = np.zeros(2), _FIRST_DOUBT  # of the cell behind the clock
-        self._slip = 0.0  # samples by which the clock must jump after this step
+        self._slip = 0.0  # samples by which the clock jumps after the latest step
+        self._age = 0  # frames in the steps in which it was heard
         self.frames_since_mib = 0
 
     def settle(self, held: Held, first: float, stop: int) -> bool:
@@ -104,7 +106,8 @@ class CellTracker:
         for _ in range(2):
             looks = self._pilots.look(held, self._clock, frames, 2)
             aligned = estimator.alignment(looks, self._pilots.ports)
-            if aligned.presence.max() < _CELL_HEARD:
+            # In noise, each frame's square is exponential with a mean of 1.
+            if np.sum(aligned.presence**2) < frames + 3 * math.sqrt(frames) + 4:
                 return False
             self._jump(aligned)
         return True
@@ -171,10 +174,15 @@ class CellTracker:
             return None
         self._mib = _first_of(mibs) or self._mib
         recent = aligned.lags[heard][-_SLIP_FRAMES:]
-        if len(recent) == _SLIP_FRAMES and abs(recent).min() > _SLIP:
-            self._slip = float(np.sort(recent)[_SLIP_FRAMES // 2])
-        else:
+        earlier, self._slip = self._slip, 0.0
+        if len(recent) < _SLIP_FRAMES or abs(recent).min() < _SLIP:
             self._observe(aligned)
+        else:
+            self._slip = float(np.sort(recent)[_SLIP_FRAMES // 2])
+            if earlier * self._slip > 0:  # twice the same way: it is the clock's rate
+                self._lag[1] = self._slip / frames
+        self._age += frames
+        self._doubt = self._doubt + np.diag([0, _SLOW_FADE / self._age]) ** 2
         if motion:
             self._doppler_hz = motion.fit.doppler_hz
         error = motion.fit.centre_hz / SAMPLE_RATE if motion else _offset_of(aligned)
@@ -245,10 +253,10 @@ class CellTracker:
         self._lag = np.zeros(2)
 
     def _steer(self, offset: float) -> None:
+        self._lag[0] *= not self._slip
         self._set_rate(-float(self._lag[0]) / STEP_FRAMES)
         moved = self._clock.offset + _CARRIER_GAIN * (offset - self._clock.offset)
         self._clock = self._clock._replace(start=self._clock.start + self._slip, offset=moved)
-        self._slip = 0.0
 
     def _set_rate(self, slide: float) -> None:
         """Run the clock so that the cell's lag behind it grows by so many samples a frame."""

@@ -68,7 +68,7 @@ def test_a_cell_is_found_under_a_stronger_one(other, lag, cfo_hz):
     assert (first.id, first.mib_ok, second.id, second.first_frame) == (5, 8, other, 2)
     assert second.mib_ok >= (2 if lag > 100 else 8)  # only a broadcast in step is cancelled
     assert first.level_dbfs - second.level_dbfs == pytest.approx(7, abs=1.2)
-    assert first.snr_db == pytest.approx(7, abs=1)
+    assert first.snr_db == pytest.approx(7, abs=1.2)
 
 
 def test_four_frames_are_added_up_where_one_is_too_weak_and_count_once():

@@ -44,7 +44,11 @@ def test_the_file_holds_the_emulators_own_channel(cell, doppler_hz, export, capl
     errors_db = 10 * np.log10(np.mean(errors**2, axis=0))
     assert errors_db[:3].max() < -24
     assert errors_db[3] < -13
-    assert header["snr_db"] == pytest.approx(26.5, abs=1.7)
+    # The noise is spread over 128 carriers, and the signal over 72. Doppler adds to the noise.
+    noise = (
+        10**-2.5 * 72 / 128 / np.mean(abs(true[:, :3]) ** 2) + (np.pi * doppler_hz / 15e3) ** 2 / 6
+    )
+    assert header["snr_db"] == pytest.approx(-10 * np.log10(noise), abs=1)
     assert not caplog.text
 
 

@@ -57,7 +57,9 @@ def test_the_noise_gives_no_cell(kind):
 def test_a_faded_recording_reports_the_emulators_doppler(name, doppler_hz, tmp_path):
     rate, identity = REAL[name][:2]
     faded = tmp_path / "faded.sigmf-meta"
-    hilbench.emulate(recording(name), faded, rate=rate, channel="eva", doppler_hz=doppler_hz)
+    hilbench.emulate(
+        recording(name), faded, profile="lte", rate=rate, channel="eva", doppler_hz=doppler_hz
+    )
     summary = hilbench.replay(faded, profile="lte")
     (cell,) = (cell for cell in summary.cells if cell.id == identity)
     assert cell.doppler_hz == pytest.approx(doppler_hz, rel=0.15)

@@ -2,14 +2,18 @@
 
 import gc
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import zmq
 
+import hilbench
 from hilbench import Gap
 from hilbench.config.link import link_parts
 from hilbench.link.loop import Link
 from hilbench.link.pictures import pictures
+from tests.devices.launch import free_endpoint
 from tests.families.lte.air import LTE, arriving, drive, receive
 from tools.synthetic_lte import Cell
 
@@ -113,3 +117,36 @@ def test_memory_does_not_grow():
     tracemalloc.stop()
     assert link.finish().cells[0].mib_ok > 3000
     assert held[2] - held[1] < 1e6
+
+
+@pytest.mark.slow
+def test_slow_fading_is_not_taken_for_a_clock_offset():
+    summary = receive(arriving(Cell(id=5), 300, channel="etu", doppler_hz=3, snr_db=15, sco_ppm=50))
+    assert counts(summary) == (300, 300, 0)
+    assert summary.sco_ppm == pytest.approx(50, abs=2)
+
+
+@pytest.mark.slow
+def test_a_live_run_finds_the_cell_and_writes_its_channel(tmp_path):
+    endpoint = free_endpoint()
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUSH) as flowgraph,
+        ThreadPoolExecutor() as threads,
+    ):
+        flowgraph.linger, flowgraph.sndtimeo = 0, 120_000
+        flowgraph.bind(endpoint)
+        pieces = np.array_split(drive()[0], 100)
+        sending = threads.submit(lambda: [flowgraph.send(piece.tobytes()) for piece in pieces])
+        summary = hilbench.run(
+            profile="lte",
+            radio=f"zmq:{endpoint}",
+            rx_only=True,
+            seconds=0.6,
+            channel_out=tmp_path / "road.channel",
+            set={"stall_seconds": 60, "queue_seconds": 2},
+        )
+        sending.result()
+    assert counts(summary) == (60, 60, 0)
+    assert (summary.diagnosis, summary.warnings) == ([], [])
+    assert (tmp_path / "road.channel").stat().st_size > 1.5e6
