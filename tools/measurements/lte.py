@@ -1,10 +1,6 @@
-"""The profile `lte` on synthetic cells.
-
-`python -m tools.measurements.lte FOLDER` prints the tables of the real recordings in that folder.
-"""
+"""The profile `lte` on synthetic cells. tools/lte_recordings.py measures it on real ones."""
 
 import functools
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,19 +10,10 @@ from typing import Any
 import numpy as np
 
 import hilbench
-from tools.measurements.tables import Row, code, generator, interval, markdown, rate
+from tools.measurements.tables import Row, code, generator, interval, rate
 from tools.synthetic_lte import SAMPLE_RATE, Cell, transmit
 
-DRAWS, SEEDS = 20, 30
-DOPPLERS_HZ = 50, 100, 200, 500
-# Each recording's rate, and its FDD cell.
-RECORDINGS = {
-    "tdd-strong.cu8": (1.92e6, None),
-    "fdd-short.cu8": (1.92e6, 360),
-    "fdd-wide.cs8": (19.2e6, 301),
-    "fdd-two-cells.cu8": (1.92e6, 142),
-    "noise.cs8": (1.92e6, None),
-}
+DRAWS = 20
 
 
 def arriving(cell: Cell, frames: int, pilot_snr_db: float | None, **channel: Any) -> np.ndarray:
@@ -141,10 +128,10 @@ def speed() -> Iterator[Row]:
             ("Noise", noise, {}),
         ):
             samples.tofile(path)
-            yield {"Signal": name} | _speeds(path, rate=SAMPLE_RATE, **options)
+            yield {"Signal": name} | speed_cells(path, rate=SAMPLE_RATE, **options)
 
 
-def _speeds(path: Path, **options: Any) -> dict[str, object]:
+def speed_cells(path: Path, **options: Any) -> dict[str, object]:
     speeds = []
     for _ in range(6):
         began = time.process_time()
@@ -152,44 +139,3 @@ def _speeds(path: Path, **options: Any) -> dict[str, object]:
         speeds.append(seconds / (time.process_time() - began))
     slowest, _, median, _, fastest = sorted(speeds[1:])  # the first loads the kernels
     return {"Times real time": f"{median:.1f}", "Range": f"{slowest:.1f} to {fastest:.1f}"}
-
-
-def real_cells(folder: Path) -> Iterator[Row]:
-    for name, (file_rate, _) in RECORDINGS.items():
-        (table,) = hilbench.replay(folder / name, profile="lte", rate=file_rate).own_tables()
-        for row in table.rows or [["None"]]:
-            cells = [text.replace("-", "−") for text in row]
-            yield {"File": code(name)} | dict(zip(table.headings, cells, strict=False))
-
-
-def real_dopplers(folder: Path) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as scratch:
-        faded = Path(scratch, "faded.sigmf-meta")
-        for name, (file_rate, identity) in RECORDINGS.items():
-            for channel in ("epa", "eva", "etu") if identity else ():
-                row: dict[str, object] = {"File": code(name), "Channel": code(channel)}
-                for doppler_hz in DOPPLERS_HZ:
-                    read = []
-                    for seed in range(SEEDS):
-                        fading = {
-                            "profile": "lte",
-                            "channel": channel,
-                            "doppler_hz": doppler_hz,
-                            "seed": seed,
-                        }
-                        hilbench.emulate(folder / name, faded, rate=file_rate, force=True, **fading)
-                        cells = hilbench.replay(faded, profile="lte").cells
-                        read.append(next((c.doppler_hz for c in cells if c.id == identity), 0))
-                    off = sum(abs(value / doppler_hz - 1) > 0.3 for value in read)
-                    row[f"{doppler_hz} Hz"] = f"{min(read):.0f} to {max(read):.0f}; {off}"
-                yield row
-
-
-def real_speeds(folder: Path) -> Iterator[Row]:
-    for name in ("tdd-strong.cu8", "fdd-two-cells.cu8"):
-        yield {"File": code(name)} | _speeds(folder / name, rate=SAMPLE_RATE)
-
-
-if __name__ == "__main__":
-    for rows in (real_cells, real_speeds, real_dopplers):
-        print(markdown(rows(Path(sys.argv[1]))), flush=True)
