@@ -39,7 +39,7 @@ def real_dopplers(folder: Path) -> Iterator[Row]:
                     read = []
                     for seed in range(SEEDS):
                         fading = {
-                            "profile": "lte",
+                            "set": {"allow_overlap": True},
                             "channel": channel,
                             "doppler_hz": doppler_hz,
                             "seed": seed,

@@ -13,9 +13,9 @@ from hilbench.core.units import to_db
 from hilbench.dsp.sounding.wiener import path_weights, time_correlation, time_weights
 from hilbench.families.base import ExportRequest
 from hilbench.families.frames import Frames
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.pilots import DELAYS
 from hilbench.families.lte.standard import FRAME, SAMPLE_RATE
-from hilbench.families.lte.tracker import Passage
 
 log = logging.getLogger("hilbench")
 

@@ -8,10 +8,10 @@ from hilbench.core.soundings import Sounding
 from hilbench.core.units import to_db
 from hilbench.dsp.sounding.delays import delay_spread
 from hilbench.families.lte.estimator import SPECTRUM_STEP_HZ
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.pilots import DELAYS
 from hilbench.families.lte.standard import FRAME, SAMPLE_RATE, USED_CARRIERS
 from hilbench.families.lte.summary import Cell
-from hilbench.families.lte.tracker import Passage
 
 _US = 1e6 / SAMPLE_RATE  # in a sample
 _FASTEST_HZ = 750.0  # beyond it, a comb's aliases pass for echoes 11 µs away

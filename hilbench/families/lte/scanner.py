@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from hilbench.dsp.sync.symbol_clock import Held
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.search import Candidate, cancel_synchronization, candidates
 from hilbench.families.lte.standard import FRAME, SLOT
-from hilbench.families.lte.tracker import STEP_FRAMES, CellTracker, Passage
+from hilbench.families.lte.tracker import STEP_FRAMES, CellTracker
 
 STEP = STEP_FRAMES * FRAME
 PART = STEP // 3  # what one search looks at
@@ -60,7 +61,8 @@ class _Step:
 
 
 class Scanner:
-    """
+    """Cells are read from the strongest to the weakest.
+
     Attributes:
         unproven: how many candidates have shown their pilots, and given no MIB.
     """

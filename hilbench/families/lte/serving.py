@@ -7,9 +7,9 @@ import numpy as np
 
 from hilbench.families.frames import Count, Frames, Incident, IncidentKind
 from hilbench.families.lte.broadcast import MESSAGE_BYTES
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.scanner import PART
 from hilbench.families.lte.standard import FRAME, FRAME_NUMBERS, SAMPLE_RATE, SLOT
-from hilbench.families.lte.tracker import Passage
 
 _HANDOVER = 2.0  # another cell must be so much stronger
 _SLIP = 32  # samples

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +11,10 @@ from hilbench.families.lte import estimator
 from hilbench.families.lte.broadcast import PORTS, Broadcast, Mib
 from hilbench.families.lte.estimator import Alignment, Estimate, Levels, Motion
 from hilbench.families.lte.mbsfn import MbsfnWatch
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.pilots import Looks, Pattern, Pilots
 from hilbench.families.lte.search import Candidate
-from hilbench.families.lte.standard import (
-    FFT,
-    FRAME,
-    HALF_FRAME,
-    SAMPLE_RATE,
-    SLOT,
-    Framing,
-    cell_grid,
-)
+from hilbench.families.lte.standard import FFT, FRAME, SAMPLE_RATE, SLOT, Framing, cell_grid
 
 STEP_FRAMES = 24
 
@@ -30,48 +22,11 @@ _FRAME_HEARD, _CELL_HEARD = 2.3, 3.0  # presence, in one frame and on average
 _FIRST_DOPPLER_HZ = 300.0  # until it has been measured
 # The mean delay and its drift, in samples and frames: at first, and what each frame adds.
 _FIRST_DOUBT, _WANDER = np.diag([3.0, 0.4]) ** 2, np.diag([0.15, 0.001]) ** 2
-_SLOW_FADE = 2.0  # samples by which one moves the mean delay, which at first passes for drift
+_SLOW_FADE = 2.0  # samples: it moves the mean delay, and that at first passes for drift
 _SLIP, _SLIP_FRAMES = 5.0, 3  # samples: a larger lag in that many frames is not steered away
 _CARRIER_GAIN = 0.8
 # Of the carrier in one step. After a slip, the two combs disagree as if it had moved by 2 kHz.
 _LARGEST_TURN = 1000 / SAMPLE_RATE
-
-
-class Passage(NamedTuple):
-    """Some frames in which a cell was heard."""
-
-    cell: int
-    pilots: Pilots
-    broadcast: Broadcast
-    pattern: Pattern
-    clock: SymbolClock  # as they were read, from the first one's start
-    first: Mib  # what that one carries, by the latest that was decoded
-    mibs: list[Mib | None]
-    heard: np.ndarray  # bool (frames,)
-    looks: Looks
-    levels: Levels
-    motion: Motion | None
-    doppler_hz: float  # what the filters assumed
-    offset: float  # of the carrier, in turns per sample
-    drift: float  # samples that the clock offset adds to a frame
-    estimate: Estimate
-
-    @property
-    def starts(self) -> np.ndarray:
-        return self.clock.at(np.arange(len(self.mibs)) * FRAME)
-
-    @property
-    def proven_until(self) -> float | None:
-        """Where the last frame with a MIB ends, counted from subframe 5 to subframe 4."""
-        decoded = [start for start, mib in zip(self.starts, self.mibs, strict=True) if mib]
-        return float(decoded[-1]) + HALF_FRAME if decoded else None
-
-    def cancel_broadcast(self, held: Held) -> None:
-        """Take it out of the samples, since those of cells that are in step all collide."""
-        framing, frames = self.pilots.framing, np.flatnonzero(self.heard)
-        values = self.broadcast.rebuilt(self.looks.broadcast, self.estimate.broadcast, self.first)
-        times = frames[:, None] * FRAME + framing.times(framing.broadcast_symbols)
-        framing.reader.subtract(held, self.clock, times, values[frames])
 
 
 @functools.lru_cache(maxsize=8)
@@ -173,16 +128,7 @@ class CellTracker:
         if not any(mibs) and aligned.presence.mean() < _CELL_HEARD:
             return None
         self._mib = _first_of(mibs) or self._mib
-        recent = aligned.lags[heard][-_SLIP_FRAMES:]
-        earlier, self._slip = self._slip, 0.0
-        if len(recent) < _SLIP_FRAMES or abs(recent).min() < _SLIP:
-            self._observe(aligned)
-        else:
-            self._slip = float(np.sort(recent)[_SLIP_FRAMES // 2])
-            if earlier * self._slip > 0:  # twice the same way: it is the clock's rate
-                self._lag[1] = self._slip / frames
-        self._age += frames
-        self._doubt = self._doubt + np.diag([0, _SLOW_FADE / self._age]) ** 2
+        self._follow_timing(aligned)
         if motion:
             self._doppler_hz = motion.fit.doppler_hz
         error = motion.fit.centre_hz / SAMPLE_RATE if motion else _offset_of(aligned)
@@ -233,9 +179,22 @@ class CellTracker:
             self._lag = onward @ self._lag
             self._doubt = onward @ self._doubt @ onward.T + frames * _WANDER
 
+    def _follow_timing(self, aligned: Alignment) -> None:
+        frames = len(aligned.lags)
+        recent = aligned.lags[aligned.presence > _FRAME_HEARD][-_SLIP_FRAMES:]
+        earlier, self._slip = self._slip, 0.0
+        if len(recent) < _SLIP_FRAMES or abs(recent).min() < _SLIP:
+            self._observe(aligned)
+        else:
+            self._slip = float(np.sort(recent)[_SLIP_FRAMES // 2])
+            if earlier * self._slip > 0:  # twice the same way: it is the clock's rate
+                self._lag[1] = self._slip / frames
+        self._age += frames
+        self._doubt = self._doubt + np.diag([0, _SLOW_FADE / self._age]) ** 2
+
     def _observe(self, aligned: Alignment) -> None:
         """A Kalman update. Fading alone moves a frame's mean delay by about a sample."""
-        squares = aligned.presence.clip(min=0) ** 2
+        squares = aligned.presence**2
         weights = squares / (squares + 50) * (aligned.presence > _FRAME_HEARD)
         rows = np.vander(np.arange(len(weights)), 2, increasing=True)
         self._doubt = np.linalg.inv(np.linalg.inv(self._doubt) + rows.T * weights @ rows)

@@ -6,9 +6,9 @@ from hilbench.dsp.grid import carrier_numbers
 from hilbench.dsp.sounding.delays import path_responses
 from hilbench.dsp.sounding.wiener import path_weights
 from hilbench.families.frames import View
+from hilbench.families.lte.passage import Passage
 from hilbench.families.lte.pilots import DELAYS
 from hilbench.families.lte.standard import FFT, SLOT, USED_CARRIERS
-from hilbench.families.lte.tracker import Passage
 
 # The monitor takes a slot for one block, whose prefix is the span of the delays that it draws.
 _SPAN = 40

@@ -58,7 +58,12 @@ def test_a_faded_recording_reports_the_emulators_doppler(name, doppler_hz, tmp_p
     rate, identity = REAL[name][:2]
     faded = tmp_path / "faded.sigmf-meta"
     hilbench.emulate(
-        recording(name), faded, profile="lte", rate=rate, channel="eva", doppler_hz=doppler_hz
+        recording(name),
+        faded,
+        rate=rate,
+        set={"allow_overlap": True},
+        channel="eva",
+        doppler_hz=doppler_hz,
     )
     summary = hilbench.replay(faded, profile="lte")
     (cell,) = (cell for cell in summary.cells if cell.id == identity)
