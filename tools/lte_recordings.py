@@ -38,12 +38,7 @@ def real_dopplers(folder: Path) -> Iterator[Row]:
                 for doppler_hz in DOPPLERS_HZ:
                     read = []
                     for seed in range(SEEDS):
-                        fading = {
-                            "set": {"allow_overlap": True},
-                            "channel": channel,
-                            "doppler_hz": doppler_hz,
-                            "seed": seed,
-                        }
+                        fading = {"channel": channel, "doppler_hz": doppler_hz, "seed": seed}
                         hilbench.emulate(folder / name, faded, rate=file_rate, force=True, **fading)
                         cells = hilbench.replay(faded, profile="lte").cells
                         read.append(next((c.doppler_hz for c in cells if c.id == identity), 0))

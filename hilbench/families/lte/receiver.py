@@ -99,8 +99,8 @@ class LteReceiver(StreamReceiver):
 
     @property
     def _length(self) -> int:
-        """Of the next step. The first two are shorter, so that the first frames come soon."""
-        return min(self._done - self._unbroken + PART, STEP)
+        """Of the next step. The first is shorter, so that a cell is soon reported."""
+        return STEP if self._done > self._unbroken else PART
 
     def _interrupt(self, gap: Gap) -> list[Frames]:
         frames = self._flush()

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 from hilbench.dsp.sync.symbol_clock import Held
 from hilbench.families.lte.passage import Passage
-from hilbench.families.lte.search import Candidate, cancel_synchronization, candidates
+from hilbench.families.lte.search import (
+    ALL_PEAKS,
+    FEW_PEAKS,
+    Candidate,
+    cancel_synchronization,
+    candidates,
+)
 from hilbench.families.lte.standard import FRAME, SLOT
 from hilbench.families.lte.tracker import STEP_FRAMES, CellTracker
 
@@ -117,7 +123,7 @@ class Scanner:
         failed: set[int] = set()
         failures = 0
         for _ in range(MOST_CELLS - len(step.passages)):
-            for candidate in self._candidates(step.to_search(first, stop), is_wide):
+            for candidate in self._candidates(step, first, stop, is_wide):
                 cell = candidate.cell
                 is_resting = step.passages and self._resting.get(cell, 0) > stop
                 if step.is_sound(cell) or is_resting or cell in failed:
@@ -132,11 +138,12 @@ class Scanner:
             else:
                 return
 
-    def _candidates(self, part: Held, is_wide: bool) -> Iterator[Candidate]:
+    def _candidates(self, step: _Step, first: int, stop: int, is_wide: bool) -> Iterator[Candidate]:
+        part = step.to_search(first, stop)
         if self._offset is not None:
             yield from candidates(part, self._offset)
         if is_wide:
-            yield from candidates(part, None)
+            yield from candidates(part, None, FEW_PEAKS if step.passages else ALL_PEAKS)
 
     def _acquire(self, step: _Step, candidate: Candidate, first: int, stop: int) -> bool:
         tracker, since = CellTracker(candidate), step.proven_until(candidate.cell)

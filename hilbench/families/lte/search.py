@@ -26,7 +26,7 @@ from hilbench.families.lte.standard import (
 MOST_OFFSET_HZ, MOST_PPM = 150e3, 100.0
 
 # A chirp's offset mimics a delay, so a cell makes peaks at many offsets, some as high as its own.
-_NEAR_PEAKS, _WIDE_PEAKS = 5, 14
+FEW_PEAKS, ALL_PEAKS = 5, 14
 _GROUPS_TRIED = 2  # at one peak, since cells in step may share their primary signal
 _LEAST_MATCH = 14.0  # of a secondary signal. Noise gives each an exponential one, of mean 1
 _DELAYS = np.arange(-6.0, 9.0)  # samples from the peak, where a cell's paths are expected
@@ -38,10 +38,10 @@ class Candidate(NamedTuple):
     clock: SymbolClock  # whose time 0 is the start of a radio frame
 
 
-def candidates(held: Held, near: float | None) -> Iterator[Candidate]:
+def candidates(held: Held, near: float | None, peaks: int = FEW_PEAKS) -> Iterator[Candidate]:
     """The likeliest first. `near` is the carrier offset in turns per sample, if that is known."""
-    reach, most = (MOST_OFFSET_HZ / SAMPLE_RATE, _WIDE_PEAKS) if near is None else (0, _NEAR_PEAKS)
-    for peak in _primary_search().peaks(held.samples, near or 0.0, reach, most):
+    reach = MOST_OFFSET_HZ / SAMPLE_RATE if near is None else 0.0
+    for peak in _primary_search().peaks(held.samples, near or 0.0, reach, peaks):
         yield from _identified(held, peak)
 
 

@@ -140,7 +140,7 @@ def test_a_sounding_shows_the_level_the_echo_and_the_doppler():
 
 def test_soundings_come_at_fixed_places():
     places = [(s.start, s.samples) for s in soundings_of(drive())]
-    assert places[:3] == [(0, 153_600), (153_600, 307_200), (460_800, 460_800)]
+    assert places[:3] == [(0, 153_600), (153_600, 460_800), (614_400, 460_800)]
 
 
 @pytest.mark.parametrize(("subframes", "load"), [((3,), 0), ((1, 2, 3, 6, 7, 8), 1)])

@@ -61,7 +61,6 @@ def test_a_faded_recording_reports_the_emulators_doppler(name, doppler_hz, tmp_p
         recording(name),
         faded,
         rate=rate,
-        set={"allow_overlap": True},
         channel="eva",
         doppler_hz=doppler_hz,
     )
