@@ -50,6 +50,11 @@ class BatchChannel:
             self._set(self.first.weights)
 
     @property
+    def is_static(self) -> bool:
+        """Whether it hardly moves within any symbol."""
+        return self._functions == 1
+
+    @property
     def energies(self) -> np.ndarray:
         """(functions, WIDTH): the mean square over the band."""
         return np.asarray(np.vecdot(self.weights, self.weights).real)

@@ -12,6 +12,7 @@ from hilbench.dsp.scattered.stream import Batch
 from hilbench.kernels.demapper import soft_bits, soft_symbols
 from hilbench.kernels.poses import rearrange
 
+_LEAST_MISFIT = 0.25
 _SETTLED = 1e-4  # the share of bits in doubt, below which an outer code mends the rest
 
 
@@ -45,7 +46,9 @@ class Detector:
     ) -> None:
         self._lattice, self._parts, self._decoder = lattice, parts, decoder
         self._passes = iterations if decoder else 0
-        self._equalizer = Equalizer(lattice, q * spec.banded, window if spec.windowed else "none")
+        self._one_tap = self._banded = Equalizer(lattice, 0, "none")
+        if spec.banded:
+            self._banded = Equalizer(lattice, q, window if spec.windowed else "none")
         carriers, bits = lattice.carriers, len(parts) * (parts.shape[1].bit_length() - 1)
         # With the payload's cells first.
         self.symbols, self._precisions = zero_complexes(1, carriers), zero_reals(1, carriers)
@@ -61,7 +64,7 @@ class Detector:
         cells, llrs = self._lattice.cells(batch.timing.symbol), self._llrs[0]
         channel = batch.channel
         noise = batch.noise + channel.first.errors.sum(axis=(0, 2))
-        misfit = self._demap(batch, cells, self._equalizer(batch, noise, cells))
+        misfit = self._pass(batch, noise, cells)
         for _ in range(self._passes):
             assert self._decoder is not None
             doubt = self._decoder.extrinsic(llrs, batch.timing.symbol, batch.count, self._hints)
@@ -72,18 +75,21 @@ class Detector:
             channel.refine(self._residual, beliefs.means, beliefs.variances, noise * misfit)
             channel.cancel(batch.spectra, beliefs.means, self._residual)
             noise = batch.noise + (noise - batch.noise) / 2  # about what such a step gains
-            misfit = self._demap(
-                batch, cells, self._equalizer(batch, noise, beliefs, self._residual)
-            )
+            misfit = self._pass(batch, noise, beliefs, self._residual)
         channel.reset()  # for the next receiver
         return llrs
 
-    def _demap(self, batch: Batch, cells: Cells, misfit: np.ndarray) -> np.ndarray:
-        """The pilots' misfit corrects each symbol's variances, as after an impulse of noise."""
-        misfit, order = np.maximum(misfit, 0.25), self._lattice.order
-        rearrange(self._equalizer.symbols, order, cells.masks, self.symbols[0])
+    def _pass(
+        self, batch: Batch, noise: np.ndarray, cells: Cells, residual: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Equalize and demap. Returns the pilots' misfit, as `Equalizer` does."""
+        equalizer = self._one_tap if batch.channel.is_static else self._banded
+        order = self._lattice.order
+        misfit = np.maximum(equalizer(batch, noise, cells, residual), _LEAST_MISFIT)
+        rearrange(equalizer.symbols, order, cells.masks, self.symbols[0])
+        # The misfit corrects each symbol's variances, as after an impulse of noise.
         trust = (cells.masks * batch.present / misfit).astype(np.float32)
-        rearrange(self._equalizer.precisions, order, trust, self._precisions[0])
+        rearrange(equalizer.precisions, order, trust, self._precisions[0])
         soft_bits(self.symbols, self._precisions, 0, self._parts, self._llrs)
         return misfit
 

@@ -31,6 +31,7 @@ class DvbtReceiver(StreamReceiver):
     def __init__(self, options: ReceiverOptions) -> None:
         self._options = options
         self._follower, self._schedule = Follower(), Schedule()
+        self.sample_buffer = self._follower.buffer
         self._chains: list[Chain] = []
         self.heard: Heard | None = None  # the latest. Its arrays have since been used again
         self._index = 0  # of its first symbol

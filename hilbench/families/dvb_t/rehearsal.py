@@ -21,20 +21,25 @@ def rehearse(options: ReceiverOptions) -> None:
     pattern, rng = lattice(_SENT.fft, _SENT.prefix), np.random.default_rng(0)
     pilots = np.tile(pattern.pilots, (2 * WIDTH // pattern.cycle, 1))
     cells = np.zeros((len(pilots), pattern.fft), complex)
-    cells[:, pattern.numbers] = np.where(
-        pilots, pilots, np.exp(2j * np.pi * rng.random(pilots.shape))
-    )
+    cells[:, pattern.numbers] = np.where(pilots, pilots, np.exp(7j * rng.random(pilots.shape)))
     bodies = np.fft.ifft(cells, norm="ortho")
+    sent = np.hstack([bodies[:, -pattern.prefix :], bodies]).reshape(1, -1)
     buffer = SampleBuffer(1, pattern.prefix)
-    buffer.append(np.hstack([bodies[:, -pattern.prefix :], bodies]).reshape(1, -1))
+    buffer.append(sent + 0.3 * rng.standard_normal(sent.shape))
 
-    # With a clock offset, which has kernels of its own.
-    timing = Timing(symbol=0, start=pattern.prefix, clock=1e-5, offset=0, lead=pattern.prefix // 2)
-    stream = SymbolStream(pattern, timing, gain=1.0)
-    batch = stream.step(buffer, is_end=True)
-    assert batch is not None
-    heard = Heard(batch, stream, _SENT, np.flatnonzero(signalling_match(pattern, batch)))
-    for spec in options.receivers.values():
-        chain = Chain(spec, options, heard)
-        chain.receive(heard, 0)
-        chain.decoder.finish()
+    for doppler in 0.0, 0.1:  # a channel that holds still has an equalizer of its own
+        timing = Timing(
+            symbol=0,
+            start=pattern.prefix,
+            clock=1e-5,  # which has kernels of its own
+            offset=doppler / pattern.fft,
+            lead=pattern.prefix // 2,
+        )
+        stream = SymbolStream(pattern, timing, gain=1.0)
+        batch = stream.step(buffer, is_end=True)
+        assert batch is not None
+        heard = Heard(batch, stream, _SENT, np.flatnonzero(signalling_match(pattern, batch)))
+        for spec in options.receivers.values():
+            chain = Chain(spec, options, heard)
+            chain.receive(heard, 0)
+            chain.decoder.finish()
