@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/kernels tests/dsp/equalizers tests/dsp/coding tests/channel \
-	tests/dsp/sounding tests/dsp/sync/test_periodic_search.py \
+	tests/dsp/scattered tests/dsp/sounding tests/dsp/sync/test_periodic_search.py \
 	tests/families/wifi tests/families/dvb_t/test_transport.py \
 	tests/link/test_layouts.py tests/link/test_chunks.py
 

@@ -1,7 +1,7 @@
 """DVB-T as a `StreamReceiver`, whose frames are transport packets."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,7 +38,7 @@ class DvbtReceiver(StreamReceiver):
         self._view: View | None = None
         self._wants_view = self._is_locked = self._after_uncounted_gap = False
         self._incidents: list[Incident] = []
-        self._soundings: list[Sounding] = []
+        self._soundings: deque[Sounding] = deque(maxlen=256)  # a `Modem` never takes them
         self._sounded: int | None = None  # where the next sounding begins
         self._report()
 
@@ -68,8 +68,7 @@ class DvbtReceiver(StreamReceiver):
         return taken
 
     def take_soundings(self) -> list[Sounding]:
-        taken, self._soundings = self._soundings, []
-        return taken
+        return [self._soundings.popleft() for _ in range(len(self._soundings))]
 
     def measure(self, statistics: np.ndarray) -> Measured:
         log_snr, power, doppler = statistics.tolist()

@@ -147,9 +147,8 @@ class Diagnostician:
         if not self._frames:
             return window
         ticks = window.ticks if window.counts.lost > 0 else ()
-        if (
-            self._parts.family.standard
-        ):  # its frames come late and in batches, so a tick may lack any
+        # A standard's frames come late and in batches, so a tick may lack any.
+        if self._parts.family.standard:
             ticks = [tick for tick in ticks if tick.counts.lost > 0]
         return Stretch([t for t in ticks if t.spot and not (t.counts.frames or t.events)])
 
