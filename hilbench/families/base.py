@@ -221,6 +221,12 @@ class Decoder(Protocol):
     ) -> list[Frames]: ...
 
 
+class ListenerParameters(Section, frozen=True, kw_only=True):
+    """Of a family whose signal describes itself: only the `[waveform]` key of this name."""
+
+    rx_antennas: int
+
+
 class Standard(NamedTuple):
     """What a standard fixes of a signal that others send without pause.
 

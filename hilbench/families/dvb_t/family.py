@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.parameters import Section
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import Suspect
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.dsp.receivers import ReceiverSpec, receivers_named
-from hilbench.families.base import Family, ReceiverOptions, Standard, Symptoms
+from hilbench.families.base import Family, ListenerParameters, ReceiverOptions, Standard, Symptoms
 from hilbench.families.dvb_t.advice import advice
 from hilbench.families.dvb_t.carriers import EDGE
 from hilbench.families.dvb_t.receiver import DvbtReceiver
@@ -18,17 +17,11 @@ from hilbench.families.dvb_t.summary import DvbtSummary
 from hilbench.families.dvb_t.transmission import FFT_SIZES, SAMPLE_RATES, prefixes
 
 
-class DvbtParameters(Section, frozen=True, kw_only=True):
-    """The `[waveform]` key of this name."""
-
-    rx_antennas: int
-
-
 class DvbtFamily(Family):
     """The signal's TPS says how it is sent. Only the channel's width is set, by the sample rate."""
 
     name = "dvb-t"
-    Parameters: type = DvbtParameters
+    Parameters: type = ListenerParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         # The receiver finds the mode itself. All but the rate is for the emulator.
         "dvb-t": {"sample_rate": SAMPLE_RATES[0], "carriers": 2048, "cyclic_prefix": 512}
@@ -48,7 +41,7 @@ class DvbtFamily(Family):
     sounds = True
     summary_type = DvbtSummary
 
-    def receiver(self, params: DvbtParameters, options: ReceiverOptions) -> DvbtReceiver:
+    def receiver(self, params: ListenerParameters, options: ReceiverOptions) -> DvbtReceiver:
         if params.rx_antennas != 1:
             raise ConfigError("The profile dvb-t receives on one antenna. Set rx_antennas to 1.")
         if own := [name for name, spec in options.receivers.items() if spec.is_plug_in]:

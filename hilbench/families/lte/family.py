@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from hilbench.core.errors import ConfigError
-from hilbench.core.parameters import Section
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import RAISE_GAIN, Remedy, Suspect
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.dsp.sounding.doppler import fit_doppler
 from hilbench.dsp.sync.symbol_clock import Held
-from hilbench.families.base import Family, ReceiverOptions, Standard, Symptoms
+from hilbench.families.base import Family, ListenerParameters, ReceiverOptions, Standard, Symptoms
 from hilbench.families.lte.broadcast import CODE, CODED_BITS
 from hilbench.families.lte.receiver import LteReceiver
 from hilbench.families.lte.search import MOST_OFFSET_HZ, candidates
@@ -21,17 +20,11 @@ from hilbench.families.lte.standard import FFT, FRAME, SAMPLE_RATE
 from hilbench.families.lte.summary import LteSummary
 
 
-class LteParameters(Section, frozen=True, kw_only=True):
-    """The `[waveform]` key of this name."""
-
-    rx_antennas: int
-
-
 class LteFamily(Family):
     """Each cell tells all that is needed, so there is nothing to configure."""
 
     name = "lte"
-    Parameters: type = LteParameters
+    Parameters: type = ListenerParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         "lte": {"carriers": FFT, "cyclic_prefix": 9, "sample_rate": SAMPLE_RATE}
         | {"channel": "eva", "doppler_hz": 70}  # for `emulate`
@@ -45,7 +38,7 @@ class LteFamily(Family):
     sounds = True
     summary_type = LteSummary
 
-    def receiver(self, params: LteParameters, options: ReceiverOptions) -> LteReceiver:
+    def receiver(self, params: ListenerParameters, options: ReceiverOptions) -> LteReceiver:
         if not math.isclose(options.sample_rate, SAMPLE_RATE, rel_tol=1e-6):
             raise ConfigError(
                 f"LTE is received at 1.92 MS/s, not {options.sample_rate / 1e6:g}. Leave out "

@@ -6,33 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from hilbench.core.parameters import Section
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import Remedy, Suspect
 from hilbench.dsp import coding
 from hilbench.dsp.cleaning import Occupancy
-from hilbench.families.base import Family, ReceiverOptions, Symptoms
+from hilbench.families.base import Family, ListenerParameters, ReceiverOptions, Symptoms
 from hilbench.families.wifi.receiver import MAX_LISTED, WifiReceiver
 from hilbench.families.wifi.standard import CARRIERS, FFT
-
-
-class WifiParameters(Section, frozen=True, kw_only=True):
-    """The `[waveform]` key of this name."""
-
-    rx_antennas: int
 
 
 class WifiFamily(Family):
     """Each frame states its own rate and length, so there is nothing to configure."""
 
     name = "wifi"
-    Parameters: type = WifiParameters
+    Parameters: type = ListenerParameters
     profiles: Mapping[str, Mapping[str, Any]] = {
         "wifi": {"carriers": 64, "cyclic_prefix": 16, "sample_rate": 20e6}
     }
     exports: Mapping[str, str] = {"pcap": "hilbench.families.wifi.pcap:PcapExport"}
 
-    def receiver(self, params: WifiParameters, options: ReceiverOptions) -> WifiReceiver:
+    def receiver(self, params: ListenerParameters, options: ReceiverOptions) -> WifiReceiver:
         return WifiReceiver(options, params.rx_antennas)
 
     def rehearse(self, params: Any, options: ReceiverOptions) -> None:
