@@ -69,7 +69,9 @@ class SymbolReader:
             return np.zeros_like(ramps), inside
         windows = sliding_window_view(held.samples, self._size)[firsts * inside]
         windows *= _turned(-clock.offset * np.arange(self._size))
-        return dft(windows)[..., self._bins] * ramps * inside[..., None], inside
+        ramps *= dft(windows).take(self._bins, axis=-1)
+        ramps[~inside] = 0
+        return ramps, inside
 
     def subtract(
         self, held: Held, clock: SymbolClock, times: np.ndarray, values: np.ndarray
@@ -94,7 +96,9 @@ class SymbolReader:
         fractions = np.rint((exact - nearest + 0.5) * _FRACTIONS).astype(int)
         firsts = nearest.astype(int) - self._advance
         turning = _turned(-clock.phase - clock.offset * (firsts - start))
-        return firsts, self._ramps[fractions] * turning[..., None]
+        ramps = self._ramps.take(fractions, axis=0)
+        ramps *= turning[..., None]
+        return firsts, ramps
 
 
 def _turned(turns: np.ndarray) -> np.ndarray:

@@ -58,7 +58,8 @@ class Estimate(NamedTuple):
 def strong_taps(looks: Looks, ports: list[Port]) -> np.ndarray:
     """complex64 (taps, frames, looks): those of the first two ports that stand out."""
     taps = np.concatenate([p.taps(g) for p, g in zip(ports[:2], looks.gains, strict=False)], axis=2)
-    powers = np.sum(abs(taps) ** 2, axis=(0, 1))
+    rows = taps.reshape(-1, taps.shape[2]).view(np.float32)
+    powers = np.einsum("lk,lk->k", rows, rows).reshape(-1, 2).sum(axis=1)
     powers -= np.sort(powers)[len(powers) // 4]
     return np.moveaxis(taps[..., powers >= _STRONG * powers.max()], 2, 0)
 

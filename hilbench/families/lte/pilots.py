@@ -48,8 +48,10 @@ class Port:
         self.combs = (self.places[:, 0] > self.places[:, 0].min()).astype(int)
         carriers = [CARRIERS[self.places[self.combs == comb][0]] for comb in range(2)]
         self.paths = np.array([path_responses(comb, DELAYS, FFT) for comb in carriers])
-        taps = np.array([path_responses(comb, _TAPS, FFT).conj() / 12 for comb in carriers])
-        self._to_taps = taps.astype(np.complex64)
+        # Of two looks at once, which have both combs.
+        taps = [path_responses(carriers[comb], _TAPS, FFT).conj() / 12 for comb in self.combs[:2]]
+        self._to_taps = np.zeros((24, 24), np.complex64)
+        self._to_taps[:12, :12], self._to_taps[12:, 12:] = taps
         subframes, within = np.divmod(self.symbols, 2 * framing.slot_symbols)
         self.subframes = subframes % 10
         self.sent = {
@@ -63,10 +65,7 @@ class Port:
 
     def taps(self, gains: np.ndarray) -> np.ndarray:
         """From (..., looks, 12 pilots) to (..., looks, 12 delays), in which both combs agree."""
-        taps = np.empty_like(gains)
-        for comb in range(2):
-            taps[..., self.rows(comb), :] = gains[..., self.rows(comb), :] @ self._to_taps[comb]
-        return taps
+        return np.asarray(gains.reshape(-1, 24) @ self._to_taps).reshape(gains.shape)
 
 
 class Looks(NamedTuple):
@@ -102,9 +101,8 @@ class Pilots:
         spectra, inside = self.framing.reader.read(held, clock, times)
         gains, seen = [], []
         for port, row, is_read in zip(self.ports, rows, read, strict=False):
-            gains.append(
-                spectra[:, row[:, None], port.places] * (port.values.conj() * is_read[:, None])
-            )
+            cells = spectra.reshape(frames, -1).take(row[:, None] * len(CARRIERS) + port.places, 1)
+            gains.append(cells * (port.values.conj() * is_read[:, None]))
             seen.append(inside[:, row] & is_read)
         broadcast = spectra[:, np.searchsorted(symbols, self.framing.broadcast_symbols)]
         looks = Looks(gains, seen, broadcast)
