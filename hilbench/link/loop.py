@@ -10,6 +10,7 @@ from hilbench.config.link import link_parts
 from hilbench.core import events
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
+from hilbench.core.threads import one_thread_by_default
 from hilbench.families.frames import Frames, Status
 from hilbench.link.cleaning import CleanedReceiver
 from hilbench.link.conditioning import LONGEST_STEP, InputConditioner
@@ -85,7 +86,8 @@ class Link:
             return
         began = time.perf_counter()
         self.statuses.start()
-        self._input.process(piece)
+        with one_thread_by_default():
+            self._input.process(piece)
         self._reporter.send()
         self.statuses.busy_s += time.perf_counter() - began
 
@@ -96,9 +98,10 @@ class Link:
     def finish(self, amend: Callable[[Summary], None] | None = None) -> Summary:
         """Decode what is left. `amend` may add to the summary before it is announced."""
         self.statuses.start()
-        self._input.flush()
-        self._catch_up()
-        self._score(self._receiver.finish())
+        with one_thread_by_default():
+            self._input.flush()
+            self._catch_up()
+            self._score(self._receiver.finish())
         summary = self.totals.conclude()
         if amend:
             amend(summary)

@@ -13,10 +13,9 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any, NamedTuple
 
-from threadpoolctl import ThreadpoolController
-
 from hilbench import __version__
 from hilbench.core.errors import BenchFault, ConfigError
+from hilbench.core.threads import one_thread
 from hilbench.families.models import Score
 from hilbench.studies.cases import Setup, simulator, whole_number
 
@@ -39,13 +38,8 @@ def run_task(task: Task) -> Scores:
             f"A worker has hilbench {__version__}, and this sweep {task.version}. "
             "Install the same version on every machine."
         )
-    with _thread_pools().limit(limits=1):  # BLAS rounds differently with more threads
+    with one_thread():  # BLAS rounds differently with more threads
         return simulator(task.setup.settings, task.setup.mode).run(task.batch, task.blocks)
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 class Workers(ABC):

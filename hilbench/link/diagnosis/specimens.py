@@ -1,13 +1,12 @@
 """Keeps the samples of a few frames that had errors, and examines them when that is worth it."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from hilbench.core.threads import one_thread
 from hilbench.dsp.channel_fit import KnownFrame
 from hilbench.dsp.error_budget import Budget, error_budget
 from hilbench.families.base import StreamReceiver
@@ -22,8 +21,6 @@ _STANDS_S = 1.9  # between examinations of trouble that stays the same
 _ALIKE = 1.5  # times each symptom
 # Training is another layout's if it fits poorly, and far worse than its own repeats say it should.
 _POOR_FIT, _MISMATCH = 0.04, 10.0
-
-_thread_pools = functools.cache(ThreadpoolController)
 
 
 class Specimen(NamedTuple):
@@ -139,8 +136,7 @@ def _budget_of(
         KnownFrame(known, excerpt.samples - excerpt.dcs[:, None], excerpt.late, excerpt.offset)
         for excerpt, known in zip(excerpts, sent, strict=True)
     ]
-    # Further threads would only take cores from the radio's.
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         return error_budget(frames, excerpts[0].model._replace(doppler=doppler))
 
 
