@@ -203,7 +203,10 @@ def test_the_multiplex(tmp_path, stand_in):
     with broadcasting(radio, samples, SAMPLE_RATE, 690e6):
         player = f"{usrp} | head -c {188 * 500} > seen.ts"
         assert "[reader-quit]" in terminal.type(watch.replace("| ffplay -", player))
-    assert judge(packets, (terminal.folder / "seen.ts").read_bytes()).arrived.sum() == 500
+    seen = (terminal.folder / "seen.ts").read_bytes()
+    verdict = judge(packets, seen)
+    assert (len(seen), verdict.wrong) == (188 * 500, 0)
+    assert verdict.arrived.sum() > 480  # null packets fill the repeated signal's last symbol
     assert re.search(r"8k +1/8 +64qam +2/3", terminal.type(inspect))
     assert len(re.findall(r"\d\d,\d{3} good, \d{1,3} lost", terminal.type(compare))) == 3
     assert judge(packets, (terminal.folder / "mux.ts").read_bytes()).arrived.sum() > 10_000
