@@ -11,21 +11,26 @@ from contextlib import AbstractContextManager
 
 from threadpoolctl import ThreadpoolController
 
-_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+_THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def one_thread() -> AbstractContextManager[object]:
-    return _pools(len(sys.modules)).limit(limits=1)
+    """For every thread pool, whatever the environment says."""
+    return _thread_pools().limit(limits=1)
 
 
 def one_thread_by_default() -> AbstractContextManager[object]:
     """Unless the environment sets a number. A plug-in's other thread pools are left alone."""
-    if any(name in os.environ for name in _VARIABLES):
+    if any(name in os.environ for name in _THREAD_VARIABLES):
         return contextlib.nullcontext()
-    return _pools(len(sys.modules)).limit(limits=1, user_api="blas")
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _thread_pools() -> ThreadpoolController:
+    """Finding them is slow, so it is done again only after an import: SciPy brings its own BLAS."""
+    return _pools_found_with(modules_loaded=len(sys.modules))
 
 
 @functools.lru_cache(maxsize=1)
-def _pools(modules_loaded: int) -> ThreadpoolController:
-    """Sought again after each import, since SciPy brings a BLAS of its own."""
+def _pools_found_with(modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
