@@ -206,9 +206,7 @@ def test_the_multiplex(tmp_path, stand_in):
     seen = (terminal.folder / "seen.ts").read_bytes()
     verdict = judge(packets, seen)
     assert (len(seen), verdict.wrong) == (188 * 500, 0)
-    # Null packets, whose PID is 0x1FFF, fill the repeated signal's last symbol.
-    nulls = sum(seen.startswith(b"\x47\x1f\xff", at) for at in range(0, len(seen), 188))
-    assert verdict.arrived.sum() == 500 - nulls > 480
+    assert verdict.arrived.sum() == 500 - verdict.nulls > 480
     assert re.search(r"8k +1/8 +64qam +2/3", terminal.type(inspect))
     assert len(re.findall(r"\d\d,\d{3} good, \d{1,3} lost", terminal.type(compare))) == 3
     assert judge(packets, (terminal.folder / "mux.ts").read_bytes()).arrived.sum() > 10_000

@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
     arrived: np.ndarray  # bool, for each packet that was sent: it came, byte for byte
     wrong: int  # packets that came and were never sent, apart from null packets
     in_order: bool  # the right ones came once each, in the order of sending
+    nulls: int  # null packets that came: they fill up a signal's last symbol
 
 
 def numbered_packets(count: int, seed: int = 0) -> np.ndarray:
@@ -59,12 +60,14 @@ def judge(sent: np.ndarray, got: np.ndarray | bytes) -> Verdict:
     """Compare what a receiver gave with the `numbered_packets` that were sent."""
     got = np.frombuffer(got, np.uint8) if isinstance(got, bytes) else got
     got = got.reshape(-1, PACKET_BYTES)
-    got = got[(got != _NULL_PACKET).any(axis=1)]
+    null = (got == _NULL_PACKET).all(axis=1)
+    got = got[~null]
     numbers = got[:, _NUMBER].copy().view(">u4")[:, 0].astype(np.int64)
     right = (got == sent[np.minimum(numbers, len(sent) - 1)]).all(axis=1)
     arrived = np.zeros(len(sent), bool)
     arrived[numbers[right]] = True
-    return Verdict(arrived, int((~right).sum()), bool((np.diff(numbers[right]) > 0).all()))
+    in_order = bool((np.diff(numbers[right]) > 0).all())
+    return Verdict(arrived, int((~right).sum()), in_order, int(null.sum()))
 
 
 def transmit(streams: Signals) -> list[np.ndarray]:
