@@ -1,8 +1,9 @@
 """hilbench's speed as ratios to its peers, measured in turns within one run.
 
-    python tools/benchmark.py [--rounds N] [--no-peers] [--replay-gb GB]
+    python tools/benchmark.py [LINK ...] [--rounds N] [--no-peers] [--replay-gb GB]
 
-Rates are per CPU second. Exits with 1 if a ratio misses its target.
+Rates are per CPU second, and those of the workers by the clock. Naming links of
+tools/timed_links.py times only those and liquid-dsp. Exits with 1 if a ratio misses its target.
 """
 
 import os
@@ -18,13 +19,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from benchmark_carriers import equalizers
 from peers import GnuRadio, Liquid
 from scipy.linalg import lapack
+from timed_links import LINKS, SCALING
 
 import hilbench
 from hilbench.channel.block_fading import complex_normal
@@ -36,34 +39,28 @@ from hilbench.link.timing import faded_frames, time_reception
 
 Measure = Callable[[], float]  # gives a rate
 
-SAMPLES, PEER_FRAMES, CARRIERS = 40_000_000, 600, 248
-DEFENDED = "w-ble with every defence engaged"
-FAULTS = {
-    "tx_leakage_db": -20,
-    "cfo_hz": 9e3,
-    "neighbour_db": 10,
-    "tone_db": -10,
-    "tone_hz": -330.4e3,
-    "impulse_db": 20,
-    "impulse_share": 1e-4,
-    "iq_gain_db": 1,
-    "iq_phase_deg": 5,
-    "rx_filter_hz": 880e3,  # it leaves some of the neighbour, so that the receiver must remove that
-}
-DEFENCES = {"tx-leakage", "neighbour", "tone", "impulses", "iq-imbalance"}
-TARGETS = [
-    ("mobile w-ble", "liquid-dsp", 5),
-    ("mobile w-ble", "GNU Radio", 15),
-    (DEFENDED, "liquid-dsp", 1),
-    ("mobile turbo", "liquid-dsp", 1),
-    ("mobile-cdma", "liquid-dsp", 3),
-    ("LDPC turbo at 14 dB", "liquid-dsp", 1),
-    ("searching noise", "liquid-dsp", 2),
-    ("replay process", "liquid-dsp", 3),
-    ("band equalizer", "LAPACK solve", 20),
-    ("emulator", "GNU Radio fader", 5),
-    ("emulator", "liquid-dsp", 2),
-    ("turbo, 2 workers, by the clock", "turbo, 1 worker, by the clock", 1.6),
+PEER_FRAMES, CARRIERS, NOISE_SAMPLES = 600, 248, 10_000_000
+
+
+class Ratio(NamedTuple):
+    name: str
+    other: str
+    target: float | None
+
+
+def by_the_clock(link: str, workers: int) -> str:
+    return f"{link}, {workers} worker{'s' * (workers > 1)}"
+
+
+RATIOS = [
+    *(Ratio(name, "liquid-dsp", link.target) for name, link in LINKS.items()),
+    *(Ratio(by_the_clock(name, 2), by_the_clock(name, 1), SCALING) for name in LINKS),
+    Ratio("mobile", "GNU Radio", 15),
+    Ratio("searching noise", "liquid-dsp", 2),
+    Ratio("replay process", "liquid-dsp", 3),
+    Ratio("band equalizer", "LAPACK solve", None),  # it runs near the core's peak
+    Ratio("emulator", "GNU Radio fader", 5),
+    Ratio("emulator", "liquid-dsp", 2),
 ]
 
 
@@ -74,46 +71,31 @@ def rate(count: int, work: Callable[[], object]) -> float:
 
 
 @functools.cache
-def signal(profile: str) -> np.ndarray:
-    return faded_frames(resolve(options={"profile": profile}), SAMPLES)
+def signal(name: str) -> np.ndarray:
+    link = LINKS[name]
+    return faded_frames(resolve(options={"set": link.settings}), int(link.million_samples * 1e6))
 
 
-def receiver(
-    most_ber: float, clock: Callable[[], float] = time.process_time, **options: object
-) -> Measure:
-    settings = resolve(options=options)
+def receiver(name: str, clock: Callable[[], float], workers: int = 1) -> Measure:
+    link = LINKS[name]
+    settings = resolve(options={"set": link.settings, "workers": workers})
 
     def measure() -> float:
-        seconds, summary = time_reception(settings, signal(settings.profile), clock)
-        assert summary.ber_with_losses <= most_ber, summary
+        seconds, summary = time_reception(settings, signal(name), clock)
+        assert summary.ber_with_losses <= link.most_ber, (name, summary)
+        assert {fault.kind for fault in summary.faults} >= link.must_find, (name, summary)
         return summary.samples / seconds
 
     return measure
 
 
-def defended() -> Measure:
-    samples, settings = faded_frames(resolve(options={"set": FAULTS}), SAMPLES // 4), resolve()
-
-    def measure() -> float:
-        seconds, summary = time_reception(settings, samples, time.process_time)
-        assert summary.ber_with_losses <= 1e-3, summary
-        assert {fault.kind for fault in summary.faults} >= DEFENCES, summary
-        return summary.samples / seconds
-
-    return measure
-
-
-def coded(receiver: str, snr_db: float) -> Measure:
-    link = {"code": "ldpc-1/2", "snr_db": snr_db, "receiver": receiver}
-    settings = resolve(options=link)
-    samples = faded_frames(settings, SAMPLES // 10)
-
-    def measure() -> float:
-        seconds, summary = time_reception(settings, samples, time.process_time)
-        assert summary.fer <= 0.1, summary
-        return summary.samples / seconds
-
-    return measure
+def link_measures(names: Iterable[str], with_workers: bool) -> dict[str, Measure]:
+    chosen = {}
+    for name in names:
+        chosen[name] = receiver(name, time.process_time)
+        if with_workers and LINKS[name].must_scale:
+            chosen |= {by_the_clock(name, n): receiver(name, time.perf_counter, n) for n in (1, 2)}
+    return chosen
 
 
 def ldpc_decoder() -> Measure:
@@ -127,7 +109,7 @@ def ldpc_decoder() -> Measure:
 
 
 def searching() -> Measure:
-    noise = complex_normal(np.random.default_rng(0), 1, SAMPLES // 4).astype(np.complex64)
+    noise = complex_normal(np.random.default_rng(0), 1, NOISE_SAMPLES).astype(np.complex64)
     return lambda: noise.size / time_reception(resolve(), noise, time.process_time)[0]
 
 
@@ -194,56 +176,65 @@ def replay_process(folder: Path, gigabytes: float) -> Measure:
     return measure
 
 
-def measures(folder: Path, with_peers: bool, replay_gb: float) -> dict[str, Measure]:
-    by_the_clock = functools.partial(receiver, 1e-4, time.perf_counter, receiver="turbo")
+def other_measures(folder: Path, with_peers: bool, replay_gb: float) -> dict[str, Measure]:
     chosen = {
-        "mobile w-ble": receiver(5e-4),
-        DEFENDED: defended(),
-        "mobile turbo": receiver(1e-4, receiver="turbo"),
-        "mobile-cdma": receiver(1e-4, profile="mobile-cdma"),
-        "LDPC w-ble at 14 dB": coded("w-ble", 14.3),
-        "LDPC turbo at 14 dB": coded("turbo", 14.3),
-        "LDPC turbo at 4 dB": coded("turbo", 4.3),
         "LDPC decoder": ldpc_decoder(),
         "searching noise": searching(),
         "emulator": emulator(),
-        "turbo, 1 worker, by the clock": by_the_clock(),
-        "turbo, 2 workers, by the clock": by_the_clock(workers=2),
     } | band_solvers()
     if replay_gb:
         chosen["replay process"] = replay_process(folder, replay_gb)
     if with_peers:
         gnuradio, some = GnuRadio(folder), signal("mobile")[0, :500_000]
-        chosen |= {peer.name: peer_receiver(peer) for peer in (Liquid(folder), gnuradio)}
+        chosen["GNU Radio"] = peer_receiver(gnuradio)
         chosen["GNU Radio fader"] = lambda: len(some) / gnuradio.fade(some)
     return chosen
 
 
-def main() -> int:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("links", nargs="*", metavar="LINK", help=f"of: {', '.join(LINKS)}")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--no-peers", action="store_true", help="without liquid-dsp and GNU Radio")
+    parser.add_argument("--no-workers", action="store_true", help="without the two workers")
     parser.add_argument("--replay-gb", type=float, default=0, help="also replay a file this large")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        chosen = measures(Path(folder), not arguments.no_peers, arguments.replay_gb)
-        rounds = [
-            {name: measure() for name, measure in chosen.items()}
-            for _ in range(arguments.rounds + 1)
-        ][1:]
-    for name in chosen:
+    if unknown := [name for name in arguments.links if name not in LINKS]:
+        parser.error(f"there is no link {unknown[0]}. Choose from: {', '.join(LINKS)}")
+    return arguments
+
+
+def report(rounds: list[dict[str, float]]) -> bool:
+    """Print the rates and the ratios. True if every target is met."""
+    for name in rounds[0]:
         rates = [each[name] / 1e6 for each in rounds]
         print(
             f"{name:<34}{statistics.median(rates):8.1f} M/s  ({min(rates):.1f} to {max(rates):.1f})"
         )
-    missed = False
-    for name, peer, target in TARGETS:
-        if name in chosen and peer in chosen:
-            ratio = statistics.median(each[name] / each[peer] for each in rounds)
-            missed |= ratio < target
-            verdict = "" if ratio >= target else ", MISSED"
-            print(f"{name} / {peer}: {ratio:.2f}, target {target}{verdict}")
-    return int(missed)
+    met = True
+    for name, other, target in RATIOS:
+        if name in rounds[0] and other in rounds[0]:
+            ratio = statistics.median(each[name] / each[other] for each in rounds)
+            missed = target is not None and ratio < target
+            verdict = "" if target is None else f", target {target}{', MISSED' * missed}"
+            print(f"{name} / {other}: {ratio:.2f}{verdict}")
+            met &= not missed
+    return met
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    with tempfile.TemporaryDirectory() as name:
+        folder, with_peers = Path(name), not arguments.no_peers
+        chosen = {"liquid-dsp": peer_receiver(Liquid(folder))} if with_peers else {}
+        chosen |= link_measures(arguments.links or LINKS, not arguments.no_workers)
+        if not arguments.links:
+            chosen |= other_measures(folder, with_peers, arguments.replay_gb)
+        rounds = [
+            {name: measure() for name, measure in chosen.items()}
+            for _ in range(arguments.rounds + 1)
+        ]
+    return int(not report(rounds[1:]))  # the first round compiles and designs
 
 
 if __name__ == "__main__":

@@ -4,33 +4,29 @@ import re
 from collections.abc import Iterator
 
 from tools.measurements.scripts import all_lines, line, output_of
-from tools.measurements.tables import Row, code, generator, interval, rate
+from tools.measurements.tables import Row, generator, interval, rate
+from tools.timed_links import LINKS
 
 NUMBER = r"([\d.]+)"
 PEERS = "(liquid-dsp|GNU Radio)"
 
-# What tools/benchmark.py calls each measurement, and what the page does.
-RATES = {
+# What tools/benchmark.py calls each measurement beside the links, and what the page does.
+OTHERS = {
     "liquid-dsp": "liquid-dsp",
     "GNU Radio": "GNU Radio",
-    "mobile w-ble": "`mobile` with `w-ble`",
-    "w-ble with every defence engaged": "`w-ble` with every defence engaged",
-    "mobile turbo": "`mobile` with `turbo`",
-    "mobile-cdma": "`mobile-cdma`",
-    "LDPC w-ble at 14 dB": "`ldpc-1/2` with `w-ble`, at 14.3 dB",
-    "LDPC turbo at 14 dB": "`ldpc-1/2` with `turbo`, at 14.3 dB",
-    "LDPC turbo at 4 dB": "`ldpc-1/2` with `turbo`, near its threshold, at 4.3 dB",
     "LDPC decoder": "The LDPC decoder alone (counting message bits)",
     "searching noise": "Searching noise for a preamble",
     "replay process": "`replay` of 4 GB, as a whole process with its log",
     "emulator": "The emulator: EVA with noise",
-    "turbo, 2 workers, by the clock": "`turbo` on two workers, by the wall clock",
     "band equalizer": "The band equalizer alone, Q = 2 (counting carriers)",
 }
-LABELS = RATES | {
-    "turbo, 1 worker, by the clock": "The same on one worker",
-    "GNU Radio fader": "GNU Radio's selective fader",
-    "LAPACK solve": "LAPACK's `cpbsv`",
+COMPARISONS = {
+    ("mobile", "GNU Radio"): "GNU Radio",
+    ("searching noise", "liquid-dsp"): "liquid-dsp",
+    ("replay process", "liquid-dsp"): "liquid-dsp",
+    ("band equalizer", "LAPACK solve"): "LAPACK's `cpbsv`",
+    ("emulator", "GNU Radio fader"): "GNU Radio's selective fader",
+    ("emulator", "liquid-dsp"): "liquid-dsp",
 }
 
 
@@ -38,22 +34,40 @@ def benchmark() -> str:
     return output_of("benchmark.py", "--rounds", "9", "--replay-gb", "4")
 
 
+def rate_cells(name: str) -> Row:
+    pattern = rf"{re.escape(name)} +{NUMBER} M/s +\({NUMBER} to {NUMBER}\)"
+    median, slowest, fastest = line(pattern, benchmark())
+    return {"Median (MS/s)": median, "Range (MS/s)": f"{slowest} to {fastest}"}
+
+
+def ratio(name: str, other: str) -> str:
+    return line(rf"{re.escape(name)} / {re.escape(other)}: {NUMBER}", benchmark())[0]
+
+
+@generator("speed-links", timed=True)
+def links() -> Iterator[Row]:
+    for name, link in LINKS.items():
+        workers = f"{name}, 2 workers", f"{name}, 1 worker"
+        yield {
+            "Link": link.label,
+            **rate_cells(name),
+            "Times liquid-dsp": ratio(name, "liquid-dsp"),
+            "Target": "" if link.target is None else f"{link.target:g}",
+            "Two workers over one": ratio(*workers) if link.must_scale else "",
+        }
+
+
 @generator("speed-rates", timed=True)
 def rates() -> Iterator[Row]:
-    for name, label in RATES.items():
-        pattern = rf"{re.escape(name)} +{NUMBER} M/s +\({NUMBER} to {NUMBER}\)"
-        median, slowest, fastest = line(pattern, benchmark())
-        yield {"What": label, "Median (MS/s)": median, "Range (MS/s)": f"{slowest} to {fastest}"}
+    for name, label in OTHERS.items():
+        yield {"What": label, **rate_cells(name)}
 
 
 @generator("speed-ratios", timed=True)
 def ratios() -> Iterator[Row]:
-    for name, other, ratio in all_lines(rf"(.+) / (.+): {NUMBER}", benchmark()):
-        yield {
-            "What": LABELS.get(name, name),
-            "Compared with": LABELS.get(other, other),
-            "Times as fast": ratio,
-        }
+    for (name, other), other_label in COMPARISONS.items():
+        label = OTHERS.get(name) or LINKS[name].label
+        yield {"What": label, "Compared with": other_label, "Times as fast": ratio(name, other)}
 
 
 @generator("speed-responsiveness", timed=True)
@@ -95,28 +109,6 @@ def by_carriers() -> Iterator[Row]:
         by_size = dict(zip(sizes, times_ns, strict=True))
         shown = {f"{size:,} carriers (ns)": by_size[size] for size in (128, 1024, 4096)}
         yield {"Q": q} | shown | {"Slowest size over fastest": spread}
-
-
-@generator("speed-families", timed=True)
-def families() -> Iterator[Row]:
-    links = {
-        "mobile": ("mobile", "`w-ble`"),
-        "mimo 2x2 turbo": ("mobile-mimo", "2 × 2, `turbo`"),
-        "mimo 2x2 w-ble": ("mobile-mimo", "2 × 2, `w-ble`"),
-        "mimo 2x2 bit-turbo": ("mobile-mimo", "2 × 2, `bit-turbo`"),
-        "mimo 1x2 turbo": ("mobile-mimo", "1 × 2, `turbo`"),
-        "mimo 4x4 turbo": ("mobile-mimo", "4 × 4, `turbo`"),
-        "sc-fdma mmse-dfe": ("mobile-sc-fdma", "`mmse-dfe`"),
-        "sc-fdma iterative": ("mobile-sc-fdma", "`iterative`"),
-        "sc-fdma designed": ("mobile-sc-fdma", "`turbo`, with `design_doppler`"),
-        "otfs turbo": ("mobile-otfs", "`turbo`"),
-        "afdm turbo": ("mobile-afdm", "`turbo`"),
-        "zp trained": ("mobile-zp", "`mmse-dfe`, trained"),
-        "zp blind": ("mobile-zp", "`mmse-dfe`, blind"),
-    }
-    for printed, (profile, receiver) in links.items():
-        [value] = line(rf"{printed} +{NUMBER} MS/s", output_of("benchmark_families.py"))
-        yield {"Profile": code(profile), "Receiver": receiver, "Rate on one core (MS/s)": value}
 
 
 @generator("peer-error-rates")
