@@ -11,6 +11,7 @@ from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.stages import SoftSymbols
 from hilbench.kernels import demapper as kernels
 from hilbench.kernels.lanes import WIDTH
+from hilbench.kernels.plain_symbols import soft_bit_rows
 
 NO_HINTS = np.zeros((0, 0, WIDTH), np.float32)
 _LEAST_VARIANCE = 1e-12
@@ -18,10 +19,23 @@ _LEAST_VARIANCE = 1e-12
 
 def soft_bits(found: SoftSymbols, alphabet: Constellation) -> np.ndarray:
     """float32 (..., bits): log-likelihood ratios over all the points, positive for a 0."""
-    symbols, precisions = symbols_in_lanes(found)
-    llrs = empty_reals(1, symbols.shape[1], alphabet.bits)
-    kernels.soft_bits(symbols, precisions, 0, alphabet.parts, llrs)
-    return _from_lanes(llrs[0], found.means.shape)
+    shape = found.means.shape
+    rows = in_rows(found, shape[0] if len(shape) == 2 else 1)
+    llrs = np.empty((*rows.means.shape, alphabet.bits), np.float32)
+    soft_bit_rows(*rows, alphabet.parts, llrs)
+    return llrs.reshape(*shape, alphabet.bits)
+
+
+def in_rows(found: SoftSymbols, frames: int) -> SoftSymbols:
+    """(frames, symbols), as `kernels.plain_symbols` takes them. Copied only if need be."""
+    variances = found.variances
+    if np.shape(variances) != found.means.shape:
+        variances = np.broadcast_to(variances, found.means.shape)
+    shape = frames, found.means.size // max(frames, 1)
+    return SoftSymbols(
+        np.require(found.means, np.complex64, ["C", "W"]).reshape(shape),
+        np.require(variances, np.float32, ["C", "W"]).reshape(shape),
+    )
 
 
 def beliefs(

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.demapper import NO_HINTS, symbols_from_lanes, symbols_in_lanes
+from hilbench.dsp.demapper import NO_HINTS, in_rows
 from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import SoftSymbols
+from hilbench.kernels.plain_symbols import calibrate_rows
 from hilbench.kernels.variances import Alphabet, Feedback, doubt_feedback, fit_variances
 
 _LEAST_SHARE = 0.7  # see `fit_variances`
@@ -47,22 +48,19 @@ class Calibrator:
         """In place. `linear` is the same frame without feedback, if the receiver has used any."""
         symbols, precisions = found
         stated = precisions.copy()
-        # Soft feedback draws each symbol towards a point, which a fit takes for less noise.
-        kept = 1.0 if linear and self._feedback.is_soft else _LEAST_SHARE
+        kept = self._least_share(linear is not None)
         followed = fit_variances(symbols, stated, self._alphabet, NO_HINTS, kept, precisions)
         if linear:
             doubt_feedback(*linear, self._alphabet.margin, self._feedback, followed, *found)
 
     def corrected(self, found: SoftSymbols, linear: SoftSymbols | None = None) -> SoftSymbols:
         """The same on plain arrays, (frames, symbols)."""
-        result = SoftSymbols(*(np.empty(found.means.shape, x) for x in (np.complex64, np.float32)))
-        for frame in range(len(found.means)):
-            own = _frame_in_lanes(found, frame)
-            self.correct(own, linear and _frame_in_lanes(linear, frame))
-            result.means[frame], precisions = symbols_from_lanes(*own, found.means.shape[1:])
-            result.variances[frame] = 1 / precisions
+        frames, kept = len(found.means), self._least_share(linear is not None)
+        result = SoftSymbols(*(x.copy() for x in in_rows(found, frames)))
+        before = in_rows(linear, frames) if linear else SoftSymbols(*(x[:0] for x in result))
+        calibrate_rows(*result, *before, self._alphabet, NO_HINTS, kept, self._feedback)
         return result
 
-
-def _frame_in_lanes(found: SoftSymbols, frame: int) -> LaneSymbols:
-    return LaneSymbols(*symbols_in_lanes(SoftSymbols(found.means[frame], found.variances[frame])))
+    def _least_share(self, has_fed_back: bool) -> float:
+        """Soft feedback draws each symbol towards a point, which a fit takes for less noise."""
+        return 1.0 if has_fed_back and self._feedback.is_soft else _LEAST_SHARE

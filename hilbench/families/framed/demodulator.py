@@ -12,7 +12,6 @@ from hilbench.dsp.coding.frame_code import Decoded, FrameCode
 from hilbench.dsp.demapper import soft_bits
 from hilbench.dsp.equalizers.band_detector import BandDetector
 from hilbench.dsp.equalizers.comparators import serial_zf, taylor
-from hilbench.dsp.equalizers.feedback import nearest_index
 from hilbench.dsp.equalizers.receive_design import LiveDesigner
 from hilbench.dsp.estimators.any_grid import GridEstimator
 from hilbench.dsp.estimators.conditions import Levels
@@ -23,9 +22,8 @@ from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.equalized import Batch
 from hilbench.families.framed.waveform import Waveform
 from hilbench.families.frames import View
+from hilbench.kernels.plain_symbols import LARGEST_SYMBOL, bit_spacing, decide_rows
 from hilbench.kernels.symbols import LARGEST_ERROR
-
-LARGEST_SYMBOL = 1e4  # unbiased: zero forcing can return anything in a fade
 
 
 class Marks(NamedTuple):
@@ -86,6 +84,10 @@ class Demodulator(ABC):
         """`specs` are the built-in receivers that `demodulate` runs."""
         self.waveform, self.options, self.specs = waveform, options, specs
         self.code = FrameCode(waveform.bit_places, options.code)
+        self._bit_spacing = bit_spacing(waveform.constellation.bits)
+        # For each channel bit, its place among the symbols' bits. None if that is the same.
+        sources = np.argsort(waveform.bit_places.ravel())
+        self._bit_sources = None if (np.diff(sources) == 1).all() else sources
 
     @abstractmethod
     def demodulate(
@@ -146,18 +148,22 @@ class Demodulator(ABC):
 
     def decide(self, payload: SoftSymbols, out: Decisions, frames: slice) -> None:
         """Write the payload's symbols, (frames, symbols), into these frames of `out`."""
-        alphabet, places = self.waveform.constellation, self.waveform.bit_places
-        parts = np.ascontiguousarray(payload.means, complex).view(float)
-        symbols = parts.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL).astype(np.float32).view(np.complex64)
-        chosen = nearest_index(symbols, alphabet.points)
-        bits = np.empty((len(symbols), places.size), np.uint8)
-        bits[:, places] = alphabet.labels.take(chosen, axis=0)
-        out.bits[frames] = np.packbits(bits, axis=1, bitorder="little")
-        errors = abs(symbols - alphabet.points[chosen]) ** 2
-        out.evm[frames] = np.minimum(errors, self.largest_error).mean(axis=1)
+        alphabet, sources, means = self.waveform.constellation, self._bit_sources, payload.means
+        if means.dtype != np.complex64:  # it may hold more than single precision can
+            parts = np.ascontiguousarray(means, complex).view(float)
+            means = parts.clip(-LARGEST_SYMBOL, LARGEST_SYMBOL).view(complex)
+        means, packed = np.require(means, np.complex64, ["C", "W"]), out.bits[frames]
+        if means.shape != (len(packed), self.waveform.channel_bits // alphabet.bits):
+            raise ValueError(f"Symbols {means.shape} do not fit {len(packed)} frames' payloads.")
+        symbols, slicer = np.empty_like(means), (alphabet.alphabet, self._bit_spacing)
+        decide_rows(means, *slicer, float(self.largest_error), symbols, packed, out.evm[frames])
+        if sources is not None:
+            bits = np.unpackbits(packed, axis=1, bitorder="little").take(sources, axis=1)
+            packed[:] = np.packbits(bits, axis=1, bitorder="little")
         out.batches.append(Batch(frames.start or 0, symbols))
         if out.llrs is not None:
-            out.llrs[frames][:, places] = soft_bits(payload._replace(means=symbols), alphabet)
+            llrs = soft_bits(payload._replace(means=symbols), alphabet).reshape(len(symbols), -1)
+            out.llrs[frames] = llrs if sources is None else llrs.take(sources, axis=1)
         if out.symbols is not None:
             out.symbols.means[frames], out.symbols.variances[frames] = symbols, payload.variances
 

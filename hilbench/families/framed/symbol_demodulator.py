@@ -15,9 +15,10 @@ from hilbench.dsp.variances import Calibrator
 from hilbench.families.base import ReceiverOptions, TruePaths
 from hilbench.families.framed.burst_blocks import Bursts, error_excess, tally_bursts
 from hilbench.families.framed.cutting import Frame, each_frame
-from hilbench.families.framed.demodulator import LARGEST_SYMBOL, Demodulated, Demodulator, Marks
+from hilbench.families.framed.demodulator import Demodulated, Demodulator, Marks
 from hilbench.families.framed.symbol_map import MappedWaveform
 from hilbench.families.frames import View
+from hilbench.kernels.plain_symbols import LARGEST_SYMBOL
 
 
 class Outcome(NamedTuple):
