@@ -15,7 +15,7 @@ from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import SoftSymbols
 from hilbench.kernels.plain_symbols import calibrate_rows
-from hilbench.kernels.variances import Alphabet, Feedback, doubt_feedback, fit_variances
+from hilbench.kernels.variances import Alphabet, Feedback, calibrate_frames
 
 _LEAST_SHARE = 0.7  # see `fit_variances`
 _SOFT = Feedback(by_distance=0.3, by_gain=0.3, pull=0.0, is_soft=True)
@@ -28,7 +28,7 @@ _HARD_BEFORE_A_CODE = Feedback(by_distance=0.3, by_gain=0.4, pull=0.5, is_soft=F
 
 
 class LaneSymbols(NamedTuple):
-    """One frame's unbiased symbols and their inverse variances, each (1, symbols) in lanes."""
+    """Unbiased symbols and their inverse variances, each (frames, symbols) in lanes."""
 
     symbols: np.ndarray
     precisions: np.ndarray
@@ -44,14 +44,27 @@ class Calibrator:
         soft = _SOFT if streams == 1 else _SOFT_ON_STREAMS
         self._feedback = soft if spec.iterative else _HARD_BEFORE_A_CODE if coded else _HARD
 
-    def correct(self, found: LaneSymbols, linear: LaneSymbols | None = None) -> None:
-        """In place. `linear` is the same frame without feedback, if the receiver has used any."""
-        symbols, precisions = found
-        stated = precisions.copy()
-        kept = self._least_share(linear is not None)
-        followed = fit_variances(symbols, stated, self._alphabet, NO_HINTS, kept, precisions)
-        if linear:
-            doubt_feedback(*linear, self._alphabet.margin, self._feedback, followed, *found)
+    def correct(
+        self, found: LaneSymbols, linear: LaneSymbols | None = None, own: slice = slice(None)
+    ) -> None:
+        """In place, for each frame's `own` symbols.
+
+        `linear` is the same frames without feedback, if the receiver has used any.
+        """
+        first, stop, _ = own.indices(found.symbols.shape[1])
+        before = linear or LaneSymbols(found.symbols[:0], found.precisions[:0])
+        kept, places = self._least_share(linear is not None), (first, stop - first)
+        calibrate_frames(
+            found.symbols,
+            found.precisions,
+            before.symbols,
+            before.precisions,
+            *places,
+            self._alphabet,
+            NO_HINTS,
+            kept,
+            self._feedback,
+        )
 
     def corrected(self, found: SoftSymbols, linear: SoftSymbols | None = None) -> SoftSymbols:
         """The same on plain arrays, (frames, symbols)."""

@@ -147,3 +147,31 @@ def doubt_feedback(
         doubt += smaller(gain, 0.0) * feedback.pull  # zero forcing may lose; the pull mends that
         store(precisions, s, 1.0 / smaller(variance + doubt * risk, MOST))
         store(symbols, s, x + back * (risk * feedback.pull))
+
+
+@kernel
+def calibrate_frames(
+    symbols: np.ndarray,
+    precisions: np.ndarray,
+    linear_symbols: np.ndarray,
+    linear_precisions: np.ndarray,
+    first: int,
+    count: int,
+    alphabet: Alphabet,
+    no_hints: np.ndarray,
+    least_share: float,
+    feedback: Feedback,
+) -> None:
+    """`fit_variances` in place, on `count` symbols of each frame from the `first` on.
+
+    `doubt_feedback` follows, unless the linear arrays have no frames.
+    """
+    stated, own = np.empty((1, count, WIDTH), np.float32), slice(first, first + count)
+    for frame in range(len(symbols)):
+        found, fitted = symbols[frame][own][None], precisions[frame][own][None]
+        for s in range(count):
+            store(stated, s, load_real(fitted, s))
+        followed = fit_variances(found, stated, alphabet, no_hints, least_share, fitted)
+        if len(linear_symbols):
+            linear = linear_symbols[frame][own][None], linear_precisions[frame][own][None]
+            doubt_feedback(*linear, alphabet.margin, feedback, followed, found, fitted)

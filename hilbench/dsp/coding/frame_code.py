@@ -1,5 +1,6 @@
 """A frame's payload bytes to and from the bits that its carriers hold."""
 
+import functools
 import math
 import zlib
 from typing import NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 
 from hilbench.core.errors import ConfigError
 from hilbench.dsp.coding.code import BuiltInCode, Code
-from hilbench.dsp.coding.ldpc import Ldpc, LdpcDecoder, LdpcRate
+from hilbench.dsp.coding.ldpc import Ldpc, LdpcDecoder, LdpcEncoder, LdpcRate
+from hilbench.dsp.coding.ldpc.code import ITERATIONS, NO_EXTRINSIC
 from hilbench.dsp.plug_ins import CheckedCode
 from hilbench.dsp.sequences import scrambler
-
-_CRC_BYTES = 4
+from hilbench.kernels.checked_frames import CRC_BYTES, decode_frames
 
 
 class Decoded(NamedTuple):
@@ -21,11 +22,15 @@ class Decoded(NamedTuple):
     messages: np.ndarray  # uint8 (frames, payload_bytes), still scrambled
     crc_ok: np.ndarray  # bool (frames,)
 
+    def select(self, frames: np.ndarray | slice) -> "Decoded":
+        return Decoded(self.messages[frames], self.crc_ok[frames])
+
 
 class FrameCode:
     """Scrambling; with a code also a CRC-32, the code itself and an interleaver.
 
     Channel bits are packed into bytes, least significant first, as payload bits are.
+    Decoding is not for two threads.
 
     Args:
         bit_places: (symbols, bits): where each symbol's bits are among the channel bits.
@@ -50,7 +55,7 @@ class FrameCode:
             self._code = CheckedCode(code, self.channel_bits)
             self.places = _interleaver(self.channel_bits)[: self._code.coded_bits]
         if self._code is not None:
-            self.payload_bytes = self._code.message_bits // 8 - _CRC_BYTES
+            self.payload_bytes = self._code.message_bits // 8 - CRC_BYTES
             if self.payload_bytes < 1:
                 raise ConfigError(
                     f"A frame of {self.channel_bits} bits has no room for a code. "
@@ -69,9 +74,16 @@ class FrameCode:
         checked = np.hstack([scrambled, _crcs(scrambled)])
         # A message that is no whole number of bytes ends in zeros.
         message = np.unpackbits(checked, axis=1, count=self._code.message_bits, bitorder="little")
+        if self.ldpc:
+            return self._encoder.encode(message)
         bits = self._filling(numbers)
         bits[:, self.places] = self._code.encode(message)
         return np.packbits(bits, axis=1, bitorder="little")
+
+    @functools.cached_property
+    def _encoder(self) -> LdpcEncoder:
+        assert self.ldpc is not None
+        return LdpcEncoder(self.ldpc, self.places)
 
     def _filling(self, numbers: np.ndarray) -> np.ndarray:
         """For the channel bits that the codeword leaves free.
@@ -88,42 +100,66 @@ class FrameCode:
         return np.asarray(payloads ^ scrambler(numbers, self.payload_bytes))
 
     def decode(self, llrs: np.ndarray, numbers: np.ndarray) -> Decoded:
-        """From float32 (frames, channel_bits)."""
+        """From float32 (frames, channel_bits), by the code's own `decode`."""
         assert self._code is not None
-        return self.checked(self._code.decode(llrs.take(self.places, axis=1), numbers))
+        bits = self._code.decode(llrs.take(self.places, axis=1), numbers)
+        whole, size = np.packbits(bits, axis=1, bitorder="little"), self.payload_bytes
+        messages, crcs = whole[:, :size], whole[:, size : size + CRC_BYTES]
+        return Decoded(messages, (_crcs(messages) == crcs).all(axis=1))
+
+    def decode_rest(self, llrs: np.ndarray, out: Decoded, numbers: np.ndarray | None) -> None:
+        """Decode those frames of `out` whose CRC does not hold yet.
+
+        A built-in code needs no `numbers`, so it can run before the frames have any.
+        """
+        if self.ldpc:
+            decode_frames(self._decoder.arrays, llrs, ITERATIONS, False, False, NO_EXTRINSIC, *out)
+            return
+        left = np.flatnonzero(~out.crc_ok)
+        found = self.decode(llrs[left], left if numbers is None else numbers[left])
+        out.messages[left], out.crc_ok[left] = found
+
+    @functools.cached_property
+    def _decoder(self) -> LdpcDecoder:
+        assert self.ldpc is not None
+        return LdpcDecoder(self.ldpc, self.places)
 
     def undecoded(self, frames: int) -> Decoded:
         return Decoded(np.zeros((frames, self.payload_bytes), np.uint8), np.zeros(frames, bool))
 
-    def checked(self, bits: np.ndarray) -> Decoded:
-        """From a decoder's (frames, k) bits."""
-        whole, size = np.packbits(bits, axis=1, bitorder="little"), self.payload_bytes
-        messages, crcs = whole[:, :size], whole[:, size : size + _CRC_BYTES]
-        return Decoded(messages, (_crcs(messages) == crcs).all(axis=1))
-
 
 class Attempts:
-    """Decodes one frame with a built-in code, and again as its soft bits improve."""
+    """Decodes frames with a built-in code, and one of them again as its soft bits improve.
 
-    def __init__(self, code: FrameCode) -> None:
-        self._code = code
-        self._ldpc = None if code.ldpc is None else LdpcDecoder(code.ldpc, code.places)
+    Args:
+        iterations: of the LDPC decoder in each attempt.
+        hints: float32 (channel_bits,), which LDPC fills with what it adds to each soft bit.
+    """
 
-    def restart(self) -> None:
-        """For a new frame."""
+    def __init__(self, code: FrameCode, iterations: int, hints: np.ndarray | None) -> None:
+        self._code, self._iterations = code, iterations
+        self._hints = NO_EXTRINSIC if hints is None else hints
+        self._ldpc = None if code.ldpc is None else LdpcDecoder(code.ldpc, code.places).arrays
+
+    def until_failure(self, llrs: np.ndarray, out: Decoded, goes_on: bool = False) -> int:
+        """Decode the rows of float32 `llrs` into `out`. Returns how many precede a failed CRC.
+
+        A row begins with a frame's channel bits. With `goes_on`, it is the frame that failed last.
+        """
         if self._ldpc:
-            self._ldpc.restart()
-
-    def decode(self, llrs: np.ndarray, iterations: int, hints: np.ndarray | None) -> Decoded:
-        """From float32 (channel_bits,). LDPC fills `hints` with what it adds to each of them."""
-        if self._ldpc:
-            return self._code.checked(self._ldpc.run(llrs, iterations, hints)[None])
-        return self._code.decode(llrs[None], np.zeros(1, np.int64))
+            attempt = self._iterations, goes_on, True, self._hints
+            return decode_frames(self._ldpc, llrs, *attempt, *out)
+        for row in range(len(llrs)):
+            one = slice(row, row + 1)
+            self._code.decode_rest(llrs[one], out.select(one), None)
+            if not out.crc_ok[row]:
+                return row
+        return len(llrs)
 
 
 def _crcs(frames: np.ndarray) -> np.ndarray:
     sums = np.array([zlib.crc32(frame) for frame in np.ascontiguousarray(frames)], "<u4")
-    return sums.view(np.uint8).reshape(-1, _CRC_BYTES)
+    return sums.view(np.uint8).reshape(-1, CRC_BYTES)
 
 
 def _interleaver(count: int) -> np.ndarray:

@@ -92,7 +92,7 @@ class FrameDecoder:
             marks.surveys[:] = surveyor.survey
         located = Located(samples, 0, marks, starts, np.zeros(count))
         every = Sequenced(np.arange(count), numbers, np.zeros(count, np.int64))
-        found = self.demodulator.demodulate(samples, marks, paths)
+        found = self.demodulator.demodulate_and_decode(samples, marks, paths)
         return self.decode(located, found, [every] * len(found.decisions), paths)
 
     def decode(
@@ -114,7 +114,7 @@ class FrameDecoder:
             some = slice(None) if len(accepted.chosen) == len(located.starts) else accepted.chosen
             decided = staged.get(index) or _select(found.decisions[slot], some)
             own = located.select(some)
-            payloads, crc_ok = self._payloads(decided, accepted.numbers)
+            payloads, crc_ok = self._payloads(decided, accepted.numbers, index in staged)
             chosen = np.arange(len(payloads)) if index in staged else accepted.chosen
             frames = Frames(
                 receiver=index,
@@ -137,15 +137,16 @@ class FrameDecoder:
         return results
 
     def _payloads(
-        self, decided: Decisions, numbers: np.ndarray
+        self, decided: Decisions, numbers: np.ndarray, is_staged: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """With a code, also whether each one's CRC holds."""
         if decided.llrs is None or decided.decoded is None:
             return self._code.scrambled(decided.bits, numbers), None
-        messages, crc_ok = (x.copy() for x in decided.decoded)
-        left = ~crc_ok
-        messages[left], crc_ok[left] = self._code.decode(decided.llrs[left], numbers[left])
-        return self._code.scrambled(messages, numbers), crc_ok
+        decoded = decided.decoded
+        if is_staged or not self._code.is_built_in:  # else the demodulator has done so
+            decoded = Decoded(*(x.copy() for x in decoded))
+            self._code.decode_rest(decided.llrs, decoded, numbers)
+        return self._code.scrambled(decoded.messages, numbers), decoded.crc_ok
 
     def _run_stages(
         self, located: Located, accepted: Sequenced, paths: TruePaths | None
@@ -209,5 +210,5 @@ def _select(decisions: Decisions, frames: np.ndarray | slice) -> Decisions:
         evm=decisions.evm[frames],
         symbols=symbols and SoftSymbols(symbols.means[frames], symbols.variances[frames]),
         batches=decisions.batches,
-        decoded=decoded and Decoded(decoded.messages[frames], decoded.crc_ok[frames]),
+        decoded=decoded and decoded.select(frames),
     )

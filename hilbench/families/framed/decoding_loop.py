@@ -1,5 +1,6 @@
 """The decoder inside a turbo receiver's loop, for every family."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -25,9 +26,12 @@ class DecodingLoop:
     """
 
     def __init__(self, code: FrameCode, passes: int, users: int = 1) -> None:
-        self._passes, self._users = passes, users if code.ldpc else 1
-        self._attempts = [Attempts(code) for _ in range(self._users)]
+        self._passes, self._unwanted = passes, code.undecoded(1)
         self.hints = np.zeros((users, code.channel_bits), np.float32) if code.ldpc else None
+        self._wanted, *self._others = (
+            Attempts(code, _ITERATIONS, own)
+            for own in ([None] if self.hints is None else self.hints)
+        )
 
     @classmethod
     def of(
@@ -42,17 +46,30 @@ class DecodingLoop:
 
         `detect(p)` makes pass p, from 0 on, and gives float32 (users, channel_bits) soft bits.
         """
-        for attempts in self._attempts:
-            attempts.restart()
-        for number in range(self._passes + 1):
-            llrs = detect(number)
-            decoded = self._decode(llrs, 0)
-            if decoded.crc_ok[0]:
-                out.messages[frame], out.crc_ok[frame] = decoded.messages[0], True
-                return
-            for user in range(1, self._users if number < self._passes else 0):
-                self._decode(llrs, user)
+        own = out.select(slice(frame, frame + 1))
+        self.run_all(detect(0)[None], lambda _, number: detect(number), own)
 
-    def _decode(self, llrs: np.ndarray, user: int) -> Decoded:
-        hints = None if self.hints is None else self.hints[user]
-        return self._attempts[user].decode(llrs[user], _ITERATIONS, hints)
+    def run_all(
+        self, firsts: np.ndarray, detect: Callable[[int, int], np.ndarray], out: Decoded
+    ) -> None:
+        """The same for all the frames of `out`, without Python for those that need no more passes.
+
+        `firsts` is float32 (frames, users, channel_bits), from pass 0. `detect(frame, p)` makes the
+        later ones.
+        """
+        rows, frame = firsts.reshape(len(firsts), -1), 0
+        while frame < len(rows):
+            frame += self._wanted.until_failure(rows[frame:], out.select(slice(frame, None)))
+            if frame < len(rows):
+                own = out.select(slice(frame, frame + 1))
+                self._refine(firsts[frame], functools.partial(detect, frame), own)
+            frame += 1
+
+    def _refine(self, llrs: np.ndarray, detect: Callable[[int], np.ndarray], out: Decoded) -> None:
+        for number in range(1, self._passes + 1):
+            for user, attempts in enumerate(self._others, 1):
+                self._unwanted.crc_ok[0] = False
+                attempts.until_failure(llrs[user : user + 1], self._unwanted, goes_on=number > 1)
+            llrs = detect(number)
+            if self._wanted.until_failure(llrs[:1], out, goes_on=True):
+                return

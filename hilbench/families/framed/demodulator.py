@@ -55,7 +55,7 @@ class Decisions(NamedTuple):
     evm: np.ndarray  # mean squared distance to the nearest symbol
     symbols: SoftSymbols | None  # the payload's, (frames, symbols), if the arrays are kept
     batches: list[Batch]  # the same in any form, always; each `decide` adds one
-    decoded: Decoded | None  # with a code: those frames whose CRC has held in a `DecodingLoop`
+    decoded: Decoded | None  # with a code: the frames so far, and whether their CRC holds
 
     @property
     def is_soft(self) -> bool:
@@ -88,6 +88,16 @@ class Demodulator(ABC):
         # For each channel bit, its place among the symbols' bits. None if that is the same.
         sources = np.argsort(waveform.bit_places.ravel())
         self._bit_sources = None if (np.diff(sources) == 1).all() else sources
+
+    def demodulate_and_decode(
+        self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
+    ) -> Demodulated:
+        """All that a worker can do alone. A plug-in code must wait for the frames' numbers."""
+        found = self.demodulate(samples, marks, true_paths)
+        for decided in found.decisions if self.code.is_built_in else ():
+            if decided.llrs is not None and decided.decoded is not None:
+                self.code.decode_rest(decided.llrs, decided.decoded, None)
+        return found
 
     @abstractmethod
     def demodulate(

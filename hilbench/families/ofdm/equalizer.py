@@ -87,30 +87,32 @@ class Equalizer:
         self._receive(0, count, frames, self._windows(estimated), self._carriers, self._scratch)
         if self._turbo and out.is_soft:
             self._table.keep_as_linear(count)
+        every, own = slice(count), slice(first, first + count)
         if self._loop and out.decoded:
-            for frame in range(count):
-                detect = functools.partial(self._detect, frames, estimated, frame)
-                self._loop.run(detect, out.decoded, first + frame)
+            self._correct(every, fed_back=False)
+            detect = functools.partial(self._detect, frames, estimated)
+            self._loop.run_all(self._table.soft_bits(every), detect, out.decoded.select(own))
         else:
             if self._turbo:
                 self._turbo.refine(frames, estimated, self._passes)
-            for frame in range(count if out.is_soft else 0):
-                self._correct(frame, fed_back=self._feedback or self._turbo is not None)
-        self._table.decide(out, slice(first, first + count))
+            if out.is_soft:
+                self._correct(every, fed_back=self._feedback or self._turbo is not None)
+        self._table.decide(out, own)
 
     def _detect(
         self, frames: LaneFrames, estimated: Estimated, frame: int, number: int
     ) -> np.ndarray:
-        """For `DecodingLoop.run`. Pass 0 has been made for all the frames."""
-        if number and self._turbo:
-            self._turbo.make_pass(frames, estimated, frame, number)
-        self._correct(frame, fed_back=number > 0)
-        return self._table.soft_bits(frame)
+        """One more pass, for `DecodingLoop.run_all`."""
+        assert self._turbo is not None
+        one = slice(frame, frame + 1)
+        self._turbo.make_pass(frames, estimated, frame, number)
+        self._correct(one, fed_back=True)
+        return np.asarray(self._table.soft_bits(one)[0])
 
-    def _correct(self, frame: int, fed_back: bool) -> None:
+    def _correct(self, frames: slice, fed_back: bool) -> None:
         if self._cleaning:
-            self._table.doubt_outliers(frame)
-        self._table.correct(self._calibrator, frame, fed_back)
+            self._table.doubt_outliers(frames)
+        self._table.correct(self._calibrator, frames, fed_back)
 
     def _windows(self, estimated: Estimated) -> WindowBank:
         spreads, taps, leakages = self._bank.tables(estimated.designs)

@@ -46,7 +46,6 @@ class SymbolTable:
         self._constellation = waveform.constellation
         self.count, self._users = len(lengths), len(users)
         self._masked = np.flatnonzero(waveform.header_mask)
-        self._llrs = zero_reals(1, self.count - self.header, waveform.constellation.bits)
         self.symbols = zero_complexes(frames, self.count)
         self.precisions = zero_reals(frames, self.count)
         self.linear_symbols = zero_complexes(frames, self.count)
@@ -57,25 +56,25 @@ class SymbolTable:
         self.linear_symbols[:frames] = self.symbols[:frames]
         self.linear_precisions[:frames] = self.precisions[:frames]
 
-    def correct(self, calibrator: Calibrator, frame: int, fed_back: bool) -> None:
-        """Make one frame's precisions honest, for the wanted user's payload."""
-        own = np.s_[frame : frame + 1, self.header : self.header + self.payload]
-        linear = LaneSymbols(self.linear_symbols[own], self.linear_precisions[own])
-        found = LaneSymbols(self.symbols[own], self.precisions[own])
-        calibrator.correct(found, linear if fed_back else None)
+    def correct(self, calibrator: Calibrator, frames: slice, fed_back: bool) -> None:
+        """Make these frames' precisions honest, for the wanted user's payload."""
+        linear = LaneSymbols(self.linear_symbols[frames], self.linear_precisions[frames])
+        found = LaneSymbols(self.symbols[frames], self.precisions[frames])
+        own = slice(self.header, self.header + self.payload)
+        calibrator.correct(found, linear if fed_back else None, own)
 
-    def doubt_outliers(self, frame: int) -> None:
-        """Lower one frame's precisions wherever a block or a carrier belies them."""
-        one, alphabet = slice(frame, frame + 1), self._constellation.alphabet
-        doubt_outliers(
-            1, self.symbols[one], self.header, self.payload, alphabet, self.precisions[one]
-        )
+    def doubt_outliers(self, frames: slice) -> None:
+        """Lower these frames' precisions wherever a block or a carrier belies them."""
+        symbols, payload = self.symbols[frames], (self.header, self.payload)
+        alphabet = self._constellation.alphabet
+        doubt_outliers(len(symbols), symbols, *payload, alphabet, self.precisions[frames])
 
-    def soft_bits(self, frame: int) -> np.ndarray:
-        """(users, channel_bits) of one frame, until the next call."""
-        one, parts = slice(frame, frame + 1), self._constellation.parts
-        soft_bits(self.symbols[one], self.precisions[one], self.header, parts, self._llrs)
-        return self._llrs.reshape(self._users, -1)
+    def soft_bits(self, frames: slice) -> np.ndarray:
+        """(frames, users, channel_bits)."""
+        symbols, alphabet = self.symbols[frames], self._constellation
+        llrs = empty_reals(len(symbols), self.count - self.header, alphabet.bits)
+        soft_bits(symbols, self.precisions[frames], self.header, alphabet.parts, llrs)
+        return llrs.reshape(len(symbols), self._users, -1)
 
     def decide(self, out: Decisions, frames: slice) -> None:
         """Write the symbols that were despread last into these frames of `out`.

@@ -6,9 +6,11 @@ from hilbench.dsp.coding.ldpc.graph import MESSAGE_COLUMNS, core_shift, layers_o
 from hilbench.dsp.coding.ldpc.segments import segments_of, sent_places, usual_base_graph
 from hilbench.dsp.lanes import zero_reals
 from hilbench.kernels import ldpc as kernels
+from hilbench.kernels.checked_frames import FrameDecoding, pack_from
 from hilbench.kernels.lanes import WIDTH
 
 ITERATIONS = 30
+NO_EXTRINSIC = np.zeros(0, np.float32)
 _HIGHEST_RATE = 0.95
 
 
@@ -70,9 +72,14 @@ class Ldpc:
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """(frames, k) bits to uint8 (frames, n)."""
-        bits, segments = _rows(bits, self.k, "bits"), self._segments
+        bits = _rows(bits, self.k, "bits")
         if not ((bits == 0) | (bits == 1)).all():
             raise ValueError("Expected bits, which are zeros and ones.")
+        return self._whole_words(bits).take(self._taken, axis=1)
+
+    def _whole_words(self, bits: np.ndarray) -> np.ndarray:
+        """Each frame's blocks in a row, before rate matching."""
+        segments = self._segments
         count, own = len(bits) * self.blocks, segments.message_bits - segments.crc_bits
         padded = np.zeros((len(bits), self.blocks * own), np.uint8)
         padded[:, : self.k] = bits
@@ -83,7 +90,7 @@ class Ldpc:
         words = np.zeros((count, self._columns * self.lifting), np.uint8)
         words[:, : segments.message_bits] = messages
         kernels.fill_parity(self._graph, MESSAGE_COLUMNS[self.base_graph], self._core_shift, words)
-        return words.reshape(len(bits), self.blocks * words.shape[1]).take(self._taken, axis=1)
+        return words.reshape(len(bits), self.blocks * words.shape[1])
 
     def decode(self, llrs: np.ndarray, iterations: int = ITERATIONS) -> np.ndarray:
         """(frames, n) log-likelihood ratios, positive for a 0, to uint8 (frames, k) bits.
@@ -103,6 +110,24 @@ class Ldpc:
         return bits
 
 
+class LdpcEncoder:
+    """Encodes straight into packed channel bits.
+
+    Args:
+        places: (n,): where each bit of the codeword goes. They fill whole bytes.
+    """
+
+    def __init__(self, code: Ldpc, places: np.ndarray) -> None:
+        self._code, self._sources = code, np.empty(code.n, np.uint32)
+        self._sources[places] = code._taken
+
+    def encode(self, bits: np.ndarray) -> np.ndarray:
+        """(frames, k) bits to uint8 (frames, n / 8), least significant first."""
+        packed = np.empty((len(bits), len(self._sources) // 8), np.uint8)
+        pack_from(self._code._whole_words(bits), self._sources, packed)
+        return packed
+
+
 class LdpcDecoder:
     """Decodes one frame, and can go on with better soft bits. Not for two threads.
 
@@ -111,6 +136,7 @@ class LdpcDecoder:
 
     Attributes:
         checks_hold: whether the latest run ended on a codeword.
+        arrays: the same decoder, for `kernels.checked_frames`.
     """
 
     def __init__(self, code: Ldpc, sources: np.ndarray) -> None:
@@ -133,8 +159,11 @@ class LdpcDecoder:
         )
         self._bits = np.zeros((code.blocks, segments.message_bits), np.uint8)
         self._own_bits = segments.message_bits - segments.crc_bits
-        self._unwanted = np.zeros(0, np.float32)
         self.checks_hold = False
+        joined = np.zeros(-(-code.blocks * self._own_bits // 8) * 8, np.uint8)
+        self.arrays = FrameDecoding(
+            layers, self._matching, self._state, self._bits, self._own_bits, joined
+        )
 
     def restart(self) -> None:
         """Forget the frame so far."""
@@ -150,7 +179,7 @@ class LdpcDecoder:
         """
         if any(x is not None and len(x) < self._size for x in (llrs, extrinsic)):
             raise ValueError(f"Expected at least {self._size} soft bits.")
-        added = self._unwanted if extrinsic is None else extrinsic
+        added = NO_EXTRINSIC if extrinsic is None else extrinsic
         self.checks_hold = not kernels.decode_blocks(
             self._layers, self._matching, iterations, llrs, self._state, self._bits, added
         )

@@ -105,12 +105,12 @@ class ArrayEqualizer:
         if number and self._turbo:
             self._turbo.make_pass(links, frame, number)
         self._correct(fed_back=number > 0)
-        return self._table.soft_bits(0)
+        return np.asarray(self._table.soft_bits(slice(1))[0])
 
     def _correct(self, fed_back: bool) -> None:
         if self._cleaning:
-            self._table.doubt_outliers(0)
-        self._table.correct(self._calibrator, 0, fed_back)
+            self._table.doubt_outliers(slice(1))
+        self._table.correct(self._calibrator, slice(1), fed_back)
 
     def _take_antenna(self, heard: Estimated, frame: int, rx: int) -> None:
         """Fill in what one antenna received, and its noise."""
