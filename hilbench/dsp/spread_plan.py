@@ -10,10 +10,8 @@ from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.spreading import Spreading, Training, cells_to_slots, slots_to_cells
 from hilbench.dsp.stages import SoftSymbols
 from hilbench.dsp.symbol_plan import SymbolPlan
-from hilbench.kernels.symbols import SMALLEST_VARIANCE
-
-_MOST_KEPT = 0.85  # see `extrinsic`
-_SURE = 1e-12
+from hilbench.kernels.spread_symbols import MOST_KEPT
+from hilbench.kernels.symbols import SMALLEST_GAIN, SMALLEST_VARIANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class SpreadPlan(SymbolPlan):
         """Each cell is shrunk as an MMSE filter would, and the bias is removed afterwards."""
         means, variances, before, spread = (x[:, 0, :, self.used] for x in (*cells, *prior))
         weights = 1 / (variances + spread).astype(np.float32)
-        gains = self._shared(weights) + np.float32(_SURE)
+        gains = self._shared(weights) + np.float32(SMALLEST_GAIN)
         combined = before + (means - before) * (weights / gains)
         slots = cells_to_slots(self.spreading, combined.astype(np.complex64, copy=False))
         symbols = self.spreading.from_blocks(slots.take(self.data_slots, axis=-1))
@@ -109,6 +107,6 @@ def extrinsic(believed: SoftSymbols, found: SoftSymbols) -> SoftSymbols:
     A belief holds part of the detector's own error, which the next pass would only confirm. The
     share that is taken out is bounded, since the variances are not exact.
     """
-    kept = np.minimum(believed.variances / found.variances, np.float32(_MOST_KEPT))
+    kept = np.minimum(believed.variances / found.variances, np.float32(MOST_KEPT))
     means = (believed.means - kept * found.means) / (1 - kept)
     return SoftSymbols(means, np.minimum(believed.variances / (1 - kept), 1))

@@ -2,28 +2,22 @@
 
 It first subtracts the prior's means, training included, through the whole channel. What is left
 is unknown data alone, so the band need only follow the channel while data are being received.
+
+This is the staged path's form, which takes any channel estimate. `spread_passes` is the fast one.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from hilbench.dsp.equalizers.band_system import BandSystem
-from hilbench.dsp.equalizers.receive_design import one_tap_leakage, windowing
-from hilbench.dsp.estimators.bank import nearest_classes
-from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.equalizers.receive_design import one_tap_leakage
+from hilbench.dsp.equalizers.spread_band import BandDesigner
 from hilbench.dsp.lanes import WIDTH, complexes_from_lanes, reals_from_lanes
 from hilbench.dsp.maths.fourier import dft, idft
-from hilbench.dsp.maths.windows import noise_row
 from hilbench.dsp.spread_plan import SpreadPlan
-from hilbench.dsp.spreading import slots_to_cells
-from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra, lead_ramp
-
-_LEAST_LOADING = 1e-5  # of the unknown signal: single precision resolves no more
-_LEAST_GAIN = 1e-12
-_CHANCE = 1.4  # a block's residual may exceed what is expected by this factor
-_QUIET = 0.2  # of the mean power: where the data arrive with less, no window is needed
+from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
+from hilbench.kernels.spread_pass import CHANCE, LEAST_GAIN, LEAST_LOADING
 
 
 class _Combined(NamedTuple):
@@ -34,37 +28,22 @@ class _Combined(NamedTuple):
     basis: np.ndarray  # complex128 (samples, functions)
 
 
-class _BandFit(NamedTuple):
-    """Functions of time as sums of 2q + 1 tones, each of which moves a carrier to a neighbour."""
-
-    tones: np.ndarray  # (2q + 1, functions), from q carriers down to q up
-    leftover: np.ndarray  # (functions, functions): |leftover @ weights|² lies outside the band
-    noise: np.ndarray  # (2q + 1,): the first row of the windowed noise's covariance
-
-
 class SpreadDetector:
     """For frames of `WIDTH` blocks. Not for two threads.
 
     Several antennas are combined on each carrier, before the band equalizer.
 
     Args:
-        window: a name, or "designed" for one that suits the frame and its Doppler.
         weighs_bursts: take a block's noise from its residual, where that is too large.
     """
 
-    def __init__(
-        self, plan: SpreadPlan, timing: FrameTiming, q: int, window: str, weighs_bursts: bool
-    ) -> None:
-        self._plan, self._timing, self._q = plan, timing, q
-        self._weighs_bursts = weighs_bursts
-        self._presence = _data_presence(plan, timing)
-        has_quiet_edges = self._presence[0] < _QUIET
-        self._window = "none" if window == "designed" and has_quiet_edges else window
+    def __init__(self, plan: SpreadPlan, designer: BandDesigner, weighs_bursts: bool) -> None:
+        self._plan, self._designer, self._weighs_bursts = plan, designer, weighs_bursts
+        self._q = q = designer.q
         self._rows = plan.grid.occupied(q)
         self._system = BandSystem(1, self._rows.stop - self._rows.start, q)
         self._columns = slice(self._system.pad + q, self._system.pad + q + plan.size)
         self._system.wanted[self._columns] = True
-        self._fit = functools.lru_cache(32)(self._new_fit)
 
     def __call__(
         self, spectra: Spectra, channel: ChannelEstimate, prior: SoftSymbols
@@ -76,7 +55,7 @@ class SpreadDetector:
             residual_variances = prior.variances[frame, 0, :, used].mean(axis=1)
             own = (spectra, channel) if len(means) == 1 else (spectra[one], channel[one])
             output, gain = self._filter(*own, means[frame, 0], residual_variances)
-            inverse = 1 / np.maximum(gain, np.float32(_LEAST_GAIN))
+            inverse = 1 / np.maximum(gain, np.float32(LEAST_GAIN))
             means[frame, 0, :, used] += output * inverse
             variances[frame, 0, :, used] = inverse - residual_variances[:, None]
         return SoftSymbols(means, variances)
@@ -95,19 +74,23 @@ class SpreadDetector:
         noise, residual = np.ones(WIDTH), heard.residual
         if self._weighs_bursts:
             seen = np.mean(abs(residual[:, self._plan.used]) ** 2, axis=1)
-            noise += np.maximum(seen - _CHANCE * (1 + residual_variances * gains), 0)
-        window = self._window_for(spectra, channel, float(residual_variances.mean()))
+            noise += np.maximum(seen - CHANCE * (1 + residual_variances * gains), 0)
+        window = None
+        if not channel.is_static:
+            unknown = max(float(residual_variances.mean()), LEAST_LOADING)
+            relative_noise = (spectra.noise / spectra.power).min() / unknown
+            window = self._designer.window(spectra.doppler.max(), relative_noise)
         if window is not None:
             residual = dft(idft(residual * ramp) * window) * ramp.conj()
 
-        fit = self._fit(heard.basis.tobytes(), None if window is None else window.tobytes())
+        fit = self._designer.fit(heard.basis, window)
         leakage = np.mean(abs(fit.leftover @ heard.weights) ** 2, axis=2).sum(axis=1)
         if channel.is_static:  # it holds no band, so all that the Doppler moves is leakage
             leakage = gains * one_tap_leakage(spectra.doppler.max())
         # The window's lead turns each carrier against its neighbours.
         turns = np.exp(2j * np.pi * spectra.lead[0] * np.arange(2 * q + 1) / len(ramp))
         noises = noise[:, None] * fit.noise * turns.conj()
-        noises[:, 0] += (leakage + _LEAST_LOADING * gains) * residual_variances
+        noises[:, 0] += (leakage + LEAST_LOADING * gains) * residual_variances
         shifted = (fit.tones * (turns / turns[q])[:, None]).astype(np.complex64) @ heard.weights
         for shift in range(2 * q + 1):
             rows = slice(system.pad + shift, system.pad + shift + self._plan.size)
@@ -118,27 +101,6 @@ class SpreadDetector:
         system.filter(1)
         columns = np.s_[:, self._columns]
         return complexes_from_lanes(system.output[columns]), reals_from_lanes(system.gain[columns])
-
-    def _window_for(
-        self, spectra: Spectra, channel: ChannelEstimate, unknown: float
-    ) -> np.ndarray | None:
-        """`unknown` is the share of the data's energy that has not been cancelled."""
-        if self._window == "none" or channel.is_static:
-            return None
-        noise = (spectra.noise / spectra.power).min() / max(unknown, _LEAST_LOADING)
-        classes = nearest_classes(spectra.doppler.max(), noise)
-        return windowing(self._timing, self._window, self._q, *classes).window.astype(np.float32)
-
-    def _new_fit(self, basis_bytes: bytes, window_bytes: bytes | None) -> _BandFit:
-        """The arrays come as bytes, so that a fit can be kept."""
-        n, q = self._plan.grid.carriers, self._q
-        window = np.ones(n) if window_bytes is None else np.frombuffer(window_bytes, np.float32)
-        root = np.sqrt(self._presence / n)[:, None]
-        wanted = np.frombuffer(basis_bytes, complex).reshape(n, -1) * window[:, None] * root
-        waves = np.exp(2j * np.pi * np.outer(np.arange(n), np.arange(-q, q + 1)) / n) * root
-        tones = np.linalg.lstsq(waves, wanted)[0]
-        leftover = np.linalg.qr(wanted - waves @ tones).R.astype(np.complex64)
-        return _BandFit(tones, leftover, noise_row(window.astype(float), q))
 
 
 def _combined(
@@ -160,7 +122,7 @@ def _combined(
             ((0, 0), (0, 0), (used.start, len(ramp) - used.stop)),
             "edge",
         )
-        whitened = gains * combiner + np.float32(_LEAST_GAIN)
+        whitened = gains * combiner + np.float32(LEAST_GAIN)
         combiner = combiner * whitened.conj() / np.linalg.norm(whitened, axis=0)
     weights = weights.astype(np.complex64, copy=False) * combiner[:, :, None, used]
     residual = (residuals * combiner).sum(axis=0)
@@ -172,14 +134,3 @@ def _combined(
 def _fill(lanes: np.ndarray, values: np.ndarray) -> None:
     """Write complex (..., blocks) values into (..., 2, WIDTH)."""
     lanes[..., 0, :], lanes[..., 1, :] = values.real, values.imag
-
-
-@functools.lru_cache(maxsize=16)
-def _data_presence(plan: SpreadPlan, timing: FrameTiming) -> np.ndarray:
-    """(samples,): the power of the data through an FFT window, where 1 is that of all slots."""
-    n, slots = timing.carriers, np.eye(plan.size, dtype=np.complex64)[plan.data_slots]
-    cells = np.zeros((len(slots), n), np.complex64)
-    cells[:, plan.used] = slots_to_cells(plan.spreading, slots)
-    sent = np.sum(abs(idft(cells * lead_ramp(n, timing.prefix / 2))) ** 2, axis=0) * n / plan.size
-    reach = int(timing.delay_span / 2) + 1
-    return np.asarray(np.mean([np.roll(sent, delay) for delay in range(-reach, reach + 1)], axis=0))

@@ -28,6 +28,11 @@ def nearest_classes(doppler: float, noise: float) -> tuple[float, float]:
     return float(DOPPLERS[faster]), float(NOISES[np.count_nonzero(noise <= NOISE_EDGES)])
 
 
+def nearest_noises(noises: np.ndarray) -> np.ndarray:
+    """The class nearest each."""
+    return np.asarray(NOISES[np.sum(noises[..., None] <= NOISE_EDGES, axis=-1)])
+
+
 def doppler_classes(reach: int) -> np.ndarray:
     """Those that pilots can follow with this many observed carriers on each side."""
     return DOPPLERS[_FASTEST_BY_REACH.get(reach, np.inf) >= DOPPLERS]

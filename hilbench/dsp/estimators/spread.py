@@ -1,160 +1,301 @@
-"""Channel estimation for spread waveforms: from their training, and then from their data too."""
+"""Channel estimation for spread waveforms: from their training, and then from their data too.
 
-import math
-from collections.abc import Callable
+A batch of frames is taken at once. Python only sorts them by the design that each needs next.
+"""
+
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.estimators.bank import nearest_classes
-from hilbench.dsp.estimators.frame_modes import likeliest
-from hilbench.dsp.estimators.spread_design import Design, design, training_model
+from hilbench.dsp.estimators.bank import nearest_noises
+from hilbench.dsp.estimators.spread_design import Design, TrainingModel, design, training_model
 from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.grouping import grouped
+from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes, blocks_to_lanes
+from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes
 from hilbench.dsp.maths.bases import legendre_basis
-from hilbench.dsp.maths.fourier import dft, idft
+from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.spread_plan import SpreadPlan
-from hilbench.dsp.spreading import cells_to_slots
+from hilbench.dsp.spreading import slots_to_cells
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
 from hilbench.dsp.survey import DelayProfile
+from hilbench.kernels import spread_estimate as kernels
+from hilbench.kernels.spread_channel import Transforms
 
-_DOPPLERS = (0.003, 0.02, 0.07, 0.16, 0.27, 0.4, 0.52, 0.65, 0.85, 1.05, 1.3)
+_DOPPLERS = np.array([0.003, 0.02, 0.07, 0.16, 0.27, 0.4, 0.52, 0.65, 0.85, 1.05, 1.3])
 _HEADROOM = 1.4  # the fastest class, over the Doppler that the training is made for
-_BURST = 4.0  # a block's misfit, over the typical one's
+BURST = 4.0  # a block's misfit, over the typical one's
 _REWEIGHTINGS = 2
 _LITTLE_NOISE = 1e-3
 _OFFSET_STEP, _MOST_STEPS = 0.25, 3  # of the fastest class
 
-Designs = Callable[[float, float], Design]  # for a Doppler and a carrier offset
+
+class ModalChannel(NamedTuple):
+    """Each block's channel as weights of the functions of time and delay modes, at unit power."""
+
+    modes: np.ndarray  # (frames, rx, functions × delay modes) in lanes
+    errors: np.ndarray  # (frames, rx): the mean square, in a cell
+    model: TrainingModel  # which has the delay modes
+
+    def copy(self) -> "ModalChannel":
+        return ModalChannel(self.modes.copy(), self.errors.copy(), self.model)
+
+    def energies(self) -> np.ndarray:
+        """(frames, rx, functions, blocks): the mean in a cell."""
+        by_mode = self.modes.reshape(*self.errors.shape, -1, len(self.model.energies), 2, WIDTH)
+        return np.einsum("nrfdpb,nrfdpb,d->nrfb", by_mode, by_mode, self.model.energies)
 
 
 class Trained(NamedTuple):
-    """What the training shows of one frame at one antenna, scaled to unit power."""
+    """What the training shows of some frames."""
 
-    design: Design
-    modes: np.ndarray
-    misfits: np.ndarray  # (blocks,): see `Design.misfits`
+    channel: ModalChannel
+    dopplers: np.ndarray  # (frames,): their classes
+    designs: np.ndarray  # (frames, rx) of objects
+    misfits: np.ndarray  # (frames, rx, blocks): what is left of it, over what the design expects
+
+    def put(self, frames: np.ndarray, other: "Trained") -> None:
+        """Replace these frames by those of `other`."""
+        self.channel.modes[frames] = other.channel.modes
+        self.channel.errors[frames] = other.channel.errors
+        self.dopplers[frames], self.designs[frames] = other.dopplers, other.designs
+        self.misfits[frames] = other.misfits
 
 
-def typical_misfit(misfits: np.ndarray) -> float:
-    """That of a middling block, which a burst in a few others does not raise."""
-    return float(np.sort(misfits)[len(misfits) // 2])
+class _Heard(NamedTuple):
+    """The known slots of each view: see `kernels.spread_estimate`."""
+
+    slots: np.ndarray  # (views, known slots) in lanes
+    scales: np.ndarray  # (views,): to unit power
+    noises: np.ndarray  # (views,): their classes
+    model: TrainingModel
+
+
+def typical_misfit(misfits: np.ndarray) -> np.ndarray:
+    """That of a middling block, along the last axis. A burst in a few others does not raise it."""
+    return np.sort(misfits)[..., misfits.shape[-1] // 2]
 
 
 def misfit_excess(misfits: np.ndarray) -> np.ndarray:
     """Each block's over the typical one, or over the expected one if that is greater."""
-    return misfits / max(typical_misfit(misfits), 1.0)
+    return np.asarray(misfits / np.maximum(typical_misfit(misfits), 1)[..., None])
 
 
 class SpreadEstimator:
-    """Takes one frame at a time. `weighs_bursts`: trust those blocks less that fit badly."""
+    """Not for two threads. `weighs_bursts`: trust those blocks less that fit badly."""
 
-    def __init__(self, plan: SpreadPlan, weighs_bursts: bool) -> None:
-        self._plan, self._weighs_bursts = plan, weighs_bursts
-        most = plan.training.most_doppler
-        self.dopplers = [doppler for doppler in _DOPPLERS if doppler <= _HEADROOM * most]
+    def __init__(self, plan: SpreadPlan, timing: FrameTiming, weighs_bursts: bool) -> None:
+        self._plan, self._timing, self._weighs_bursts = plan, timing, weighs_bursts
+        self._period, most = timing.block_samples / timing.carriers, plan.training.most_doppler
+        self.dopplers = _DOPPLERS[_HEADROOM * most >= _DOPPLERS]
         self._functions = round(2.2 + 4 * most)  # polynomials, which leave out 1e-4 or less
-        self.basis = legendre_basis(plan.grid.carriers, self._functions).astype(np.float32)
+        self.basis = legendre_basis(timing.carriers, self._functions).astype(np.float32)
+        self.transforms = _transforms(self.basis, plan.used.start)
+        known = np.eye(plan.size, dtype=np.complex64)[plan.training.places]
+        self._despreader = np.array(slots_to_cells(plan.spreading, known).conj(), "c8", order="C")
+        self._scratch = functools.cache(self._new_scratch)
+        self._data_scratch = kernels.DataScratch(
+            weights=zero_complexes(self._functions * plan.size),
+            residual=zero_complexes(timing.carriers),
+            work=zero_complexes(3, timing.carriers),
+            trust=empty_reals(),
+        )
 
-    def likeliest_doppler(self, spectra: Spectra) -> float:
-        """The class that best explains the training, at the antenna that hears it best."""
-        rx = int(np.argmax(spectra.power[0] / spectra.noise[0]))
-        heard, design_for = self._heard(spectra, rx), self._designs(spectra, rx)
-        return likeliest(self.dopplers, lambda doppler: design_for(doppler, 0.0).evidence(heard))
-
-    def confusion(self, profile: DelayProfile, timing: FrameTiming) -> float:
+    def confusion(self, profile: DelayProfile) -> float:
         """The share of a channel with these paths that the training would miss."""
-        model = training_model(self._plan, self._functions, profile, timing.prefix // 2)
-        period = timing.block_samples / timing.carriers
-        return design(model, period, self.dopplers[-1] / 2, _LITTLE_NOISE, 0.0).error
+        model = training_model(self._plan, self._functions, profile, self._timing.prefix // 2)
+        return design(model, self._period, self.dopplers[-1] / 2, _LITTLE_NOISE, 0.0).error
 
-    def trained(self, spectra: Spectra) -> list[Trained]:
-        """For each antenna. `spectra.doppler` is one of `dopplers`."""
-        return [self._trained(spectra, rx) for rx in range(spectra.values.shape[1])]
+    def trained(self, spectra: LaneSpectra) -> Trained:
+        """A frame's Doppler is the class that best explains it, at the antenna that hears best."""
+        heard, shape = self._heard(spectra), spectra.power.shape
+        best = np.argmax(spectra.power / spectra.noise, axis=1) + shape[1] * np.arange(shape[0])
+        dopplers = self._likeliest(heard, best)
+        views, each = np.arange(len(heard.slots)), dopplers.repeat(shape[1])
+        designs = np.empty(len(views), object)
+        for (doppler, noise), own in grouped(
+            zip(each.tolist(), heard.noises.tolist(), strict=True)
+        ).items():
+            designs[own] = design(heard.model, self._period, doppler, noise, 0.0)
+        self._try_offsets(heard, views[each == self.dopplers[-1]], designs)
 
-    def first(self, spectra: Spectra, trained: list[Trained]) -> ChannelEstimate:
-        """From the training alone."""
-        weights = [own.design.weights(own.modes) for own in trained]
-        return self._estimate(spectra, weights, [own.design.error for own in trained])
+        modes = empty_reals(len(views), self._functions * len(heard.model.energies), 2)
+        misfits, errors = empty_reals(len(views)), np.empty(len(views))
+        for chosen, own in grouped(designs.tolist()).items():
+            tables = chosen.tables, self._scratch(*chosen.shape)
+            kernels.fit_training(own, heard.slots, heard.scales, *tables, modes, misfits)
+            errors[own] = chosen.error
+        if self._weighs_bursts:
+            for view in views[misfit_excess(misfits).max(axis=1) >= BURST]:
+                slots = blocks_from_lanes(heard.slots[view]) * heard.scales[view]
+                modes[view], misfits[view] = _without_bursts(designs[view], slots, misfits[view])
+        channel = ModalChannel(
+            modes.reshape(*shape, -1, 2, WIDTH), errors.reshape(shape), heard.model
+        )
+        return Trained(channel, dopplers, designs.reshape(shape), misfits.reshape(*shape, WIDTH))
 
-    def again(
-        self, spectra: Spectra, trained: list[Trained], latest: ChannelEstimate, prior: SoftSymbols
-    ) -> ChannelEstimate:
-        """One step from the `latest` estimate towards the LMMSE one for these believed cells.
+    def improve(
+        self,
+        spectra: LaneSpectra,
+        trained: Trained,
+        latest: ModalChannel,
+        frames: np.ndarray,
+        cells: np.ndarray,
+        variances: np.ndarray,
+    ) -> None:
+        """Move these frames of `latest` one step towards the LMMSE estimate for believed cells.
 
         The step takes the cells to be white, which spares a system of equations for each frame.
+
+        Args:
+            cells: (all frames, used carriers) in lanes.
+            variances: (all frames, blocks), of each block's cells.
         """
-        used, ramp = self._plan.used, spectra.ramp(0).astype(np.complex64)
-        means, residual_variances = prior.means[0, 0], prior.variances[0, 0, :, used].mean(axis=1)
-        residuals = spectra.values[0] * ramp - latest.arriving(means * ramp)
-        terms = dft(idft(residuals)[:, :, None] * self.basis.T)[..., used]
-        gradients = terms * (means * ramp)[:, None, used].conj()
-        known = np.mean(abs(means[:, used]) ** 2, axis=1)
-        weights, errors = [], []
-        for rx, own in enumerate(trained):
-            power, before = float(spectra.power[0, rx]), latest.weights[0, rx, 0][..., used]
-            expected = spectra.noise[0, rx] + residual_variances * np.mean(
-                abs(before[:, 0]) ** 2, axis=1
+        antennas, received = latest.errors.shape[1], spectra.at_unit_power()
+        views = (antennas * frames[:, None] + np.arange(antennas)).ravel()
+        flat = (latest.errors.size, -1, 2, WIDTH)
+        for chosen, own in grouped(trained.designs.ravel()[views].tolist()).items():
+            kernels.step_with_data(
+                views[own],
+                received,
+                cells,
+                variances,
+                trained.channel.modes.reshape(flat),
+                chosen.tables,
+                chosen.data_tables,
+                self.transforms,
+                self._scratch(*chosen.shape),
+                self._data_scratch,
+                latest.modes.reshape(flat),
+                latest.errors.ravel(),
             )
-            seen = np.mean(abs(residuals[rx][:, used]) ** 2, axis=1) - latest.errors[0, rx]
-            trust = (power / np.maximum(expected, seen)).astype(np.float32)
-            precision = float(np.max(trust * known))
-            target = (gradients[rx] * trust[:, None, None] + precision * before) / math.sqrt(power)
-            information = precision * before[:, 0].size
-            matched = own.design.matched(target) - information * own.design.energies * own.modes
-            step, error = own.design.with_data(matched.astype(np.complex64), information)
-            weights.append(own.design.weights(own.modes + step))
-            errors.append(error)
-        return self._estimate(spectra, weights, errors)
 
-    def _trained(self, spectra: Spectra, rx: int) -> Trained:
-        heard = self._heard(spectra, rx)
-        chosen = self._centred(heard, self._designs(spectra, rx), float(spectra.doppler[0, rx]))
-        modes = chosen.fit(heard)
-        misfits = chosen.misfits(heard, modes)
-        for _ in range(_REWEIGHTINGS if self._weighs_bursts else 0):
-            excess = misfit_excess(misfits)
-            if excess.max() < _BURST:
-                break
-            modes = chosen.fit(heard, np.where(excess > _BURST / 2, 1 / excess, 1.0))
-            misfits = chosen.misfits(heard, modes)
-        return Trained(chosen, modes, misfits)
-
-    def _centred(self, heard: np.ndarray, design_for: Designs, doppler: float) -> Design:
-        """A link's first frames have a rough carrier offset, which passes for more Doppler."""
-        best = design_for(doppler, 0.0)
-        if doppler < self.dopplers[-1]:
-            return best
-        slower, evidence = self.dopplers[-2], best.evidence(heard)
-        for step in (side * _OFFSET_STEP * doppler for side in (1, -1)):
-            for steps in range(1, _MOST_STEPS + 1):
-                shifted = design_for((doppler + slower) / 2, steps * step)
-                if (found := shifted.evidence(heard)) <= evidence:
-                    break
-                best, evidence = shifted, found
-        return best
-
-    def _heard(self, spectra: Spectra, rx: int) -> np.ndarray:
-        """(blocks, known slots), at unit power and without the blocks' phases."""
-        plan = self._plan
-        slots = cells_to_slots(plan.spreading, spectra.values[0, rx][:, plan.used])
-        scales = plan.phases.conj() / math.sqrt(spectra.power[0, rx])
-        return np.asarray(slots.take(plan.training.places, axis=1) * scales[:, None])
-
-    def _designs(self, spectra: Spectra, rx: int) -> Designs:
-        survey = spectra.survey(0)
-        paths = survey.profile or spectra.delay_span
-        model = training_model(self._plan, self._functions, paths, round(spectra.lead[0]))
-        rise = 1.0 if survey.noise_shape is None else survey.noise_shape[rx, self._plan.used].mean()
-        noise = nearest_classes(0, rise * spectra.noise[0, rx] / spectra.power[0, rx])[1]
-        return lambda doppler, centre: design(model, spectra.block_period, doppler, noise, centre)
-
-    def _estimate(
-        self, spectra: Spectra, weights: list[np.ndarray], errors: list[float]
-    ) -> ChannelEstimate:
-        grid, power = self._plan.grid, spectra.power[0]
-        whole = np.zeros(
-            (1, len(power), 1, grid.blocks, self._functions, grid.carriers), np.complex64
+    def expanded(self, channel: ModalChannel, power: np.ndarray) -> ChannelEstimate:
+        """For the staged path. `power` is that of the spectra."""
+        across, grid = channel.model.across_single, self._plan.grid
+        modes = blocks_from_lanes(channel.modes).reshape(
+            *power.shape, 1, WIDTH, self._functions, -1
         )
-        for rx, own in enumerate(weights):
-            whole[0, rx, 0][..., self._plan.used] = own * math.sqrt(power[rx])
-        return ChannelEstimate(weights=whole, basis=self.basis, error=power * errors)
+        weights = np.zeros((*modes.shape[:-1], grid.carriers), np.complex64)
+        weights[..., self._plan.used] = modes @ across.T
+        weights *= np.sqrt(power).reshape(*power.shape, 1, 1, 1, 1).astype(np.float32)
+        return ChannelEstimate(weights=weights, basis=self.basis, error=power * channel.errors)
+
+    def again(
+        self, spectra: Spectra, latest: ChannelEstimate, prior: SoftSymbols
+    ) -> ChannelEstimate:
+        """`improve`, for one frame of the staged path."""
+        used, in_lanes = self._plan.used, LaneSpectra.of(spectra)
+        trained, power = self.trained(in_lanes), spectra.power
+        model = trained.channel.model
+        analysis = model.across.conj() / (self._plan.size * model.energies)
+        modes = (latest.weights[..., used] @ analysis).reshape(*power.shape, WIDTH, -1)
+        unit = blocks_to_lanes(modes / np.sqrt(power)[..., None, None])
+        channel = ModalChannel(unit, latest.errors / power, model)
+        cells = blocks_to_lanes(prior.means[:, 0, :, used])
+        variances = prior.variances[:, 0, :, used].mean(axis=-1).astype(np.float32)
+        self.improve(in_lanes, trained, channel, np.arange(1), cells, variances)
+        return self.expanded(channel, power)
+
+    def _heard(self, spectra: LaneSpectra) -> _Heard:
+        plan, survey = self._plan, spectra.survey
+        values = spectra.values.reshape(spectra.power.size, -1, 2, WIDTH)
+        slots = empty_reals(len(values), len(self._despreader), 2)
+        kernels.known_slots(values, plan.used.start, self._despreader, plan.phases.conj(), slots)
+        shape, paths = survey.noise_shape, survey.profile or self._timing.delay_span
+        rises = 1.0 if shape is None else shape[:, plan.used].mean(axis=1)
+        return _Heard(
+            slots=slots,
+            scales=spectra.power.ravel() ** -0.5,
+            noises=nearest_noises(rises * spectra.noise / spectra.power).ravel(),
+            model=training_model(plan, self._functions, paths, round(spectra.lead[0])),
+        )
+
+    def _evidence(
+        self, heard: _Heard, views: np.ndarray, dopplers: np.ndarray, centre: float = 0.0
+    ) -> np.ndarray:
+        """The log-likelihood of each of these views' training, at its own Doppler."""
+        evidence = np.empty(len(views))
+        classes = zip(dopplers.tolist(), heard.noises[views].tolist(), strict=True)
+        for (doppler, noise), own in grouped(classes).items():
+            tried, found = (
+                design(heard.model, self._period, doppler, noise, centre),
+                np.empty(len(own)),
+            )
+            tables = tried.tables, self._scratch(*tried.shape)
+            kernels.weigh_evidence(views[own], heard.slots, heard.scales, *tables, found)
+            evidence[own] = found - tried.penalty
+        return evidence
+
+    def _likeliest(self, heard: _Heard, views: np.ndarray) -> np.ndarray:
+        """Each one's class of Doppler, by bisection: the evidence has a single peak."""
+        evidence = np.full((len(views), len(self.dopplers)), np.nan)
+        low, high = np.zeros(len(views), int), np.full(len(views), len(self.dopplers) - 1)
+        while len(left := np.flatnonzero(low < high)):
+            middle = (low[left] + high[left]) // 2
+            rows, classes = np.concatenate([left, left]), np.concatenate([middle, middle + 1])
+            is_new = np.isnan(evidence[rows, classes])
+            rows, classes = rows[is_new], classes[is_new]
+            evidence[rows, classes] = self._evidence(heard, views[rows], self.dopplers[classes])
+            rises = evidence[left, middle + 1] > evidence[left, middle]
+            low[left[rises]], high[left[~rises]] = middle[rises] + 1, middle[~rises]
+        return np.asarray(self.dopplers[low])
+
+    def _try_offsets(self, heard: _Heard, views: np.ndarray, designs: np.ndarray) -> None:
+        """A link's first frames have a rough carrier offset, which passes for more Doppler.
+
+        So these views, which are in the fastest class, get a shifted design if that is likelier.
+        """
+        if not len(views):
+            return
+        slower, fastest = self.dopplers[-2:].tolist()
+        between = np.full(len(views), (slower + fastest) / 2)
+        best = self._evidence(heard, views, np.full(len(views), fastest))
+        for step in (side * _OFFSET_STEP * fastest for side in (1, -1)):
+            rising = np.arange(len(views))
+            for centre in (steps * step for steps in range(1, _MOST_STEPS + 1)):
+                found = self._evidence(heard, views[rising], between[rising], centre)
+                is_better = found > best[rising]
+                rising = rising[is_better]
+                best[rising] = found[is_better]
+                for view in views[rising]:
+                    noise = heard.noises[view]
+                    designs[view] = design(heard.model, self._period, between[0], noise, centre)
+
+    def _new_scratch(self, delays: int, dopplers: int) -> kernels.Scratch:
+        known, functions, room = len(self._despreader), self._functions, delays * dopplers + WIDTH
+        return kernels.Scratch(
+            white=zero_complexes(known),
+            expected=zero_complexes(known),
+            modes=zero_complexes(functions * delays),
+            by_block=np.zeros((delays, functions * WIDTH), np.complex64),
+            groups=zero_complexes(-(-dopplers // WIDTH) * delays),
+            matched=np.zeros(room, np.complex64),
+            explained=np.zeros(room, np.complex64),
+            theta=np.zeros((delays, dopplers), np.complex64),
+        )
+
+
+def _without_bursts(
+    chosen: Design, heard: np.ndarray, misfits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One view's modes in lanes and its misfits, with less trust in the blocks that fit badly."""
+    for _ in range(_REWEIGHTINGS):
+        excess = misfit_excess(misfits)
+        modes, misfits = chosen.weighted_fit(heard, 1 / np.where(excess > BURST / 2, excess, 1.0))
+        if misfit_excess(misfits).max() < BURST:
+            break
+    return blocks_to_lanes(modes), misfits
+
+
+def _transforms(basis: np.ndarray, first_used: int) -> Transforms:
+    forward, inverse = plain_plan(len(basis)), plain_plan(len(basis), inverse=True)
+    return Transforms(
+        first_used=first_used,
+        roots=forward.roots,
+        to_carriers=forward.places,
+        to_samples=inverse.places,
+        twists=np.ascontiguousarray(inverse.twists * basis[inverse.places].T),
+        functions=np.ascontiguousarray(basis.T),
+    )

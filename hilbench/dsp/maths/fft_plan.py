@@ -29,6 +29,12 @@ def mirrored_plan(n: int) -> FftPlan:
     return _plan(times, (-1.0) ** times)
 
 
+@functools.lru_cache(maxsize=16)
+def plain_plan(n: int, inverse: bool = False) -> FftPlan:
+    """The unitary DFT or its inverse, with both sides counted from 0."""
+    return _plan(-_bit_reversed(n) % n if inverse else _bit_reversed(n), np.ones(n))
+
+
 def uncentring(n: int) -> np.ndarray:
     return np.exp(-1j * np.pi * np.arange(-n // 2, n // 2) * (n - 1) / n).astype(np.complex64)
 

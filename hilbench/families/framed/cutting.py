@@ -70,7 +70,11 @@ def each_frame(samples: np.ndarray, marks: Marks) -> Iterator[Frame]:
     return (Frame(samples, *mark) for mark in zip(*marks, strict=True))
 
 
+def guard_carriers(layout: FrameTiming) -> np.ndarray:
+    """The empty ones on which the noise is measured, counted from DC."""
+    return np.concatenate([layout.edge + _GUARD, -layout.edge - _GUARD])
+
+
 def guard_energies(spectra: np.ndarray, layout: FrameTiming) -> np.ndarray:
     """The energies of the empty carriers of (..., carriers) spectra. See `trusted_noise`."""
-    guard = layout.edge + _GUARD
-    return abs(spectra.take(np.concatenate([guard, -guard]), axis=-1)) ** 2
+    return abs(spectra.take(guard_carriers(layout), axis=-1)) ** 2

@@ -14,7 +14,7 @@ _LEAST_NOISE = 2e-6  # of the signal
 _DISAGREEMENT = 2.5  # between two measures of the noise: more than chance gives
 _IMPOSSIBLE = 1.4  # noise, over all the energy that the blocks hold
 _GUESS = 0.2  # the share of that energy which is then taken for noise
-_GUARD_TAPER = 4  # the power of a cosine that keeps Doppler leakage out of the empty carriers
+GUARD_TAPER = 4  # the power of a cosine that keeps Doppler leakage out of the empty carriers
 
 
 class Metered(NamedTuple):
@@ -30,9 +30,8 @@ class SpectraMeter:
 
     def __init__(self, waveform: Waveform) -> None:
         self._waveform, grid = waveform, waveform.grid
-        self._noise_meter, n = TrainingNoise(waveform.layout), waveform.layout.carriers
-        taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** _GUARD_TAPER
-        self._taper = taper / np.sqrt(np.mean(taper**2))
+        self._noise_meter = TrainingNoise(waveform.layout)
+        self._taper = guard_taper(waveform.layout.carriers)
         self._used = grid.occupied()
         self._energy = grid.energies[:, self._used].mean()
 
@@ -48,17 +47,12 @@ class SpectraMeter:
         guard = guard_energies(tapered, layout).mean(axis=(2, 3))
         floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)
         inside = floors / waveform.cell_amplitude**2
-        # The guard is the steadier, unless a filter has emptied it or a neighbour has filled it.
-        agree = (guard < _DISAGREEMENT * inside) & (inside < _DISAGREEMENT * guard)
-        noise = np.where(agree, guard, inside)
         heard = np.mean(abs(values[..., self._used]) ** 2, axis=(2, 3))
-        # More noise than all that the blocks hold is a burst on the preamble, and tells nothing.
-        noise = np.where(noise > _IMPOSSIBLE * heard, _GUESS * heard, noise)
-        power = np.maximum(heard - noise, 0.01 * noise + 1e-30) / self._energy
+        noise, power = noise_and_power(guard, inside, heard, self._energy)
         spectra = Spectra(
             values=values.astype(np.complex64),
             numbers=numbers,
-            noise=np.maximum(noise, _LEAST_NOISE * power),
+            noise=noise,
             power=power,
             doppler=np.zeros_like(power),
             lead=leads,
@@ -67,3 +61,22 @@ class SpectraMeter:
             surveys=marks.surveys,
         )
         return Metered(spectra, guard, inside)
+
+
+def guard_taper(n: int) -> np.ndarray:
+    """A window of unit mean square."""
+    taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** GUARD_TAPER
+    return np.asarray(taper / np.sqrt(np.mean(taper**2)))
+
+
+def noise_and_power(
+    guard: np.ndarray, inside: np.ndarray, heard: np.ndarray, sent: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """As in `Spectra`, from both measures of the noise and the mean energy of a cell in use."""
+    # The guard is the steadier, unless a filter has emptied it or a neighbour has filled it.
+    agree = (guard < _DISAGREEMENT * inside) & (inside < _DISAGREEMENT * guard)
+    noise = np.where(agree, guard, inside)
+    # More noise than all that the blocks hold is a burst on the preamble, and tells nothing.
+    noise = np.where(noise > _IMPOSSIBLE * heard, _GUESS * heard, noise)
+    power = np.maximum(heard - noise, 0.01 * noise + 1e-30) / sent
+    return np.maximum(noise, _LEAST_NOISE * power), power

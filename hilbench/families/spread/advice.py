@@ -41,5 +41,5 @@ class SpreadAdvice(Advice):
         )
 
     def confusion(self, profile: DelayProfile) -> float:
-        estimator = SpreadEstimator(self._waveform.plan, weighs_bursts=False)
-        return estimator.confusion(profile, self._waveform.layout)
+        estimator = SpreadEstimator(self._waveform.plan, self._waveform.layout, weighs_bursts=False)
+        return estimator.confusion(profile)

@@ -5,8 +5,10 @@ import pytest
 
 import hilbench
 from hilbench.config.link import link_parts
+from hilbench.dsp.equalizers.spread_band import BandDesigner
 from hilbench.dsp.equalizers.spread_detector import SpreadDetector
 from hilbench.dsp.estimators.spread import SpreadEstimator
+from hilbench.dsp.lane_spectra import LaneSpectra
 from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.maths.block_channel import BlockChannel, delay_responses
 from hilbench.dsp.spread_plan import extrinsic
@@ -53,16 +55,20 @@ class Frame:
         return np.mean(abs(wrong) ** 2) * functions
 
 
+def first_estimate(estimator, frame):
+    trained = estimator.trained(LaneSpectra.of(frame.spectra))
+    return trained.dopplers[0], estimator.expanded(trained.channel, frame.spectra.power)
+
+
 @each_link
 def test_the_estimator_finds_the_doppler_and_knows_its_error(profile):
     frame = Frame(profile)
-    estimator = SpreadEstimator(frame.plan, weighs_bursts=True)
-    assert estimator.likeliest_doppler(frame.spectra) == 0.27
-    trained = estimator.trained(frame.spectra)
-    first = latest = estimator.first(frame.spectra, trained)
-    known = hilbench.SoftSymbols(frame.cells, np.zeros(frame.cells.shape, np.float32))
+    estimator = SpreadEstimator(frame.plan, frame.waveform.layout, weighs_bursts=True)
+    doppler, first = first_estimate(estimator, frame)
+    assert doppler == 0.27
+    known, latest = hilbench.SoftSymbols(frame.cells, np.zeros(frame.cells.shape, "f4")), first
     for _ in range(3):
-        latest = estimator.again(frame.spectra, trained, latest, known)
+        latest = estimator.again(frame.spectra, latest, known)
     for estimate in first, latest:
         assert 0.8 < frame.error_of(estimate) / estimate.errors[0, 0] < 1.7
     assert frame.error_of(latest) < frame.error_of(first) / 3
@@ -71,9 +77,8 @@ def test_the_estimator_finds_the_doppler_and_knows_its_error(profile):
 @pytest.mark.parametrize("offset", [-0.25, 0.25])
 def test_a_carrier_offset_that_is_left_does_not_pass_for_doppler(offset):
     frame = Frame("mobile-otfs", offset=offset)
-    estimator = SpreadEstimator(frame.plan, weighs_bursts=True)
-    frame.spectra.doppler[:] = estimator.likeliest_doppler(frame.spectra)
-    assert frame.error_of(estimator.first(frame.spectra, estimator.trained(frame.spectra))) < 0.01
+    estimator = SpreadEstimator(frame.plan, frame.waveform.layout, weighs_bursts=True)
+    assert frame.error_of(first_estimate(estimator, frame)[1]) < 0.01
 
 
 @each_link
@@ -81,7 +86,8 @@ def test_a_carrier_offset_that_is_left_does_not_pass_for_doppler(offset):
 def test_the_band_comes_close_to_the_dense_filter(profile, antennas, loss):
     frame = Frame(profile, antennas=antennas)
     plan, prior = frame.plan, frame.plan.first_prior(1)
-    detector = SpreadDetector(plan, frame.waveform.layout, 2, "designed", weighs_bursts=True)
+    designer = BandDesigner(plan, frame.waveform.layout, 2, "designed")
+    detector = SpreadDetector(plan, designer, weighs_bursts=True)
     banded = plan.despread(detector(frame.spectra, frame.channel, prior), prior)
 
     means, variances = prior.means.copy(), prior.variances.copy()

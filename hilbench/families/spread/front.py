@@ -1,0 +1,71 @@
+"""Spread frames as `LaneSpectra`: what `SpectraMeter` does, for a batch at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.dsp.lane_spectra import LaneSpectra
+from hilbench.dsp.lanes import empty_reals, zero_complexes
+from hilbench.dsp.maths.fft_plan import plain_plan
+from hilbench.dsp.maths.windows import window_taps
+from hilbench.dsp.training_noise import TrainingNoise
+from hilbench.families.framed.cutting import guard_carriers
+from hilbench.families.framed.demodulator import Marks
+from hilbench.families.framed.spectra_meter import GUARD_TAPER, guard_taper, noise_and_power
+from hilbench.families.spread.waveform import BLOCKS, SpreadWaveform
+from hilbench.kernels.spread_front import Cutting, Windows, cut_frames
+
+
+class LaneMetered(NamedTuple):
+    """As `Metered`."""
+
+    spectra: LaneSpectra
+    guard: np.ndarray
+    training: np.ndarray
+
+
+class Front:
+    """Not for two threads."""
+
+    def __init__(self, waveform: SpreadWaveform) -> None:
+        self._layout, n, used = waveform.layout, waveform.layout.carriers, waveform.plan.used
+        self._noise_meter, self._amplitude = TrainingNoise(self._layout), waveform.cell_amplitude
+        self._energy = float(waveform.grid.energies[:, used].mean())
+        self._work, plan = zero_complexes(n), plain_plan(n)
+        self._cutting = Cutting(
+            block_samples=self._layout.block_samples,
+            roots=plan.roots,
+            places=(plan.places + n // 2) % n,
+            twists=plan.twists / np.float32(self._amplitude),
+            first_used=used.start,
+            stop_used=used.stop,
+            guards=guard_carriers(self._layout) + n // 2,
+            taper=window_taps(guard_taper(n), GUARD_TAPER // 2).astype(np.complex64),
+        )
+
+    def windows(self, marks: Marks) -> Windows:
+        """Half the prefix is left on each side, since fractional delays have precursors too."""
+        bodies = marks.starts + self._layout.preamble_samples + self._layout.prefix
+        firsts = np.rint(bodies - self._layout.prefix / 2).astype(np.intp) - marks.advances
+        return Windows(
+            firsts=firsts,
+            leads=bodies - firsts,
+            offsets=np.ascontiguousarray(marks.offsets),
+            dcs=np.ascontiguousarray(marks.dcs),
+            phases=np.exp(-2j * np.pi * marks.offsets * (firsts - marks.starts)),
+        )
+
+    def __call__(self, samples: np.ndarray, marks: Marks) -> LaneMetered:
+        """The frames must be one of `alike_runs`."""
+        layout, windows, shape = self._layout, self.windows(marks), marks.dcs.shape
+        length = BLOCKS * layout.block_samples - layout.prefix
+        if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
+            raise ValueError("A frame reaches beyond the samples.")
+        values, energies = empty_reals(*shape, layout.carriers, 2), np.empty((*shape, 2))
+        ramps = np.empty((len(values), layout.carriers), np.complex64)
+        cut_frames(samples, windows, self._cutting, self._work, values, ramps, energies)
+        floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)
+        guard, heard, inside = energies[..., 0], energies[..., 1], floors / self._amplitude**2
+        noise, power = noise_and_power(guard, inside, heard, self._energy)
+        spectra = LaneSpectra(values, ramps, noise, power, windows.leads, marks.surveys[0])
+        return LaneMetered(spectra, guard, inside)
