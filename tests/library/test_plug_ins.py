@@ -48,9 +48,7 @@ def test_the_staged_path_decides_as_the_fused_one_does(profile, receivers):
     """The built-in estimate, handed back as a plug-in's, sends every receiver the staged way."""
     link = {"profile": profile, "modulation": "16qam"}
     sent = hilbench.Modem(**link).transmit(6)
-    snr_db = 17
-    if profile == "mobile-zp":  # its later passes also cancel by decisions, which no estimate holds
-        link["iterations"], snr_db = 1, 10
+    snr_db = 10 if profile == "mobile-zp" else 17
     samples = hilbench.Emulator(profile=profile, snr_db=snr_db).process(sent.samples)
     hand_back = built_in_estimate_as_plug_in(samples, **link)
     for receiver in receivers.split(","):

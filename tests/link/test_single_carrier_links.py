@@ -200,3 +200,30 @@ def test_the_view_shows_the_channel(link):
 def test_impossible_links_are_refused(keys, words):
     with pytest.raises(ConfigError, match=words):
         run(1, keys)
+
+
+@each_link
+def test_a_frame_is_received_alike_alone_and_among_others(link):
+    link = link | {"code": "1/2", "snr_db": 12}
+    demodulator, samples = demodulator_of(link), signal(20, **link)
+    marks = Marks.at(1.0 + demodulator.waveform.layout.frame_samples * np.arange(18), antennas=1)
+    together = demodulator.demodulate(samples, marks)
+    for one in (slice(0, 1), slice(17, 18)):
+        alone = demodulator.demodulate(samples, marks.select(one))
+        assert np.array_equal(alone.decisions[0].llrs, together.decisions[0].llrs[one])
+        assert np.array_equal(alone.statistics, together.statistics[one])
+
+
+@each_link
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+def test_the_level_changes_nothing(link):
+    link = link | {"code": "1/2", "snr_db": 20}
+    demodulator, marks = demodulator_of(link), Marks.at(np.ones(1), antennas=1)
+    usual, *others, silent = (
+        demodulator.demodulate(signal(2, **link) * np.float32(gain), marks)
+        for gain in (1, 2.0**-40, 2.0**40, 0)
+    )
+    for other in others:
+        assert np.allclose(other.decisions[0].llrs, usual.decisions[0].llrs, rtol=0.01, atol=0.01)
+    assert np.isfinite(silent.statistics).all() and np.isfinite(silent.decisions[0].header).all()
+    assert abs(silent.decisions[0].llrs).max() < 1

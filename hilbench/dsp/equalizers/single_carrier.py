@@ -1,6 +1,7 @@
 """Equalizers for blocks that went through a DFT: y(k) = h(k) X(k) + n(k) on each antenna.
 
-All work on E = |h|² and u = hᴴy, summed over the antennas. Transforms are unitary.
+All work on E = |h|² and u = hᴴy, summed over the antennas. Transforms are unitary. These are
+in double precision, for the published model and its bounds. Live links use `single_carrier_lanes`.
 """
 
 from typing import NamedTuple
@@ -12,10 +13,7 @@ from hilbench.dsp.equalizers.feedback import feed_back, posterior
 from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import SoftSymbols
-
-_FLOOR = 1e-12  # of a block's mean energy: keeps zero forcing finite on a dead carrier
-_TINY = 1e-30
-_KEPT = 0.3  # of the last pass's feedback: without it, some blocks oscillate
+from hilbench.kernels.single_carrier import FLOOR, KEPT, MOST_SHARE, TINY
 
 
 class Combined(NamedTuple):
@@ -82,7 +80,7 @@ def equalize(
 def linear(seen: Combined, mmse: bool) -> SoftSymbols:
     inverse = _inverse_power(seen, mmse)
     error = seen.noise * inverse.mean(axis=1, keepdims=True)
-    gain = np.maximum(1 - error, _FLOOR) if mmse else 1.0
+    gain = np.maximum(1 - error, FLOOR) if mmse else 1.0
     return _result(seen, np.fft.ifft(seen.matched * inverse, norm="ortho") / gain, error / gain)
 
 
@@ -91,7 +89,7 @@ def forward_filter(seen: Combined, mmse: bool, memory: int) -> tuple[SoftSymbols
     inverse = _inverse_power(seen, mmse)
     whitener, residue = levinson(np.fft.ifft(inverse)[:, : memory + 1])
     error = seen.noise * residue
-    gain = np.maximum(1 - error, _FLOOR) if mmse else 1.0
+    gain = np.maximum(1 - error, FLOOR) if mmse else 1.0
     shaped = np.fft.fft(whitener, inverse.shape[1]) * (seen.matched * inverse)
     forward = np.fft.ifft(shaped, norm="ortho") / gain
     return _result(seen, forward, error / gain), whitener[:, 1:] / gain
@@ -108,7 +106,7 @@ def levinson(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for order in range(1, correlation.shape[1]):
         missed = np.vecdot(taps[:, :order].conj(), correlation[:, order:0:-1])[:, None]
         taps[:, 1 : order + 1] -= missed / power * taps[:, order - 1 :: -1].conj()
-        power = np.maximum(power - abs(missed) ** 2 / power, _FLOOR * power)
+        power = np.maximum(power - abs(missed) ** 2 / power, FLOOR * power)
     return taps, power
 
 
@@ -122,27 +120,27 @@ def iterative(seen: Combined, alphabet: Constellation, passes: int) -> SoftSymbo
     means, spread = np.zeros_like(found.means), np.ones_like(found.variances)
     for _ in range(passes - 1):
         soft, left = posterior(found, alphabet.points)
-        share = np.minimum(left / found.variances * (2 if seen.widely else 1), 0.9)
-        means = _KEPT * means + (1 - _KEPT) * (soft - share * found.means) / (1 - share)
-        spread = _KEPT * spread + (1 - _KEPT) * left / (1 - share)
+        share = np.minimum(left / found.variances * (2 if seen.widely else 1), MOST_SHARE)
+        means = KEPT * means + (1 - KEPT) * (soft - share * found.means) / (1 - share)
+        spread = KEPT * spread + (1 - KEPT) * left / (1 - share)
         found = cancel(seen, means, spread)
     return found
 
 
 def cancel(seen: Combined, means: np.ndarray, spread: np.ndarray) -> SoftSymbols:
     """The unbiased MMSE estimate, given prior means and their variance (blocks, 1)."""
-    inverse = 1 / (spread * seen.energy + seen.noise + _TINY)
-    gain = np.mean(seen.energy * inverse, axis=1, keepdims=True) + _TINY
+    inverse = 1 / (spread * seen.energy + seen.noise + TINY)
+    gain = np.mean(seen.energy * inverse, axis=1, keepdims=True) + TINY
     rest = seen.matched - seen.energy * np.fft.fft(means, norm="ortho")
     symbols = means + np.fft.ifft(rest * inverse, norm="ortho") / gain
     return _result(seen, symbols, seen.noise * inverse.mean(axis=1, keepdims=True) / gain)
 
 
 def _inverse_power(seen: Combined, mmse: bool) -> np.ndarray:
-    floor = _FLOOR * seen.energy.mean(axis=1, keepdims=True) + _TINY
+    floor = FLOOR * seen.energy.mean(axis=1, keepdims=True) + TINY
     return 1 / (seen.energy + (np.maximum(seen.noise, floor) if mmse else floor))
 
 
 def _result(seen: Combined, symbols: np.ndarray, variance: np.ndarray) -> SoftSymbols:
     """A real error is as harmful as a complex one of twice its variance."""
-    return SoftSymbols(symbols, np.maximum(variance * (2 if seen.widely else 1), _FLOOR))
+    return SoftSymbols(symbols, np.maximum(variance * (2 if seen.widely else 1), FLOOR))

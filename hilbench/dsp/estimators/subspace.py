@@ -4,14 +4,18 @@ Padding keeps the received blocks in a subspace. Each direction u outside it giv
 which is linear in the taps.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hilbench.core.errors import ConfigError
+from hilbench.dsp.block_lanes import Scratch, blocks_from_lanes
+from hilbench.kernels.subspace import blind_rows
 
 _SPARE_BLOCKS = 1  # beyond the fewest that leave a direction free
+_LONGEST_IN_LANES = 100  # samples a block. Sixteen larger covariances leave the cache
 
 
 class Blind(NamedTuple):
@@ -52,3 +56,30 @@ def blind_taps(received: np.ndarray, precoder: np.ndarray, order: int) -> Blind:
     taps = np.linalg.eigh(equations.conj() @ equations.T)[1][:, 0]
     spare = len(stacks) - depth * symbols
     return Blind(taps, max(float(powers[:free].mean()), 0.0) / spare if spare else 0.0)
+
+
+def blind_taps_in_lanes(
+    received: np.ndarray, blocks: int, precoder: np.ndarray, adjoint: np.ndarray, scratch: Scratch
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fields of `Blind` for many frames, whose padding is the channel's order.
+
+    `received` is (frames, groups, P) as in `dsp.block_lanes`, at about unit power. `adjoint` is as
+    in `kernels.padded_equalizer.Precoder`.
+    """
+    size, symbols = precoder.shape
+    order, spare = size - symbols, blocks - symbols
+    check_blind(blocks, symbols, order, order)
+    if size > _LONGEST_IN_LANES:
+        frames = blocks_from_lanes(received, blocks).astype(complex)
+        taps, noises = zip(*(blind_taps(frame, precoder, order) for frame in frames), strict=True)
+        return np.array(taps), np.array(noises)
+    found, powers = np.empty((len(received), order + 1), complex), np.empty(len(received))
+    work = scratch.complexes("covariances", 3, size * size)
+    blind_rows(received, adjoint, _starts(order, size), work, found, powers)
+    return found, np.maximum(powers, 0) / spare if spare else np.zeros_like(powers)
+
+
+@functools.lru_cache(maxsize=4)
+def _starts(count: int, size: int) -> np.ndarray:
+    """Directions that are like those of no channel, from which to iterate."""
+    return np.exp(1j * np.arange(count * size).reshape(count, size) ** 2).astype(np.complex64)

@@ -1,4 +1,4 @@
-"""One frame's samples and spectra, for the demodulators that work in NumPy."""
+"""Where frames' windows lie; and one frame's samples and spectra, for stages in NumPy."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from hilbench.dsp.frame import GUARD_CARRIERS, FrameTiming
 from hilbench.dsp.survey import Survey
-from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.families.framed.demodulator import Marks
 
 _STRIDE = 64
@@ -39,8 +38,7 @@ class Frame(NamedTuple):
         The last row is what a DC of 1 becomes. Waveforms with energy at DC mislead the
         synchronizer's estimate of it, so their receivers fit what is left.
         """
-        if not 0 <= first <= self.stream.shape[1] - count:
-            raise ValueError("A frame reaches beyond the samples.")
+        check_reach(self.stream, first, first + count)
         step = -2j * np.pi * self.offset
         coarse, fine = np.arange(0, count, _STRIDE), np.arange(_STRIDE)
         turning = np.outer(np.exp(step * coarse), np.exp(step * fine)).ravel()[:count]
@@ -51,23 +49,33 @@ class Frame(NamedTuple):
         """What `cut` leaves of the carrier offset, since it starts from phase 0 at `first`."""
         return complex(np.exp(-2j * np.pi * self.offset * (first - self.start)))
 
-    def noise_in_band(self, meter: TrainingNoise) -> float:
-        """The mean over the antennas, per sample, as the short training shows it."""
-        place = np.array([self.start]), np.array([self.offset]), self.dcs[None]
-        return float(meter.floors(self.stream, *place, self.survey.noise_shape).mean())
-
     def blocks(self, layout: FrameTiming, count: int) -> Blocks:
-        """Half the prefix is left on each side, since fractional delays have precursors too."""
-        body = self.start + layout.preamble_samples + layout.prefix
-        first = round(body - layout.prefix / 2) - int(self.advance)
+        [first], [lead] = first_windows(layout, np.array([self.start]), np.array([self.advance]))
         samples = self.cut(first - layout.prefix, count * layout.block_samples)
         windows = samples.reshape(-1, count, layout.block_samples)[..., layout.prefix :]
         spectra = np.fft.fft(windows, norm="ortho")
-        return Blocks(spectra, first, body - first, self.phase_at(first - layout.prefix))
+        return Blocks(spectra, first, lead, self.phase_at(first - layout.prefix))
 
 
 def each_frame(samples: np.ndarray, marks: Marks) -> Iterator[Frame]:
     return (Frame(samples, *mark) for mark in zip(*marks, strict=True))
+
+
+def check_reach(samples: np.ndarray, first: int, stop: int) -> None:
+    if first < 0 or stop > samples.shape[1]:
+        raise ValueError("A frame reaches beyond the samples.")
+
+
+def first_windows(
+    layout: FrameTiming, starts: np.ndarray, advances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Blocks.first` and `Blocks.lead` of each frame.
+
+    Half the prefix is left on each side, since fractional delays have precursors too.
+    """
+    bodies = starts + (layout.preamble_samples + layout.prefix)
+    firsts = np.rint(bodies - layout.prefix / 2).astype(np.intp) - advances
+    return firsts, bodies - firsts
 
 
 def guard_carriers(layout: FrameTiming) -> np.ndarray:

@@ -1,35 +1,35 @@
-"""What the demodulators share that work on one frame of a `SymbolMap` at a time."""
+"""What the demodulators share whose frames follow a `SymbolMap`."""
 
+import itertools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.dsp.block_lanes import BlockSymbols, blocks_from_lanes, lane_places
 from hilbench.dsp.estimators.conditions import Levels
 from hilbench.dsp.estimators.frame_faults import burst_faults
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
-from hilbench.dsp.symbol_plan import select
+from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.dsp.variances import Calibrator
 from hilbench.families.base import ReceiverOptions, TruePaths
-from hilbench.families.framed.burst_blocks import Bursts, error_excess, tally_bursts
-from hilbench.families.framed.cutting import Frame, each_frame
-from hilbench.families.framed.demodulator import Demodulated, Demodulator, Marks
+from hilbench.families.framed.burst_blocks import BURST_ERROR, Bursts, tally_bursts
+from hilbench.families.framed.demodulator import Decisions, Demodulated, Demodulator, Marks
 from hilbench.families.framed.symbol_map import MappedWaveform
 from hilbench.families.frames import View
-from hilbench.kernels.plain_symbols import LARGEST_SYMBOL
+from hilbench.kernels.block_symbols import doubt_blocks, pick_symbols
+
+_SAMPLES_AT_ONCE = 1 << 19  # bounds the memory, and holds all the frames of a usual piece
 
 
 class Outcome(NamedTuple):
-    """One frame, received."""
+    """Some frames, received. The arrays last until the demodulator's next call."""
 
-    equalized: Sequence[
-        SoftSymbols
-    ]  # by each of `equalizers`: (blocks, symbols), variances broadcast
-    statistics: tuple[float, ...]
-    before: np.ndarray  # the symbols before equalization
-    channel: np.ndarray  # in the form that `response` reads
+    equalized: Sequence[BlockSymbols]  # by each of `equalizers`
+    statistics: Sequence[np.ndarray]  # (frames,) each
+    received: np.ndarray  # (frames, groups, any) in lanes: the first antenna's blocks
 
 
 class SymbolDemodulator(Demodulator):
@@ -49,19 +49,25 @@ class SymbolDemodulator(Demodulator):
         is_soft = is_coded or options.keep_arrays
         linear = [spec.linear for spec in specs if is_soft and spec.linear]
         self.equalizers = [*specs, *dict.fromkeys(linear)]
+        self._noise_meter, places = TrainingNoise(waveform.layout), waveform.map
+        self._header, self._payload = (
+            lane_places(symbols, waveform.blocks, places.count // waveform.blocks)
+            for symbols in (places.header, places.payload)
+        )
 
     @abstractmethod
-    def receive(self, frame: Frame, true_paths: TruePaths | None) -> Outcome: ...
+    def receive(self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None) -> Outcome:
+        """Of one of the `batches`."""
 
     @abstractmethod
     def equalize(
         self, spec: ReceiverSpec, spectra: Spectra, channel: ChannelEstimate
-    ) -> SoftSymbols:
-        """One frame of the staged path, as an entry of `Outcome.equalized`."""
+    ) -> BlockSymbols:
+        """One frame of the staged path."""
 
     @abstractmethod
-    def response(self, channel: np.ndarray) -> np.ndarray:
-        """As `View.response`."""
+    def before_equalizer(self, samples: np.ndarray, marks: Marks) -> tuple[np.ndarray, np.ndarray]:
+        """One frame's symbols as they arrive, (blocks, symbols), and `View.response`."""
 
     @abstractmethod
     def levels(self, statistics: list[float]) -> Levels:
@@ -76,28 +82,38 @@ class SymbolDemodulator(Demodulator):
         self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
     ) -> Demodulated:
         decisions = [self.empty_decisions(len(marks.starts)) for _ in self.specs]
-        statistics, places = [], self.waveform.map
-        for index, frame in enumerate(each_frame(samples, marks)):
-            outcome, one = self.receive(frame, true_paths), slice(index, index + 1)
-            excesses = [self._excess(found) for found in outcome.equalized]
-            statistics.append([*outcome.statistics, *tally_bursts(excesses[0], outcome.before)])
-            flat = list(map(_flat, outcome.equalized, excesses))
-            payloads = [select(symbols, places.payload) for symbols in flat]
-            for slot, (spec, decided) in enumerate(zip(self.specs, decisions, strict=True)):
-                decided.header[one] = self.waveform.header_llrs(select(flat[slot], places.header))
-                payload = payloads[slot]
-                if decided.is_soft:
-                    linear = payloads[self.equalizers.index(spec.linear)] if spec.linear else None
-                    payload = self._calibrators[slot].corrected(payload, linear)
-                self.decide(payload, decided, one)
-        return Demodulated(decisions, np.array(statistics))
+        statistics = []
+        for frames in self.batches(marks):
+            outcome = self.receive(samples, marks.select(frames), true_paths)
+            # A receiver may be listed twice, and must be doubted once.
+            equalized = dict(zip(self.equalizers, outcome.equalized, strict=True))
+            excesses = [self._doubt(found) for found in equalized.values()]
+            bursts = self._bursts(excesses[0], outcome.received)
+            statistics.append(np.column_stack([*outcome.statistics, bursts]))
+            for slot, decided in enumerate(decisions):
+                self._decide_blocks(slot, equalized, decided, frames)
+        return Demodulated(decisions, np.concatenate(statistics or [np.zeros((0, 0))]))
+
+    def batches(self, marks: Marks) -> Iterator[slice]:
+        """Frames in a row that share a survey, and are few enough to be received together."""
+        most, stop = max(_SAMPLES_AT_ONCE // self.waveform.layout.frame_samples, 1), 0
+        for _, run in itertools.groupby(marks.surveys.tolist()):
+            start, stop = stop, stop + len(list(run))
+            yield from (slice(at, min(at + most, stop)) for at in range(start, stop, most))
+
+    def noise_in_band(self, samples: np.ndarray, marks: Marks) -> np.ndarray:
+        """(frames,): the mean over the antennas, per sample, as the short training shows it."""
+        place, shape = (marks.starts, marks.offsets, marks.dcs), marks.surveys[0].noise_shape
+        return self._noise_meter.floors(samples, *place, shape).sum(axis=1) / len(samples)
 
     def view(self, samples: np.ndarray, marks: Marks) -> View:
-        outcome, layout = self.receive(next(each_frame(samples, marks)), None), self.waveform.layout
+        first, layout = marks.select(slice(1)), self.waveform.layout
+        before, response = self.before_equalizer(samples, first)
+        found = self.receive(samples, first, None).equalized[0]
         return View(
-            before=outcome.before / (np.sqrt(np.mean(abs(outcome.before) ** 2)) + 1e-30),
-            after=outcome.equalized[0].means.ravel()[self.waveform.map.payload],
-            response=self.response(outcome.channel),
+            before=before / (np.sqrt(np.mean(abs(before) ** 2)) + 1e-30),
+            after=_picked(found, self._payload).means[0],
+            response=response,
             carriers=layout.carriers,
             prefix=layout.prefix,
         )
@@ -107,24 +123,46 @@ class SymbolDemodulator(Demodulator):
             return super().detectors(spec)
 
         def detect(spectra: Spectra, channel: ChannelEstimate, prior: SoftSymbols) -> SoftSymbols:
-            frames = [slice(frame, frame + 1) for frame in range(len(spectra.values))]
-            equalized = [self.equalize(spec, spectra[one], channel[one]) for one in frames]
-            found = [_flat(blocks, self._excess(blocks)) for blocks in equalized]
-            symbols = SoftSymbols(*map(np.vstack, zip(*found, strict=True)))
-            return select(symbols, self.waveform.map.payload)
+            payloads = []
+            for frame in range(len(spectra.values)):
+                one = slice(frame, frame + 1)
+                found = self.equalize(spec, spectra[one], channel[one])
+                self._doubt(found)
+                payloads.append(_picked(found, self._payload))
+            return SoftSymbols(*map(np.vstack, zip(*payloads, strict=True)))
 
         return detect, detect
 
-    def _excess(self, found: SoftSymbols) -> np.ndarray:
-        if not self.options.cleaning:
-            return np.ones((1, 1))
-        return error_excess(found, self.waveform.map.alphabet)
+    def _doubt(self, found: BlockSymbols) -> np.ndarray:
+        """Raise the variances of blocks with more errors than they state: by (frames, blocks)."""
+        alphabet = self.waveform.constellation
+        excesses = np.empty((len(found.means), self.waveform.blocks))
+        doubt_blocks(*found, alphabet.alphabet, alphabet.is_real, self.options.cleaning, excesses)
+        return excesses
+
+    def _bursts(self, excesses: np.ndarray, received: np.ndarray) -> np.ndarray:
+        """(frames, the fields of `Bursts`)."""
+        bursts = np.zeros((len(excesses), len(Bursts._fields)))
+        for frame in np.flatnonzero(excesses.max(axis=1) >= BURST_ERROR):
+            blocks = blocks_from_lanes(received[frame], self.waveform.blocks)
+            bursts[frame] = tally_bursts(excesses[frame, :, None], blocks)
+        return bursts
+
+    def _decide_blocks(
+        self, slot: int, equalized: dict[ReceiverSpec, BlockSymbols], out: Decisions, frames: slice
+    ) -> None:
+        spec = self.specs[slot]
+        out.header[frames] = self.waveform.header_llrs(_picked(equalized[spec], self._header))
+        payload = _picked(equalized[spec], self._payload, out.is_soft)
+        if out.is_soft:
+            linear = _picked(equalized[spec.linear], self._payload) if spec.linear else None
+            payload = self._calibrators[slot].corrected(payload, linear)
+        self.decide(payload, out, frames)
 
 
-def _flat(found: SoftSymbols, excess: np.ndarray) -> SoftSymbols:
-    """As one frame, (1, symbols), in single precision. `excess` scales the variances."""
-    parts = np.ascontiguousarray(found.means).view(float).clip(-LARGEST_SYMBOL, LARGEST_SYMBOL)
-    variances = np.broadcast_to(found.variances * excess, found.means.shape)
-    return SoftSymbols(
-        parts.astype(np.float32).view(np.complex64).reshape(1, -1), variances.reshape(1, -1)
-    )
+def _picked(found: BlockSymbols, places: np.ndarray, with_variances: bool = True) -> SoftSymbols:
+    """(frames, places), for some `lane_places`."""
+    means = np.empty((len(found.means), len(places)), np.complex64)
+    variances = np.empty((len(means), len(places) if with_variances else 0), np.float32)
+    pick_symbols(*found, places, means, variances)
+    return SoftSymbols(means, variances)

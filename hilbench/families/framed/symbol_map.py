@@ -51,6 +51,7 @@ class MappedWaveform(Waveform):
     """A waveform whose symbols follow a `SymbolMap`."""
 
     map: SymbolMap
+    blocks: int  # that hold its symbols, the same number in each
 
     def header_llrs(self, header: SoftSymbols) -> np.ndarray:
         return 4 * (header.means * self.map.header_points.conj()).real / header.variances

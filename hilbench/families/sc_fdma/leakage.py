@@ -5,35 +5,36 @@ import numpy as np
 from hilbench.dsp.estimators.training_blocks import TrainingEstimator
 from hilbench.families.sc_fdma.waveform import TRAINING_BLOCKS
 
-_SIGNIFICANCE = 8.0  # the training's error at DC, over that on the other carriers
-_FAINTEST = 1e-3  # of a carrier's energy
 _RIDGE = 1e-3  # on a still channel, leakage and the receiver's DC can look the same
 
 
 def fit_leakage(
-    estimator: TrainingEstimator, observed: np.ndarray, sent: np.ndarray, tone: np.ndarray
-) -> np.ndarray | None:
-    """(antennas, blocks): what to take off the carrier at DC, or None if nothing stands out.
+    estimator: TrainingEstimator,
+    observed: np.ndarray,
+    below: int,
+    sent: np.ndarray,
+    tones: np.ndarray,
+) -> np.ndarray:
+    """(frames, antennas, blocks): what to take off the carrier at DC.
 
     Args:
         estimator: for every block.
-        observed: (antennas, training blocks, carriers), with DC first: the channel plus noise.
+        observed: as that takes it, with DC first.
+        below: the column of the carrier below DC.
         sent: (training blocks,): the training at DC.
-        tone: (blocks,): what the receiver's own DC gives that carrier. Part of the leakage has
-            been taken for that, so it is fitted again.
+        tones: (frames, blocks): what the receiver's own DC gives that carrier. Part of the leakage
+            has been taken for that, so it is fitted again.
     """
-    smooth = (observed[..., 1] + observed[..., -1]) / 2
-    # A second difference across the carriers leaves little of the channel.
-    elsewhere = np.mean(abs(np.diff(observed[..., 1:9], 2)) ** 2) / 4
-    least = max(_SIGNIFICANCE * elsewhere, _FAINTEST * np.mean(abs(smooth) ** 2))
-    if not np.mean(abs(observed[..., 0] - smooth) ** 2) > least:
-        return None
-    mended = np.concatenate([smooth[..., None], observed[..., 1:]], axis=-1)
-    gains = estimator.estimate(mended, weighs_bursts=True).response[..., 0]
-    left = (observed[..., 0] - gains[:, TRAINING_BLOCKS]) * sent
-    tones = np.eye(len(observed))[:, :, None] * tone
-    shapes = np.concatenate([gains[None] / (np.sqrt(np.mean(abs(gains) ** 2)) + 1e-30), tones])
-    seen = shapes[..., TRAINING_BLOCKS].reshape(len(shapes), -1)
-    gram = seen.conj() @ seen.T
-    gram += np.diag(_RIDGE * (gram.diagonal().real + 1))
-    return np.tensordot(np.linalg.solve(gram, seen.conj() @ left.ravel()), shapes, 1)
+    (frames, antennas), mended = observed.shape[:2], observed.copy()
+    mended[..., 0] = (observed[..., 1] + observed[..., below]) / 2
+    trained = estimator.estimate(mended, weighs_bursts=True)
+    gains = estimator.response(trained, slice(1))[..., 0].astype(complex)
+    left = (observed[..., 0] - gains[..., TRAINING_BLOCKS]) * sent
+    faded = gains / (np.sqrt(np.mean(abs(gains) ** 2, axis=(1, 2), keepdims=True)) + 1e-30)
+    # (frames, shapes, antennas, blocks): the leakage, and each antenna's own DC.
+    shapes = np.hstack([faded[:, None], np.eye(antennas)[:, :, None] * tones[:, None, None]])
+    seen = shapes[..., TRAINING_BLOCKS].reshape(frames, antennas + 1, -1)
+    gram = seen.conj() @ seen.mT
+    gram += np.eye(antennas + 1) * _RIDGE * (gram.real + 1)
+    amounts = np.linalg.solve(gram, seen.conj() @ left.reshape(frames, -1, 1))
+    return np.sum(amounts[..., None] * shapes, axis=1)

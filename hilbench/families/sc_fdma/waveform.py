@@ -23,6 +23,8 @@ PREAMBLE_POWER = 0.7  # the preamble is OFDM: at full power, its peaks would be 
 class ScFdmaWaveform(MappedWaveform):
     """On the grid, the training blocks are pilots, and the data cells hold each block's DFT."""
 
+    blocks = BLOCKS
+
     def __init__(self, params: FrameParameters) -> None:
         if params.tx_antennas > 1:
             raise ConfigError("SC-FDMA has one transmit antenna. For more, use mobile-mimo.")

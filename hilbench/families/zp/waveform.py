@@ -13,8 +13,8 @@ from hilbench.dsp.symbol_plan import Precoding, SymbolPlan
 from hilbench.families.framed.parameters import FrameParameters, frame_timing
 from hilbench.families.framed.symbol_map import MappedWaveform, SymbolMap
 from hilbench.families.zp.precoders import precoder
+from hilbench.kernels.padded_front import OVERSAMPLING
 
-OVERSAMPLING = 2
 PULSE_REACH = 12  # samples on each side
 _ROLL_OFF = 0.6
 _HEADER_BITS = 96
@@ -54,6 +54,7 @@ class ZpWaveform(MappedWaveform):
     Attributes:
         order: of the channel that the receiver assumes. It is the padding, if that is enough.
         spill: the samples by which a block reaches into the next, if it is not.
+        heard_blocks: those of a frame, and with any spill one more, for the last one's tail.
     """
 
     params: ZpParameters
@@ -67,6 +68,7 @@ class ZpWaveform(MappedWaveform):
         is_enough = params.padding >= self.least_padding
         self.order = params.padding if is_enough else self.least_padding + _PULSE_TAPS
         self.spill = self.order - params.padding
+        self.heard_blocks = self.blocks + (self.spill > 0)
         lead = PULSE_REACH + OVERSAMPLING * self.order // 2
         body = lead + OVERSAMPLING * (self.blocks * size + self.spill) + PULSE_REACH
         body = -(-body // 16) * 16
