@@ -11,6 +11,8 @@ from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lane_matrices import apply_adjoint, apply_rows, multiply
 from hilbench.kernels.lanes import (
     WIDTH,
+    Lanes,
+    inner,
     larger,
     load,
     load_real,
@@ -22,6 +24,9 @@ from hilbench.kernels.lanes import (
     total,
 )
 from hilbench.kernels.spread_channel import Frames, Transforms, match_residual, subtract_arriving
+
+_MOST_SEARCHES = 500
+_CLOSE = 1e-6  # a squared residual, where the estimate's own error is 1 for each mode
 
 
 class Tables(NamedTuple):
@@ -53,6 +58,7 @@ class Scratch(NamedTuple):
     groups: np.ndarray  # (groups × delay modes), Doppler modes in lanes
     matched: np.ndarray  # complex64: as θ, but flat and with a group to spare
     explained: np.ndarray  # the same
+    search: np.ndarray  # three of the same
     theta: np.ndarray  # complex64 (delay modes, Doppler modes)
 
 
@@ -92,13 +98,72 @@ def _match_doppler_modes(tables: Tables, s: Scratch) -> None:
 
 
 @helper
-def _explain(heard: np.ndarray, scale: float, tables: Tables, s: Scratch) -> None:
+def _whiten(heard: np.ndarray, scale: float, tables: Tables, s: Scratch) -> None:
     multiply(tables.whitener, heard, s.white)
     for slot in range(len(heard)):
         store(s.white, slot, load(s.white, slot) * scale)
-    multiply(tables.matching, s.white, s.modes)
+
+
+@kernel
+def _explain(white: np.ndarray, tables: Tables, s: Scratch) -> None:
+    """Fill `s.explained`: the θ that fits these slots is root^H times that."""
+    multiply(tables.matching, white, s.modes)
     _match_doppler_modes(tables, s)
-    apply_rows(tables.root, len(heard) > 0, s.matched, s.explained)
+    apply_rows(tables.root, len(white) > 0, s.matched, s.explained)
+
+
+@kernel
+def _expect(explained: np.ndarray, tables: Tables, s: Scratch, modes: np.ndarray) -> None:
+    """The adjoint of `_explain`, into `s.expected`, by way of each block's `modes`."""
+    apply_adjoint(tables.root, len(modes) > 0, explained, s.theta.reshape(s.theta.size))
+    multiply(s.theta, tables.along, modes)
+    multiply(tables.responses, modes, s.expected)
+
+
+@helper
+def _add_scaled(first: np.ndarray, factor: float, second: np.ndarray, out: np.ndarray) -> float:
+    """out = first + factor × second, over whole groups. Returns its energy."""
+    energy = real(0.0)
+    for at in range(0, len(out) - WIDTH + 1, WIDTH):
+        x = load_run(first, at) + load_run(second, at) * factor
+        store_run(out, at, x)
+        energy += power(x)
+    return total(energy)
+
+
+@helper
+def _distrust(trust: Lanes, tables: Tables, s: Scratch, modes: np.ndarray) -> None:
+    """Change `s.explained` to what it is if each block has only this weight.
+
+    That has a system of its own. The design's is near enough to precondition conjugate gradients.
+    """
+    solution, residual, direction = s.search[0], s.search[1], s.search[2]
+    theta = s.theta.reshape(s.theta.size)
+    for i in range(len(solution)):
+        solution[i] = 0
+    energy = _add_scaled(s.explained, 0.0, s.explained, residual)
+    _add_scaled(residual, 0.0, residual, direction)
+    for _ in range(_MOST_SEARCHES):
+        if not energy > _CLOSE:
+            break
+        _expect(direction, tables, s, modes)
+        for slot in range(len(s.expected)):
+            store(s.expected, slot, load(s.expected, slot) * trust)
+        multiply(tables.matching, s.expected, s.modes)
+        _match_doppler_modes(tables, s)
+        for i in range(len(theta)):  # the prior's part
+            s.matched[i] += theta[i]
+        apply_rows(tables.root, len(theta) > 0, s.matched, s.explained)
+        curvature = real(0.0)
+        for at in range(0, len(direction) - WIDTH + 1, WIDTH):
+            curvature += inner(load_run(direction, at), load_run(s.explained, at))
+        if not total(curvature) > 0:  # only rounding is left
+            break
+        before, step = energy, energy / total(curvature)
+        _add_scaled(solution, step, direction, solution)
+        energy = _add_scaled(residual, -step, s.explained, residual)
+        _add_scaled(residual, energy / before, direction, direction)
+    _add_scaled(solution, 0.0, solution, s.explained)
 
 
 @kernel
@@ -112,7 +177,8 @@ def weigh_evidence(
 ) -> None:
     """evidence[i]: the log-likelihood of z in views[i], up to the design's constant."""
     for i in range(len(views)):
-        _explain(heard[views[i]], scales[views[i]], tables, s)
+        _whiten(heard[views[i]], scales[views[i]], tables, s)
+        _explain(s.white, tables, s)
         energy = 0.0
         for group in range(len(tables.root)):
             energy += total(power(load_run(s.explained, group * WIDTH)))
@@ -126,18 +192,26 @@ def fit_training(
     views: np.ndarray,
     heard: np.ndarray,
     scales: np.ndarray,
+    trusts: np.ndarray,
     tables: Tables,
     s: Scratch,
     modes: np.ndarray,
     misfits: np.ndarray,
 ) -> None:
-    """Fill these views' modes, and what those leave of each block's z over what is expected."""
-    theta, known = s.theta.reshape(s.theta.size), len(s.white)
+    """Fill these views' modes, and what those leave of each block's z over what is expected.
+
+    `trusts` is (views, blocks): the weight of each, up to 1.
+    """
+    known = len(s.white)
     for view in views:
-        _explain(heard[view], scales[view], tables, s)
-        apply_adjoint(tables.root, known > 0, s.explained, theta)
-        multiply(s.theta, tables.along, modes[view])
-        multiply(tables.responses, modes[view], s.expected)
+        trust = load_real(trusts, view)
+        _whiten(heard[view], scales[view], tables, s)
+        for slot in range(known):
+            store(s.expected, slot, load(s.white, slot) * trust)
+        _explain(s.expected, tables, s)
+        if total(trust) < WIDTH:
+            _distrust(trust, tables, s, modes[view])
+        _expect(s.explained, tables, s, modes[view])
         misfit = real(0.0)
         for slot in range(known):
             misfit += power(load(s.white, slot) - load(s.expected, slot))
@@ -201,3 +275,13 @@ def step_with_data(
         for i in range(len(latest)):
             store(latest, i, load(latest, i) + load(start, i))
         errors[view] = error
+
+
+@kernel
+def sum_energies(modes: np.ndarray, energies: np.ndarray, out: np.ndarray) -> None:
+    """Of each row of (rows, delay modes) in lanes, where each mode has one of `energies`."""
+    for row in range(len(modes)):
+        energy = real(0.0)
+        for delay in range(len(energies)):
+            energy += power(load(modes, row * len(energies) + delay)) * energies[delay]
+        store(out, row, energy)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.kernels.band_mmse import band_mmse
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lane_matrices import multiply, plus_product
 from hilbench.kernels.lanes import (
     WIDTH,
+    Lanes,
     conj,
     larger,
     load,
@@ -104,6 +105,19 @@ def _combine(
             store(weights, at, x * scale)
 
 
+@helper
+def _two_sums(
+    factors: np.ndarray, row: int, start: int, weights: np.ndarray, size: int, k: int
+) -> tuple[Lanes, Lanes]:
+    """One row of `factors` from function `start` on, times the weights of carriers k and k + 1."""
+    x = y = pair(0.0, 0.0)
+    for function in range(start, factors.shape[1]):
+        factor = factors[np.uint64(row), np.uint64(function)]
+        x = plus_product(x, load(weights, function * size + k), factor)
+        y = plus_product(y, load(weights, function * size + k + 1), factor)
+    return x, y
+
+
 @kernel
 def _load_system(
     weights: np.ndarray,
@@ -136,19 +150,16 @@ def _load_system(
 
     gain = leakage = seen = real(0.0)
     variance = load_real(variances, 0)
-    for k in range(size):
+    for k in range(0, size, 2):  # two carriers share each factor, and hide each other's latency
         for shift in range(width):
-            x = pair(0.0, 0.0)
-            for function in range(functions):
-                x = plus_product(x, load(weights, function * size + k), tones[shift, function])
+            x, y = _two_sums(tones, shift, 0, weights, size, k)
             store(band, (2 * q + shift + k) * width + 2 * q - shift, x)
+            store(band, (2 * q + shift + k + 1) * width + 2 * q - shift, y)
         for row in range(functions):
-            x = pair(0.0, 0.0)
-            for function in range(row, functions):
-                factor = fit.leftover[row, np.uint64(function)]
-                x = plus_product(x, load(weights, function * size + k), factor)
-            leakage += power(x)
-            gain += power(load(weights, row * size + k))
+            x, y = _two_sums(fit.leftover, row, row, weights, size, k)
+            leakage += power(x) + power(y)
+            gain += power(load(weights, row * size + k)) + power(load(weights, row * size + k + 1))
+    for k in range(size):
         seen += power(load(residual, first + k))
         store(prior, 3 * q + k, variance)
     for row in range(size + 2 * q):

@@ -9,6 +9,7 @@ import hilbench
 from hilbench.config.link import link_parts
 from hilbench.dsp.estimators.bank import nearest_classes
 from hilbench.dsp.estimators.frame_modes import doppler_modes
+from hilbench.dsp.estimators.spread import SpreadEstimator, misfit_excess
 from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, blocks_from_lanes
 from hilbench.dsp.spread_lanes import lane_maps
 from hilbench.dsp.spreading import cells_to_slots
@@ -20,6 +21,7 @@ from hilbench.families.spread.demodulator import SpreadDemodulator
 from hilbench.families.spread.front import Front
 from hilbench.families.spread.leakage import LeakageFinder
 from hilbench.families.spread.observer import Observer
+from tests.helpers import complex_normal
 from tests.link.streams import faded, sent, settings_of
 
 FRAMES = 3
@@ -126,11 +128,30 @@ def test_the_first_estimate_is_the_dense_one_of_the_likeliest_class(link):
     dense = dense[best]
     assert near(blocks_from_lanes(trained.channel.modes[0, 0]), dense.modes(dense.fit()[0]), 1e-3)
 
-    design, heard = trained.designs[0, 0], dense.heard.reshape(16, -1)
-    assert near(trained.misfits[0, 0], design.weighted_fit(heard, np.ones(16))[1], 1e-3)
-    trust = np.where(np.arange(16) % 7 == 3, 0.01, 1.0)
-    expected = dense.modes(dense.fit(trust.repeat(heard.shape[1]))[0])
-    assert near(design.weighted_fit(heard, trust)[0], expected, 1e-3)
+    left = (dense.heard - dense.matrix @ dense.fit()[0]).reshape(16, -1)
+    whitened = np.linalg.solve(dense.disturbance, left.ravel()).reshape(16, -1)
+    assert near(trained.misfits[0, 0], np.mean(left.conj() * whitened, axis=1).real, 1e-3)
+
+
+@each_link
+@pytest.mark.parametrize("snr_db", [15, 50])
+def test_blocks_that_a_burst_hit_are_weighed_as_in_the_dense_estimate(link, snr_db, monkeypatch):
+    monkeypatch.setattr("hilbench.dsp.estimators.spread._MOST_STEPS", 0)
+    received = Received(**link | SMALL | {"doppler": 0.15, "snr_db": snr_db})
+    received.samples[0, 300:500] += complex_normal(np.random.default_rng(0), 200)
+    _, spectra, _ = received.first_frame()
+    estimator = SpreadEstimator(received.plan, received.layout, weighs_bursts=True)
+    estimator.dopplers = np.array([0.16, 0.16])  # else the burst passes for a faster channel
+    trained = estimator.trained(LaneSpectra.of(spectra))
+    dense, trust = DenseModel(received, spectra, trained.channel.model, 0.16), np.ones(16)
+    for _ in range(3):
+        theta = dense.fit(trust.repeat(len(dense.heard) // 16))[0]
+        left = dense.heard - dense.matrix @ theta
+        misfits = (left.conj() * np.linalg.solve(dense.disturbance, left)).real.reshape(16, -1)
+        excess = misfit_excess(misfits.mean(axis=1))
+        trust = 1 / np.where(excess > 2, excess, 1)
+    assert trust.min() < 0.05
+    assert near(blocks_from_lanes(trained.channel.modes[0, 0]), dense.modes(theta), 0.01)
 
 
 @each_link

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.estimators.bank import nearest_noises
-from hilbench.dsp.estimators.spread_design import Design, TrainingModel, design, training_model
+from hilbench.dsp.estimators.spread_design import TrainingModel, design, training_model
 from hilbench.dsp.frame import FrameTiming
 from hilbench.dsp.grouping import grouped
 from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes, blocks_to_lanes
@@ -29,6 +29,13 @@ BURST = 4.0  # a block's misfit, over the typical one's
 _REWEIGHTINGS = 2
 _LITTLE_NOISE = 1e-3
 _OFFSET_STEP, _MOST_STEPS = 0.25, 3  # of the fastest class
+_NO_DATA = kernels.DataTables(
+    across=np.zeros((0, 0), np.complex64),
+    to_modes=np.zeros((0, 0), np.complex64),
+    energies=np.zeros(0, np.float32),
+    directions=zero_complexes(0, 0),
+    strengths=np.zeros(0, np.float32),
+)
 
 
 class ModalChannel(NamedTuple):
@@ -43,8 +50,10 @@ class ModalChannel(NamedTuple):
 
     def energies(self) -> np.ndarray:
         """(frames, rx, functions, blocks): the mean in a cell."""
-        by_mode = self.modes.reshape(*self.errors.shape, -1, len(self.model.energies), 2, WIDTH)
-        return np.einsum("nrfdpb,nrfdpb,d->nrfb", by_mode, by_mode, self.model.energies)
+        by_mode = self.modes.reshape(-1, len(self.model.energies), 2, WIDTH)
+        energies = empty_reals(len(by_mode))
+        kernels.sum_energies(by_mode, self.model.energies, energies)
+        return energies.reshape(*self.errors.shape, -1, WIDTH)
 
 
 class Trained(NamedTuple):
@@ -121,15 +130,15 @@ class SpreadEstimator:
         self._try_offsets(heard, views[each == self.dopplers[-1]], designs)
 
         modes = empty_reals(len(views), self._functions * len(heard.model.energies), 2)
-        misfits, errors = empty_reals(len(views)), np.empty(len(views))
-        for chosen, own in grouped(designs.tolist()).items():
-            tables = chosen.tables, self._scratch(*chosen.shape)
-            kernels.fit_training(own, heard.slots, heard.scales, *tables, modes, misfits)
-            errors[own] = chosen.error
-        if self._weighs_bursts:
-            for view in views[misfit_excess(misfits).max(axis=1) >= BURST]:
-                slots = blocks_from_lanes(heard.slots[view]) * heard.scales[view]
-                modes[view], misfits[view] = _without_bursts(designs[view], slots, misfits[view])
+        misfits, trust = empty_reals(len(views)), np.ones((len(views), WIDTH), np.float32)
+        self._fit(heard, designs, views, trust, modes, misfits)
+        for _ in range(_REWEIGHTINGS if self._weighs_bursts else 0):
+            excess = misfit_excess(misfits)
+            if not len(hit := np.flatnonzero(excess.max(axis=1) >= BURST)):
+                break
+            trust[hit] = 1 / np.where(excess[hit] > BURST / 2, excess[hit], 1)
+            self._fit(heard, designs, hit, trust, modes, misfits)
+        errors = np.array([chosen.error for chosen in designs])
         channel = ModalChannel(
             modes.reshape(*shape, -1, 2, WIDTH), errors.reshape(shape), heard.model
         )
@@ -155,7 +164,9 @@ class SpreadEstimator:
         antennas, received = latest.errors.shape[1], spectra.at_unit_power()
         views = (antennas * frames[:, None] + np.arange(antennas)).ravel()
         flat = (latest.errors.size, -1, 2, WIDTH)
-        for chosen, own in grouped(trained.designs.ravel()[views].tolist()).items():
+        # With no frames too, so that the kernel is loaded before the first frame that is in doubt.
+        groups = grouped(trained.designs.ravel()[views].tolist()) or {trained.designs[0, 0]: views}
+        for chosen, own in groups.items():
             kernels.step_with_data(
                 views[own],
                 received,
@@ -163,7 +174,7 @@ class SpreadEstimator:
                 variances,
                 trained.channel.modes.reshape(flat),
                 chosen.tables,
-                chosen.data_tables,
+                chosen.data_tables if len(own) else _NO_DATA,
                 self.transforms,
                 self._scratch(*chosen.shape),
                 self._data_scratch,
@@ -213,12 +224,11 @@ class SpreadEstimator:
         )
 
     def _evidence(
-        self, heard: _Heard, views: np.ndarray, dopplers: np.ndarray, centre: float = 0.0
+        self, heard: _Heard, views: np.ndarray, doppler: float, centre: float = 0.0
     ) -> np.ndarray:
-        """The log-likelihood of each of these views' training, at its own Doppler."""
+        """The log-likelihood of each of these views' training."""
         evidence = np.empty(len(views))
-        classes = zip(dopplers.tolist(), heard.noises[views].tolist(), strict=True)
-        for (doppler, noise), own in grouped(classes).items():
+        for noise, own in grouped(heard.noises[views].tolist()).items():
             tried, found = (
                 design(heard.model, self._period, doppler, noise, centre),
                 np.empty(len(own)),
@@ -229,18 +239,32 @@ class SpreadEstimator:
         return evidence
 
     def _likeliest(self, heard: _Heard, views: np.ndarray) -> np.ndarray:
-        """Each one's class of Doppler, by bisection: the evidence has a single peak."""
-        evidence = np.full((len(views), len(self.dopplers)), np.nan)
-        low, high = np.zeros(len(views), int), np.full(len(views), len(self.dopplers) - 1)
-        while len(left := np.flatnonzero(low < high)):
-            middle = (low[left] + high[left]) // 2
-            rows, classes = np.concatenate([left, left]), np.concatenate([middle, middle + 1])
-            is_new = np.isnan(evidence[rows, classes])
-            rows, classes = rows[is_new], classes[is_new]
-            evidence[rows, classes] = self._evidence(heard, views[rows], self.dopplers[classes])
-            rises = evidence[left, middle + 1] > evidence[left, middle]
-            low[left[rises]], high[left[~rises]] = middle[rises] + 1, middle[~rises]
-        return np.asarray(self.dopplers[low])
+        """Each one's class of Doppler. The evidence has a single peak, so it is climbed."""
+        middle, dopplers = len(self.dopplers) // 2, self.dopplers.tolist()
+        chosen = np.full(len(views), dopplers[middle])
+        best = self._evidence(heard, views, dopplers[middle])
+        for side in (dopplers[middle + 1 :], dopplers[:middle][::-1]):
+            rising = np.flatnonzero(chosen == dopplers[middle])
+            for doppler in side:
+                if not len(rising := self._climb(heard, views, rising, best, doppler)):
+                    break
+                chosen[rising] = doppler
+        return chosen
+
+    def _climb(
+        self,
+        heard: _Heard,
+        views: np.ndarray,
+        rising: np.ndarray,
+        best: np.ndarray,
+        doppler: float,
+        centre: float = 0.0,
+    ) -> np.ndarray:
+        """Those of views[rising] for which this design is likelier than the `best`, which rises."""
+        found = self._evidence(heard, views[rising], doppler, centre)
+        is_better = found > best[rising]
+        best[rising[is_better]] = found[is_better]
+        return np.asarray(rising[is_better])
 
     def _try_offsets(self, heard: _Heard, views: np.ndarray, designs: np.ndarray) -> None:
         """A link's first frames have a rough carrier offset, which passes for more Doppler.
@@ -250,18 +274,29 @@ class SpreadEstimator:
         if not len(views):
             return
         slower, fastest = self.dopplers[-2:].tolist()
-        between = np.full(len(views), (slower + fastest) / 2)
-        best = self._evidence(heard, views, np.full(len(views), fastest))
+        between, best = (slower + fastest) / 2, self._evidence(heard, views, fastest)
         for step in (side * _OFFSET_STEP * fastest for side in (1, -1)):
             rising = np.arange(len(views))
             for centre in (steps * step for steps in range(1, _MOST_STEPS + 1)):
-                found = self._evidence(heard, views[rising], between[rising], centre)
-                is_better = found > best[rising]
-                rising = rising[is_better]
-                best[rising] = found[is_better]
+                rising = self._climb(heard, views, rising, best, between, centre)
                 for view in views[rising]:
                     noise = heard.noises[view]
-                    designs[view] = design(heard.model, self._period, between[0], noise, centre)
+                    designs[view] = design(heard.model, self._period, between, noise, centre)
+
+    def _fit(
+        self,
+        heard: _Heard,
+        designs: np.ndarray,
+        views: np.ndarray,
+        trust: np.ndarray,
+        modes: np.ndarray,
+        misfits: np.ndarray,
+    ) -> None:
+        for chosen, own in grouped(designs[views].tolist()).items():
+            tables = chosen.tables, self._scratch(*chosen.shape)
+            kernels.fit_training(
+                views[own], heard.slots, heard.scales, trust, *tables, modes, misfits
+            )
 
     def _new_scratch(self, delays: int, dopplers: int) -> kernels.Scratch:
         known, functions, room = len(self._despreader), self._functions, delays * dopplers + WIDTH
@@ -273,20 +308,9 @@ class SpreadEstimator:
             groups=zero_complexes(-(-dopplers // WIDTH) * delays),
             matched=np.zeros(room, np.complex64),
             explained=np.zeros(room, np.complex64),
+            search=np.zeros((3, room), np.complex64),
             theta=np.zeros((delays, dopplers), np.complex64),
         )
-
-
-def _without_bursts(
-    chosen: Design, heard: np.ndarray, misfits: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One view's modes in lanes and its misfits, with less trust in the blocks that fit badly."""
-    for _ in range(_REWEIGHTINGS):
-        excess = misfit_excess(misfits)
-        modes, misfits = chosen.weighted_fit(heard, 1 / np.where(excess > BURST / 2, excess, 1.0))
-        if misfit_excess(misfits).max() < BURST:
-            break
-    return blocks_to_lanes(modes), misfits
 
 
 def _transforms(basis: np.ndarray, first_used: int) -> Transforms:

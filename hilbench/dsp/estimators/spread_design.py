@@ -74,16 +74,16 @@ class Design:
         self._model, self._along = model, along
         shares = np.mean(abs(along) ** 2, axis=0)
         covariance = np.tensordot(shares.sum(axis=1), model.interference, 1) + noise * np.eye(known)
-        self._whitener = _inverse_root(covariance)
-        self._responses = self._whitener @ model.responses.reshape(known, -1)
-        root = _inverse_root(self._information(np.ones(model.blocks)))  # of θ's covariance
-        logs = [np.log(own.diagonal().real).sum() for own in (root, self._whitener)]
+        whitener = _inverse_root(covariance)
+        self._responses = whitener @ model.responses.reshape(known, -1)
+        root = _inverse_root(self._information())  # of θ's covariance
+        logs = [np.log(own.diagonal().real).sum() for own in (root, whitener)]
         self.penalty = -2 * float(logs[0] + model.blocks * logs[1])
         # The mean energy that each θ gives a cell.
         self._energies = np.outer(model.energies, shares.sum(axis=0)).ravel()
         self.error = float(np.sum(abs(root) ** 2, axis=0) @ self._energies)
         self.tables = Tables(
-            whitener=_single(self._whitener),
+            whitener=_single(whitener),
             responses=_single(self._responses),
             matching=_single(self._responses.conj().T),
             along=to_lanes(along.reshape(model.blocks, -1))[0],
@@ -105,7 +105,7 @@ class Design:
         Data see each mode by its energy, and any sum of the two is then quick to invert.
         """
         scales, across = self._energies**-0.5, self._model.across
-        precision = self._information(np.ones(len(self._along)))
+        precision = self._information()
         strengths, directions = np.linalg.eigh(precision * np.outer(scales, scales))
         return DataTables(
             across=self._model.across_single,
@@ -115,24 +115,13 @@ class Design:
             strengths=strengths.clip(min=1e-3).astype(np.float32),
         )
 
-    def weighted_fit(self, heard: np.ndarray, trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `fit_training`, from z (blocks, known slots), but with a weight for each block.
-
-        That needs a system of its own, and takes much longer.
-        """
-        white, along = heard @ self._whitener.T, self._along.reshape(-1, self.shape[1])
-        by_function = (white * trust[:, None] @ self._responses.conj()).reshape(len(along), -1)
-        theta = np.linalg.solve(self._information(trust), (by_function.T @ along.conj()).ravel())
-        modes = (along @ theta.reshape(self.shape).T).reshape(len(heard), -1)
-        return modes, np.mean(abs(white - modes @ self._responses.T) ** 2, axis=1)
-
-    def _information(self, trust: np.ndarray) -> np.ndarray:
+    def _information(self) -> np.ndarray:
         """The inverse of θ's covariance, given the training."""
         functions, (delays, count) = self._along.shape[1], self.shape
         in_block = (self._responses.conj().T @ self._responses).reshape(
             functions, delays, -1, delays
         )
-        between = np.tensordot(self._along.conj() * trust[:, None, None], self._along, (0, 0))
+        between = np.tensordot(self._along.conj(), self._along, (0, 0))
         gram = np.tensordot(in_block, between, ((0, 2), (0, 2))).transpose(0, 2, 1, 3)
         return np.asarray(gram.reshape(count * delays, -1) + np.eye(count * delays))
 

@@ -1,10 +1,11 @@
 """Spread frames as `LaneSpectra`: what `SpectraMeter` does, for a batch at once."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.lane_spectra import LaneSpectra
+from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, longest_run
 from hilbench.dsp.lanes import empty_reals, zero_complexes
 from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.maths.windows import window_taps
@@ -32,6 +33,8 @@ class Front:
         self._noise_meter, self._amplitude = TrainingNoise(self._layout), waveform.cell_amplitude
         self._energy = float(waveform.grid.energies[:, used].mean())
         self._work, plan = zero_complexes(n), plain_plan(n)
+        antennas = waveform.params.rx_antennas
+        self._values = empty_reals(longest_run(n, antennas), antennas, n, 2)
         self._cutting = Cutting(
             block_samples=self._layout.block_samples,
             roots=plan.roots,
@@ -43,7 +46,28 @@ class Front:
             taper=window_taps(guard_taper(n), GUARD_TAPER // 2).astype(np.complex64),
         )
 
-    def windows(self, marks: Marks) -> Windows:
+    def runs(self, marks: Marks) -> Iterator[slice]:
+        """The frames that can be taken together."""
+        return alike_runs(self._windows(marks).leads, marks.surveys, len(self._values))
+
+    def __call__(self, samples: np.ndarray, marks: Marks) -> LaneMetered:
+        """The frames must be one of `runs`. The next call overwrites their values."""
+        layout, windows, shape = self._layout, self._windows(marks), marks.dcs.shape
+        if (len(samples), shape[1]) != (self._values.shape[1],) * 2:
+            raise ValueError(f"This link has {self._values.shape[1]} antennas.")
+        length = BLOCKS * layout.block_samples - layout.prefix
+        if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
+            raise ValueError("A frame reaches beyond the samples.")
+        values, energies = self._values[: shape[0]], np.empty((*shape, 2))
+        ramps = np.empty((len(values), layout.carriers), np.complex64)
+        cut_frames(samples, windows, self._cutting, self._work, values, ramps, energies)
+        floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)
+        guard, heard, inside = energies[..., 0], energies[..., 1], floors / self._amplitude**2
+        noise, power = noise_and_power(guard, inside, heard, self._energy)
+        spectra = LaneSpectra(values, ramps, noise, power, windows.leads, marks.surveys[0])
+        return LaneMetered(spectra, guard, inside)
+
+    def _windows(self, marks: Marks) -> Windows:
         """Half the prefix is left on each side, since fractional delays have precursors too."""
         bodies = marks.starts + self._layout.preamble_samples + self._layout.prefix
         firsts = np.rint(bodies - self._layout.prefix / 2).astype(np.intp) - marks.advances
@@ -54,18 +78,3 @@ class Front:
             dcs=np.ascontiguousarray(marks.dcs),
             phases=np.exp(-2j * np.pi * marks.offsets * (firsts - marks.starts)),
         )
-
-    def __call__(self, samples: np.ndarray, marks: Marks) -> LaneMetered:
-        """The frames must be one of `alike_runs`."""
-        layout, windows, shape = self._layout, self.windows(marks), marks.dcs.shape
-        length = BLOCKS * layout.block_samples - layout.prefix
-        if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
-            raise ValueError("A frame reaches beyond the samples.")
-        values, energies = empty_reals(*shape, layout.carriers, 2), np.empty((*shape, 2))
-        ramps = np.empty((len(values), layout.carriers), np.complex64)
-        cut_frames(samples, windows, self._cutting, self._work, values, ramps, energies)
-        floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)
-        guard, heard, inside = energies[..., 0], energies[..., 1], floors / self._amplitude**2
-        noise, power = noise_and_power(guard, inside, heard, self._energy)
-        spectra = LaneSpectra(values, ramps, noise, power, windows.leads, marks.surveys[0])
-        return LaneMetered(spectra, guard, inside)

@@ -50,10 +50,9 @@ class FusedReceiver:
     def receive(self, observed: Observed, out: Decisions) -> None:
         """Write decisions into the observed frames of `out`."""
         trained, frames = observed.trained, np.arange(len(observed.leakage))
-        found, first = self._plan.empty_found(len(frames)), self._plan.first_beliefs
+        (found, beliefs), first = self._plan.room_for(len(frames)), self._plan.first_beliefs
         self._detector(observed.spectra, trained.dopplers, trained.channel, first, frames, found)
         if self._later_passes:
-            beliefs = self._plan.empty_beliefs(len(frames))
             progress = _Progress(observed, trained.channel.copy(), beliefs, found)
             if self._loop:
                 self._decode(self._loop, progress, out)
@@ -69,9 +68,9 @@ class FusedReceiver:
         """One more pass over those of these frames that have not settled, which it returns."""
         observed, channel, beliefs, found = progress
         frames = self._plan.respread(found, frames, hints, self._settled, beliefs)
+        spectra, trained = observed.spectra, observed.trained
+        self._estimator.improve(spectra, trained, channel, frames, *beliefs)
         if len(frames):
-            spectra, trained = observed.spectra, observed.trained
-            self._estimator.improve(spectra, trained, channel, frames, *beliefs)
             self._detector(spectra, trained.dopplers, channel, beliefs, frames, found)
         return frames
 

@@ -12,14 +12,13 @@ from hilbench.dsp.estimators.spread import (
     misfit_excess,
     typical_misfit,
 )
-from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, blocks_from_lanes
+from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes
 from hilbench.families.framed.burst_blocks import tally_bursts
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.spread.front import Front
 from hilbench.families.spread.leakage import LeakageFinder
 from hilbench.families.spread.waveform import SpreadWaveform
 
-_RUN_CELLS = 1 << 19  # at a time, which bounds the memory
 _LEAKAGE_ROUNDS = 4  # it spoils the estimate that it is removed with, but less each time
 _TOO_GOOD = 0.15  # a typical misfit below this shows that the noise was measured too high
 _NOTABLE_NOISE = 1e-3  # over the signal
@@ -60,8 +59,8 @@ class Observer:
         self._leakage = LeakageFinder(waveform.plan, self.estimator.basis)
 
     def __call__(self, samples: np.ndarray, marks: Marks) -> Iterator[Observed]:
-        longest = _RUN_CELLS // (len(samples) * self._waveform.grid.data.size)
-        for frames in alike_runs(self._front.windows(marks).leads, marks.surveys, longest):
+        """Each run of frames holds only until the next is asked for."""
+        for frames in self._front.runs(marks):
             spectra, guard, training = self._front(samples, marks.select(frames))
             trained, leakage = self.estimator.trained(spectra), np.zeros(len(guard))
             if self._cleaning:
@@ -110,9 +109,10 @@ class Observer:
         frames, rounds = np.arange(len(levels)), []
         for _ in range(_LEAKAGE_ROUNDS):
             leakage = self._leakage.find(spectra, trained.channel, frames)
-            if not len(frames := leakage.frames):
+            # Also with no frames, so that its kernel is loaded before any leakage is met.
+            frames, cleaned = leakage.frames, self._leakage.removed(spectra, leakage)
+            if not len(frames):
                 break
-            cleaned = self._leakage.removed(spectra, leakage)
             trained.put(frames, self.estimator.trained(cleaned))
             levels[frames] = leakage.levels
             rounds.append((frames, cleaned.values))
