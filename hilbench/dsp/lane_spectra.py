@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
-from hilbench.dsp.lanes import WIDTH, to_lanes
+from hilbench.dsp.lanes import to_lanes
 from hilbench.dsp.stages import Spectra, lead_ramp
 from hilbench.dsp.survey import Survey
 from hilbench.kernels.spread_channel import Frames
-
-_RUN_CELLS = 1 << 19
 
 
 class LaneSpectra(NamedTuple):
@@ -63,11 +61,6 @@ class LaneSpectra(NamedTuple):
     def at_unit_power(self) -> Frames:
         scales, noises = self.power**-0.5, self.noise / self.power
         return Frames(values=self.values, ramps=self.ramps, scales=scales, noises=noises)
-
-
-def longest_run(carriers: int, antennas: int = 1) -> int:
-    """The frames that are taken at a time, which bounds the memory."""
-    return _RUN_CELLS // (WIDTH * carriers * antennas)
 
 
 def alike_runs(leads: np.ndarray, surveys: np.ndarray, longest: int) -> Iterator[slice]:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.demapper import NO_HINTS
-from hilbench.dsp.lane_spectra import blocks_to_lanes, longest_run
+from hilbench.dsp.lane_spectra import blocks_to_lanes
 from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes, zero_reals
 from hilbench.dsp.maths.fourier import dft, idft
+from hilbench.dsp.reused import reused
 from hilbench.dsp.spread_plan import SpreadPlan
 from hilbench.dsp.spreading import Spreading
 from hilbench.dsp.stages import SoftSymbols
@@ -43,22 +44,16 @@ class LanePlan:
         blocks, slots = np.divmod(np.arange(WIDTH * self._count), self._count)
         floats = (2 * WIDTH * slots + blocks).astype(np.uint32)
         self._places = floats[plan.header], floats[plan.payload]
-        most = longest_run(plan.grid.carriers)
-        self._found = Found(symbols=empty_reals(most, self._count, 2), variances=empty_reals(most))
-        self._beliefs = Beliefs(cells=empty_reals(most, plan.size, 2), variances=zero_reals(most))
-        self._plain = [
-            SoftSymbols(*(np.empty((most, len(places)), x) for x in (np.complex64, np.float32)))
-            for places in self._places
-        ]
         bits = plan.constellation.bits
         self._hints = zero_reals(self._count, bits)  # the header's stay zero
         first_bits = (bits * WIDTH * slots + blocks)[plan.payload]
         self._hint_places = (first_bits[:, None] + WIDTH * np.arange(bits)).ravel()
 
     def room_for(self, frames: int) -> tuple[Found, Beliefs]:
-        """The same memory each time: fresh pages would cost as much as filling them."""
-        found, beliefs = self._found, self._beliefs
-        return Found(*(x[:frames] for x in found)), Beliefs(*(x[:frames] for x in beliefs))
+        """In `reused` memory."""
+        symbols = reused("spread symbols", (frames, self._count, 2, WIDTH))
+        cells = reused("spread cells", (frames, self._plan.size, 2, WIDTH))
+        return Found(symbols, empty_reals(frames)), Beliefs(cells, zero_reals(frames))
 
     def respread(
         self,
@@ -82,13 +77,19 @@ class LanePlan:
         ]
 
     def header_and_payload(self, found: Found) -> tuple[SoftSymbols, SoftSymbols]:
-        """Each as plain (frames, symbols), until the next call."""
-        header, payload = (
-            SoftSymbols(*(x[: len(found.symbols)] for x in own)) for own in self._plain
-        )
-        for places, plain in zip(self._places, (header, payload), strict=True):
-            kernels.gather_symbols(found, places, *plain)
-        return header, payload
+        """Each as plain (frames, symbols), in `reused` memory."""
+        header, payload = self._places
+        return _gathered(found, header, "header"), _gathered(found, payload, "payload")
+
+
+def _gathered(found: Found, places: np.ndarray, part: str) -> SoftSymbols:
+    shape = len(found.symbols), len(places)
+    plain = SoftSymbols(
+        means=reused(f"spread {part} means", shape, np.complex64),
+        variances=reused(f"spread {part} variances", shape),
+    )
+    kernels.gather_symbols(found, places, *plain)
+    return plain
 
 
 class _Chirps(NamedTuple):

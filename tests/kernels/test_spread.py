@@ -76,6 +76,12 @@ def test_a_frame_beyond_the_samples_is_refused(start):
         received.demodulated(Marks.at(np.array([start]), 1))
 
 
+def test_another_number_of_antennas_is_refused():
+    received = Received(**OTFS)
+    with pytest.raises(ValueError, match="rx_antennas"):
+        Front(received.waveform)(np.vstack([received.samples] * 2), received.marks)
+
+
 def test_frames_are_parted_where_their_lead_or_survey_changes():
     surveys = no_surveys(7)
     surveys[6] = Survey()
@@ -136,12 +142,12 @@ def test_the_first_estimate_is_the_dense_one_of_the_likeliest_class(link):
 @each_link
 @pytest.mark.parametrize("snr_db", [15, 50])
 def test_blocks_that_a_burst_hit_are_weighed_as_in_the_dense_estimate(link, snr_db, monkeypatch):
-    monkeypatch.setattr("hilbench.dsp.estimators.spread._MOST_STEPS", 0)
+    monkeypatch.setattr("hilbench.dsp.estimators.spread_choice._MOST_STEPS", 0)
     received = Received(**link | SMALL | {"doppler": 0.15, "snr_db": snr_db})
     received.samples[0, 300:500] += complex_normal(np.random.default_rng(0), 200)
     _, spectra, _ = received.first_frame()
     estimator = SpreadEstimator(received.plan, received.layout, weighs_bursts=True)
-    estimator.dopplers = np.array([0.16, 0.16])  # else the burst passes for a faster channel
+    estimator.dopplers = [0.16, 0.16]  # else the burst passes for a faster channel
     trained = estimator.trained(LaneSpectra.of(spectra))
     dense, trust = DenseModel(received, spectra, trained.channel.model, 0.16), np.ones(16)
     for _ in range(3):

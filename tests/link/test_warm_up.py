@@ -60,6 +60,7 @@ RECEIVING = {
     "mobile-sc-fdma": link(profile="mobile-sc-fdma"),
     "mobile-zp": link(profile="mobile-zp"),
     "mobile-otfs": link(profile="mobile-otfs", keys={"rx_antennas": 2}),
+    "mobile-afdm": link(profile="mobile-afdm", code="ldpc-1/2"),
     "code": link(code="3/4", modulation="16qam"),
     "ldpc": link(code="ldpc-5/6", modulation="64qam", receivers="turbo,w-ble"),
     "plug-in code": link(code="tests.link.kernel_growth:Uncoded"),

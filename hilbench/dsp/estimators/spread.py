@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.estimators.bank import nearest_noises
+from hilbench.dsp.estimators.spread_choice import Choice, Heard
 from hilbench.dsp.estimators.spread_design import TrainingModel, design, training_model
 from hilbench.dsp.frame import FrameTiming
 from hilbench.dsp.grouping import grouped
 from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes, blocks_to_lanes
-from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes
+from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes, zero_reals
 from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.spread_plan import SpreadPlan
@@ -23,12 +24,11 @@ from hilbench.dsp.survey import DelayProfile
 from hilbench.kernels import spread_estimate as kernels
 from hilbench.kernels.spread_channel import Transforms
 
-_DOPPLERS = np.array([0.003, 0.02, 0.07, 0.16, 0.27, 0.4, 0.52, 0.65, 0.85, 1.05, 1.3])
+_DOPPLERS = (0.003, 0.02, 0.07, 0.16, 0.27, 0.4, 0.52, 0.65, 0.85, 1.05, 1.3)
 _HEADROOM = 1.4  # the fastest class, over the Doppler that the training is made for
 BURST = 4.0  # a block's misfit, over the typical one's
 _REWEIGHTINGS = 2
 _LITTLE_NOISE = 1e-3
-_OFFSET_STEP, _MOST_STEPS = 0.25, 3  # of the fastest class
 _NO_DATA = kernels.DataTables(
     across=np.zeros((0, 0), np.complex64),
     to_modes=np.zeros((0, 0), np.complex64),
@@ -72,15 +72,6 @@ class Trained(NamedTuple):
         self.misfits[frames] = other.misfits
 
 
-class _Heard(NamedTuple):
-    """The known slots of each view: see `kernels.spread_estimate`."""
-
-    slots: np.ndarray  # (views, known slots) in lanes
-    scales: np.ndarray  # (views,): to unit power
-    noises: np.ndarray  # (views,): their classes
-    model: TrainingModel
-
-
 def typical_misfit(misfits: np.ndarray) -> np.ndarray:
     """That of a middling block, along the last axis. A burst in a few others does not raise it."""
     return np.sort(misfits)[..., misfits.shape[-1] // 2]
@@ -97,7 +88,7 @@ class SpreadEstimator:
     def __init__(self, plan: SpreadPlan, timing: FrameTiming, weighs_bursts: bool) -> None:
         self._plan, self._timing, self._weighs_bursts = plan, timing, weighs_bursts
         self._period, most = timing.block_samples / timing.carriers, plan.training.most_doppler
-        self.dopplers = _DOPPLERS[_HEADROOM * most >= _DOPPLERS]
+        self.dopplers = [own for own in _DOPPLERS if own <= max(_HEADROOM * most, _DOPPLERS[1])]
         self._functions = round(2.2 + 4 * most)  # polynomials, which leave out 1e-4 or less
         self.basis = legendre_basis(timing.carriers, self._functions).astype(np.float32)
         self.transforms = _transforms(self.basis, plan.used.start)
@@ -120,28 +111,12 @@ class SpreadEstimator:
         """A frame's Doppler is the class that best explains it, at the antenna that hears best."""
         heard, shape = self._heard(spectra), spectra.power.shape
         best = np.argmax(spectra.power / spectra.noise, axis=1) + shape[1] * np.arange(shape[0])
-        dopplers = self._likeliest(heard, best)
-        views, each = np.arange(len(heard.slots)), dopplers.repeat(shape[1])
-        designs = np.empty(len(views), object)
-        for (doppler, noise), own in grouped(
-            zip(each.tolist(), heard.noises.tolist(), strict=True)
-        ).items():
-            designs[own] = design(heard.model, self._period, doppler, noise, 0.0)
-        self._try_offsets(heard, views[each == self.dopplers[-1]], designs)
-
-        modes = empty_reals(len(views), self._functions * len(heard.model.energies), 2)
-        misfits, trust = empty_reals(len(views)), np.ones((len(views), WIDTH), np.float32)
-        self._fit(heard, designs, views, trust, modes, misfits)
-        for _ in range(_REWEIGHTINGS if self._weighs_bursts else 0):
-            excess = misfit_excess(misfits)
-            if not len(hit := np.flatnonzero(excess.max(axis=1) >= BURST)):
-                break
-            trust[hit] = 1 / np.where(excess[hit] > BURST / 2, excess[hit], 1)
-            self._fit(heard, designs, hit, trust, modes, misfits)
-        errors = np.array([chosen.error for chosen in designs])
-        channel = ModalChannel(
-            modes.reshape(*shape, -1, 2, WIDTH), errors.reshape(shape), heard.model
-        )
+        choice = Choice(heard, self.dopplers, self._period, self._scratch)
+        dopplers = choice.likeliest_dopplers(best)
+        designs = choice.designs(dopplers.repeat(shape[1]))
+        modes, misfits = self._fit(heard, designs)
+        errors = np.array([chosen.error for chosen in designs]).reshape(shape)
+        channel = ModalChannel(modes.reshape(*shape, -1, 2, WIDTH), errors, heard.model)
         return Trained(channel, dopplers, designs.reshape(shape), misfits.reshape(*shape, WIDTH))
 
     def improve(
@@ -164,7 +139,6 @@ class SpreadEstimator:
         antennas, received = latest.errors.shape[1], spectra.at_unit_power()
         views = (antennas * frames[:, None] + np.arange(antennas)).ravel()
         flat = (latest.errors.size, -1, 2, WIDTH)
-        # With no frames too, so that the kernel is loaded before the first frame that is in doubt.
         groups = grouped(trained.designs.ravel()[views].tolist()) or {trained.designs[0, 0]: views}
         for chosen, own in groups.items():
             kernels.step_with_data(
@@ -181,6 +155,11 @@ class SpreadEstimator:
                 latest.modes.reshape(flat),
                 latest.errors.ravel(),
             )
+
+    def load_improving(self, spectra: LaneSpectra, trained: Trained) -> None:
+        """`improve` no frames, so that its kernel does not compile once a radio is running."""
+        nothing = np.arange(0), zero_complexes(0, 0), zero_reals(0)
+        self.improve(spectra, trained, trained.channel, *nothing)
 
     def expanded(self, channel: ModalChannel, power: np.ndarray) -> ChannelEstimate:
         """For the staged path. `power` is that of the spectra."""
@@ -209,94 +188,36 @@ class SpreadEstimator:
         self.improve(in_lanes, trained, channel, np.arange(1), cells, variances)
         return self.expanded(channel, power)
 
-    def _heard(self, spectra: LaneSpectra) -> _Heard:
+    def _heard(self, spectra: LaneSpectra) -> Heard:
         plan, survey = self._plan, spectra.survey
         values = spectra.values.reshape(spectra.power.size, -1, 2, WIDTH)
         slots = empty_reals(len(values), len(self._despreader), 2)
         kernels.known_slots(values, plan.used.start, self._despreader, plan.phases.conj(), slots)
         shape, paths = survey.noise_shape, survey.profile or self._timing.delay_span
         rises = 1.0 if shape is None else shape[:, plan.used].mean(axis=1)
-        return _Heard(
+        return Heard(
             slots=slots,
             scales=spectra.power.ravel() ** -0.5,
             noises=nearest_noises(rises * spectra.noise / spectra.power).ravel(),
             model=training_model(plan, self._functions, paths, round(spectra.lead[0])),
         )
 
-    def _evidence(
-        self, heard: _Heard, views: np.ndarray, doppler: float, centre: float = 0.0
-    ) -> np.ndarray:
-        """The log-likelihood of each of these views' training."""
-        evidence = np.empty(len(views))
-        for noise, own in grouped(heard.noises[views].tolist()).items():
-            tried, found = (
-                design(heard.model, self._period, doppler, noise, centre),
-                np.empty(len(own)),
-            )
-            tables = tried.tables, self._scratch(*tried.shape)
-            kernels.weigh_evidence(views[own], heard.slots, heard.scales, *tables, found)
-            evidence[own] = found - tried.penalty
-        return evidence
-
-    def _likeliest(self, heard: _Heard, views: np.ndarray) -> np.ndarray:
-        """Each one's class of Doppler. The evidence has a single peak, so it is climbed."""
-        middle, dopplers = len(self.dopplers) // 2, self.dopplers.tolist()
-        chosen = np.full(len(views), dopplers[middle])
-        best = self._evidence(heard, views, dopplers[middle])
-        for side in (dopplers[middle + 1 :], dopplers[:middle][::-1]):
-            rising = np.flatnonzero(chosen == dopplers[middle])
-            for doppler in side:
-                if not len(rising := self._climb(heard, views, rising, best, doppler)):
-                    break
-                chosen[rising] = doppler
-        return chosen
-
-    def _climb(
-        self,
-        heard: _Heard,
-        views: np.ndarray,
-        rising: np.ndarray,
-        best: np.ndarray,
-        doppler: float,
-        centre: float = 0.0,
-    ) -> np.ndarray:
-        """Those of views[rising] for which this design is likelier than the `best`, which rises."""
-        found = self._evidence(heard, views[rising], doppler, centre)
-        is_better = found > best[rising]
-        best[rising[is_better]] = found[is_better]
-        return np.asarray(rising[is_better])
-
-    def _try_offsets(self, heard: _Heard, views: np.ndarray, designs: np.ndarray) -> None:
-        """A link's first frames have a rough carrier offset, which passes for more Doppler.
-
-        So these views, which are in the fastest class, get a shifted design if that is likelier.
-        """
-        if not len(views):
-            return
-        slower, fastest = self.dopplers[-2:].tolist()
-        between, best = (slower + fastest) / 2, self._evidence(heard, views, fastest)
-        for step in (side * _OFFSET_STEP * fastest for side in (1, -1)):
-            rising = np.arange(len(views))
-            for centre in (steps * step for steps in range(1, _MOST_STEPS + 1)):
-                rising = self._climb(heard, views, rising, best, between, centre)
-                for view in views[rising]:
-                    noise = heard.noises[view]
-                    designs[view] = design(heard.model, self._period, between, noise, centre)
-
-    def _fit(
-        self,
-        heard: _Heard,
-        designs: np.ndarray,
-        views: np.ndarray,
-        trust: np.ndarray,
-        modes: np.ndarray,
-        misfits: np.ndarray,
-    ) -> None:
-        for chosen, own in grouped(designs[views].tolist()).items():
-            tables = chosen.tables, self._scratch(*chosen.shape)
-            kernels.fit_training(
-                views[own], heard.slots, heard.scales, trust, *tables, modes, misfits
-            )
+    def _fit(self, heard: Heard, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each view's modes and misfits. Those with a burst are fitted again."""
+        views = np.arange(len(designs))
+        modes = empty_reals(len(views), self._functions * len(heard.model.energies), 2)
+        misfits, trust = empty_reals(len(views)), np.ones((len(views), WIDTH), np.float32)
+        for fits_left in range(_REWEIGHTINGS if self._weighs_bursts else 0, -1, -1):
+            for chosen, own in grouped(designs[views].tolist()).items():
+                fixed = heard.slots, heard.scales, trust, chosen.tables
+                kernels.fit_training(
+                    views[own], *fixed, self._scratch(*chosen.shape), modes, misfits
+                )
+            excess = misfit_excess(misfits)
+            if not fits_left or not len(views := np.flatnonzero(excess.max(axis=1) >= BURST)):
+                break
+            trust[views] = 1 / np.where(excess[views] > BURST / 2, excess[views], 1)
+        return modes, misfits
 
     def _new_scratch(self, delays: int, dopplers: int) -> kernels.Scratch:
         known, functions, room = len(self._despreader), self._functions, delays * dopplers + WIDTH

@@ -17,7 +17,7 @@ from hilbench.dsp.spread_lanes import LanePlan, lane_maps
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
 from hilbench.dsp.training_noise import trusted_noise
 from hilbench.families.base import ReceiverOptions, TruePaths
-from hilbench.families.framed.demodulator import Demodulated, Demodulator, Marks
+from hilbench.families.framed.demodulator import Decisions, Demodulated, Demodulator, Marks
 from hilbench.families.framed.staged import StagedReceiver
 from hilbench.families.frames import View
 from hilbench.families.spread.fused import FusedReceiver
@@ -44,6 +44,7 @@ class SpreadDemodulator(Demodulator):
         self._observer = Observer(waveform, options.cleaning)
         self._staged = [StagedReceiver(spec, self, own_estimator=None) for spec in specs]
         self._fused = self._fused_receivers()
+        self._has_kernel_to_load = any(spec.iterative for spec in specs)
 
     def demodulate(
         self, samples: np.ndarray, marks: Marks, true_paths: TruePaths | None = None
@@ -53,18 +54,7 @@ class SpreadDemodulator(Demodulator):
         statistics = np.empty((count, len(FrameStatistics._fields)))
         for observed in self._observer(samples, marks):
             statistics[observed.frames] = np.transpose(self._observer.statistics(observed))
-            if self._fused and not true_paths:
-                for fused, out in zip(self._fused, decisions, strict=True):
-                    fused.receive(observed, out)
-                continue
-            spectra, channels = self._plain(observed, np.zeros(count, np.int64))
-            for index, frame in enumerate(range(count)[observed.frames]):
-                own, one = slice(index, index + 1), slice(frame, frame + 1)
-                channel = channels[own]
-                if true_paths:
-                    channel = self.waveform.true_channel(marks.starts[one], true_paths)
-                for staged, out in zip(self._staged, decisions, strict=True):
-                    staged.receive(spectra[own], channel, out, one, true_paths is not None)
+            self._receive(observed, marks, true_paths, decisions)
         return Demodulated(decisions, statistics)
 
     def observe(
@@ -105,16 +95,44 @@ class SpreadDemodulator(Demodulator):
 
     def view(self, samples: np.ndarray, marks: Marks) -> View:
         layout, plan = self.waveform.layout, self.waveform.plan
-        spectra, channel = self.observe(samples, marks.select(slice(1)), np.zeros(1, np.int64))
+        [observed] = self._observer(samples, marks.select(slice(1)))
+        spectra, channel = self._plain(observed, np.zeros(1, np.int64))
+        decided = self.empty_decisions(1, with_symbols=True)
+        self._receive(observed, marks, None, [decided])
+        assert decided.symbols is not None
         prior = plan.first_prior(1)
         heard = spectra.values[:, :1] / math.sqrt(spectra.power[0, 0])
         return View(
             before=plan.despread(SoftSymbols(heard, prior.variances), prior).means,
-            after=self._staged[0].equalized(spectra, channel),
+            after=decided.symbols.means,
             response=np.pad(channel.response[0, 0, 0][:, plan.used], ((0, 0), (0, 1)), "edge"),
             carriers=layout.carriers,
             prefix=layout.prefix,
         )
+
+    def _receive(
+        self,
+        observed: Observed,
+        marks: Marks,
+        true_paths: TruePaths | None,
+        decisions: Sequence[Decisions],
+    ) -> None:
+        """By as many of the receivers as there are `decisions`."""
+        if self._has_kernel_to_load:  # many frames may settle before the first needs it
+            self._observer.estimator.load_improving(observed.spectra, observed.trained)
+            self._has_kernel_to_load = False
+        if self._fused and not true_paths:
+            for fused, out in zip(self._fused, decisions, strict=False):
+                fused.receive(observed, out)
+            return
+        spectra, channels = self._plain(observed, np.zeros(len(marks.starts), np.int64))
+        for index, frame in enumerate(range(observed.frames.start, observed.frames.stop)):
+            own, one = slice(index, index + 1), slice(frame, frame + 1)
+            channel = channels[own]
+            if true_paths:
+                channel = self.waveform.true_channel(marks.starts[one], true_paths)
+            for staged, out in zip(self._staged, decisions, strict=False):
+                staged.receive(spectra[own], channel, out, one, true_paths is not None)
 
     def _plain(self, observed: Observed, numbers: np.ndarray) -> tuple[Spectra, ChannelEstimate]:
         """For the staged path. `numbers` has one for each mark."""

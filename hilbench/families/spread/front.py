@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, longest_run
-from hilbench.dsp.lanes import empty_reals, zero_complexes
+from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs
+from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.maths.windows import window_taps
+from hilbench.dsp.reused import reused
 from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.families.framed.cutting import guard_carriers
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.framed.spectra_meter import GUARD_TAPER, guard_taper, noise_and_power
 from hilbench.families.spread.waveform import BLOCKS, SpreadWaveform
 from hilbench.kernels.spread_front import Cutting, Windows, cut_frames
+
+_RUN_CELLS = 1 << 19  # at a time, which bounds the memory
 
 
 class LaneMetered(NamedTuple):
@@ -33,8 +36,7 @@ class Front:
         self._noise_meter, self._amplitude = TrainingNoise(self._layout), waveform.cell_amplitude
         self._energy = float(waveform.grid.energies[:, used].mean())
         self._work, plan = zero_complexes(n), plain_plan(n)
-        antennas = waveform.params.rx_antennas
-        self._values = empty_reals(longest_run(n, antennas), antennas, n, 2)
+        self._antennas = waveform.params.rx_antennas
         self._cutting = Cutting(
             block_samples=self._layout.block_samples,
             roots=plan.roots,
@@ -48,17 +50,19 @@ class Front:
 
     def runs(self, marks: Marks) -> Iterator[slice]:
         """The frames that can be taken together."""
-        return alike_runs(self._windows(marks).leads, marks.surveys, len(self._values))
+        longest = _RUN_CELLS // (self._antennas * BLOCKS * self._layout.carriers)
+        return alike_runs(self._windows(marks).leads, marks.surveys, longest)
 
     def __call__(self, samples: np.ndarray, marks: Marks) -> LaneMetered:
-        """The frames must be one of `runs`. The next call overwrites their values."""
+        """The frames must be one of `runs`. Their values are in `reused` memory."""
         layout, windows, shape = self._layout, self._windows(marks), marks.dcs.shape
-        if (len(samples), shape[1]) != (self._values.shape[1],) * 2:
-            raise ValueError(f"This link has {self._values.shape[1]} antennas.")
+        if not len(samples) == shape[1] == self._antennas:
+            raise ValueError(f"The samples do not fit rx_antennas = {self._antennas}.")
         length = BLOCKS * layout.block_samples - layout.prefix
         if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
             raise ValueError("A frame reaches beyond the samples.")
-        values, energies = self._values[: shape[0]], np.empty((*shape, 2))
+        values = reused("spread spectra", (*shape, layout.carriers, 2, BLOCKS))
+        energies = np.empty((*shape, 2))
         ramps = np.empty((len(values), layout.carriers), np.complex64)
         cut_frames(samples, windows, self._cutting, self._work, values, ramps, energies)
         floors = self._noise_meter.floors(samples, marks.starts, marks.offsets, marks.dcs, None)

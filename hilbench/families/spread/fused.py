@@ -68,9 +68,9 @@ class FusedReceiver:
         """One more pass over those of these frames that have not settled, which it returns."""
         observed, channel, beliefs, found = progress
         frames = self._plan.respread(found, frames, hints, self._settled, beliefs)
-        spectra, trained = observed.spectra, observed.trained
-        self._estimator.improve(spectra, trained, channel, frames, *beliefs)
         if len(frames):
+            spectra, trained = observed.spectra, observed.trained
+            self._estimator.improve(spectra, trained, channel, frames, *beliefs)
             self._detector(spectra, trained.dopplers, channel, beliefs, frames, found)
         return frames
 
