@@ -39,7 +39,7 @@ class Scratch:
         """(*shape, WIDTH), which the next call with this name takes back. At first it is zero."""
         count = math.prod(shape)
         if name not in self._kept or len(self._kept[name]) < count:
-            self._kept[name] = zero_reals(count)
+            self._kept[name] = zero_reals(count + count // 8)  # batches differ by a few frames
         return self._kept[name][:count].reshape(*shape, WIDTH)
 
     def complexes(self, name: object, *shape: int) -> np.ndarray:

@@ -29,6 +29,7 @@ from hilbench.families.sc_fdma.waveform import (
     TRAINING_BLOCKS,
     TRAINING_PITCH,
     ScFdmaWaveform,
+    spread_carriers,
 )
 
 _SPARE_MEMORY = 3  # feedback taps for the tails of fractional delays
@@ -60,7 +61,6 @@ class ScFdmaDemodulator(SymbolDemodulator):
         layout = waveform.layout
         self._pitch = TRAINING_PITCH * layout.block_samples / layout.carriers
         self._columns = waveform.carriers + layout.carriers // 2
-        self._estimator = functools.lru_cache(8)(self._new_estimator)
         self._front, self._scratch = Front(waveform, options.cleaning), Scratch()
         self._equalizer = SingleCarrierEqualizer(waveform.constellation, options.iterations)
 
@@ -183,17 +183,10 @@ class ScFdmaDemodulator(SymbolDemodulator):
     def _memory(self, survey: Survey) -> int:
         return min(math.ceil(self._span(survey)) + _SPARE_MEMORY, self.waveform.layout.edge)
 
-    def _new_estimator(self, survey: Survey, whole_frame: bool) -> TrainingEstimator:
+    def _estimator(self, survey: Survey, whole_frame: bool) -> TrainingEstimator:
         """For every block, or for those that hold data."""
-        shape = survey.noise_shape
-        return TrainingEstimator(
-            carriers=self.waveform.carriers,
-            n=self.waveform.layout.carriers,
-            span=self._span(survey),
-            trainings=len(TRAINING_BLOCKS),
-            wanted=(np.arange(ALL_BLOCKS) if whole_frame else DATA_BLOCKS) / TRAINING_PITCH,
-            rises=None if shape is None else shape[:, self._columns].mean(axis=0),
-        )
+        layout, noise = self.waveform.layout, AS_DESIGNED if survey.noise_shape is None else survey
+        return _design(layout.carriers, layout.edge, self._span(survey), noise, whole_frame)
 
     def _true_responses(self, cleaned: Cleaned, paths: TruePaths) -> np.ndarray:
         """At the scale and in the shape of the data."""
@@ -206,3 +199,17 @@ class ScFdmaDemodulator(SymbolDemodulator):
                 gains.mT @ np.exp(-1j * angles) * np.sqrt(waveform.symbol_energy / level)
             )
         return blocks_to_lanes(np.array(responses))[:, :, 0]
+
+
+@functools.lru_cache(maxsize=16)
+def _design(n: int, edge: int, span: float, noise: Survey, whole_frame: bool) -> TrainingEstimator:
+    """Estimators keep nothing between calls, so the workers share them."""
+    carriers, shape = spread_carriers(edge), noise.noise_shape
+    return TrainingEstimator(
+        carriers=carriers,
+        n=n,
+        span=span,
+        trainings=len(TRAINING_BLOCKS),
+        wanted=(np.arange(ALL_BLOCKS) if whole_frame else DATA_BLOCKS) / TRAINING_PITCH,
+        rises=None if shape is None else shape[:, carriers + n // 2].mean(axis=0),
+    )

@@ -20,6 +20,11 @@ _HEADER_BITS = 192
 PREAMBLE_POWER = 0.7  # the preamble is OFDM: at full power, its peaks would be the frame's
 
 
+def spread_carriers(edge: int) -> np.ndarray:
+    """In the order of the spreading DFT. DC is used, since a hole would raise the peaks."""
+    return np.fft.ifftshift(np.arange(-edge, edge))
+
+
 class ScFdmaWaveform(MappedWaveform):
     """On the grid, the training blocks are pilots, and the data cells hold each block's DFT."""
 
@@ -32,8 +37,7 @@ class ScFdmaWaveform(MappedWaveform):
         body = ALL_BLOCKS * (params.carriers + params.cyclic_prefix)
         self.layout = layout = frame_timing(params, body)
         size = 2 * layout.edge
-        # In the order of the spreading DFT. DC is used, since a hole would raise the peaks.
-        self.carriers = np.fft.ifftshift(np.arange(-layout.edge, layout.edge))
+        self.carriers = spread_carriers(layout.edge)
         self.map = SymbolMap(self.constellation, BLOCKS * size, np.zeros(0, int), _HEADER_BITS)
         self.header_bits, self.channel_bits = len(self.map.header), self.map.channel_bits
         # Zadoff–Chu: flat in frequency and nearly so in time. The blocks' phases, and their
