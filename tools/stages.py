@@ -37,7 +37,7 @@ STAGES = {
     "band_mmse": "equalize",
     "band_feedback": "equalize",
     "despread": "despread",
-    **dict.fromkeys(["symbols", "demapper"], "decide"),
+    **dict.fromkeys(["symbols", "plain_symbols", "demapper"], "decide"),
 }  # by a kernel's name, or else by its module's
 FUSED = ("build the band", "window", "equalize", "despread")  # the steps of `linear_pass`
 
