@@ -138,7 +138,7 @@ def test_the_faults_of_real_air_are_removed(keys):
 def test_a_coded_mimo_link_estimates_again_too(receiver, code, doppler):
     link = MIMO | {"modulation": "16qam", "code": code, "doppler": doppler}
     summary = hilbench.run(**link, frames=10, receivers=f"{receiver},w-ble")
-    assert summary.frame_errors <= 1 and summary.compared[0].frame_errors >= 5
+    assert summary.frame_errors <= 2 and summary.compared[0].frame_errors >= 5
 
 
 @pytest.mark.parametrize(

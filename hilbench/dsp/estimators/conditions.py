@@ -140,6 +140,18 @@ class Conditions:
             ),
         )
 
+    def dopplers(self, rows: np.ndarray, noises: np.ndarray) -> np.ndarray:
+        """As `measure` finds it, for each row alone. `noises` are those of a pilot's views."""
+        pilots = PilotStatistics(*rows.T)
+        slopes = np.maximum(pilots.slope - self._slope_noises * noises, 0) * bool(
+            self._layout.reach
+        )
+        seen = np.maximum(pilots.level - noises, 0) + slopes + 1e-37
+        by_slope = np.interp(slopes / seen, self._slopes, _GRID)
+        by_change = np.interp((pilots.change - 2 * noises) / seen, self._changes, _GRID)
+        found = np.where(slopes / seen > self._crossover, by_slope, by_change)
+        return np.asarray(np.minimum(found, self._fastest))
+
     def _signal_and_doppler(self, pilots: PilotStatistics, noise: float) -> tuple[float, float]:
         slope = max(pilots.slope - self._slope_noises * noise, 0) if self._layout.reach else 0
         seen = max(pilots.level - noise, 0) + slope + 1e-37

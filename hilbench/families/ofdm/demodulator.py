@@ -49,7 +49,7 @@ class OfdmDemodulator(Demodulator):
         self._fronts = [Front(layout, capacity, options.cleaning) for _ in range(antennas)]
         self._front = self._fronts[0]
         self._fused = {
-            slot: ArrayEqualizer(spec, options, waveform)
+            slot: ArrayEqualizer(spec, options, waveform, capacity)
             if self._is_array or spec.bit_level
             else Equalizer(spec, options, waveform, capacity)
             for slot, spec in enumerate(specs)

@@ -116,7 +116,7 @@ def test_advice_that_was_taken_is_not_given(keys, taken):
         {"code": "1/2", "snr_db": 5},
         {"tone_db": -6, "tone_hz": 1e5, "cleaning": False},
         {"tx_leakage_db": -10, "cleaning": False},
-        {"profile": "mobile-mimo", "doppler": 0.4},
+        {"profile": "mobile-mimo", "doppler": 0.45},
     ],
     ids=str,
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hilbench.dsp.equalizers.block_band_system import BlockBandSystem
 from hilbench.dsp.equalizers.receive_design import LiveDesigner
 from hilbench.dsp.lanes import (
     complexes_from_lanes,
@@ -13,8 +14,9 @@ from hilbench.dsp.lanes import (
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, SoftSymbols, Spectra
 from hilbench.families.base import ReceiverOptions
-from hilbench.families.ofdm.antennas.system import LOADING, ArraySystem
+from hilbench.families.ofdm.antennas.rows import alphabets_on_rows, pilots_on_rows
 from hilbench.families.ofdm.waveform import OfdmWaveform
+from hilbench.kernels.array_records import LOADING
 
 
 class ArrayDetector:
@@ -26,11 +28,15 @@ class ArrayDetector:
         self._spec, self._grid = spec, waveform.grid
         self._iterations = options.iterations if spec.bit_level else 1
         self._designer = LiveDesigner(spec, waveform.layout, self._grid, options.q, options.window)
-        self._system = system = ArraySystem(waveform, options.q * spec.banded)
-        self._payload = system.middle + waveform.layout.payload_carriers
+        layout, q, rx = waveform.layout, options.q * spec.banded, waveform.params.rx_antennas
+        self._system = system = BlockBandSystem(2 * (layout.edge + q) + 1, q, rx, layout.senders)
+        rows = len(system.alphabets)
+        self._payload = rows // 2 + layout.payload_carriers
         self._plain = zero_complexes(*system.band.shape[:-2])
         self._powers = zero_reals(system.rx)
-        system.know_only_pilots()
+        system.alphabets[:] = alphabets_on_rows(waveform, rows)
+        pilots = pilots_on_rows(waveform, rows, layout.by_block(layout.pilot_carriers))
+        system.known[:] = pilots.swapaxes(0, 1)
 
     def __call__(
         self, spectra: Spectra, channel: ChannelEstimate, prior: SoftSymbols

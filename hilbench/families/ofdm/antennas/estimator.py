@@ -1,67 +1,59 @@
-"""Every link of a frame, estimated again from what is believed of the symbols."""
-
-import math
+"""The kernels' forms of a `FrequencyModel`."""
 
 import numpy as np
 
-from hilbench.dsp.comb import CombLayout
-from hilbench.dsp.estimators.bank import DOPPLERS, NOISE_EDGES, NOISES
-from hilbench.dsp.estimators.conditions import Conditions
-from hilbench.dsp.estimators.uneven_blocks import UnevenSmoother, frame_components
-from hilbench.families.ofdm.antennas.links import AntennaLinks
-from hilbench.families.ofdm.antennas.system import ArraySystem
-from hilbench.families.ofdm.estimated import Links
-from hilbench.kernels.pilot_statistics import LEVEL
-
-_GOOD_NOISE = 10.0  # over the best antenna's: only such antennas shape the design
-_DOPPLER_STEP = 1.06  # between the Dopplers for which components are kept
-_DOPPLER_TRIM = 0.95  # a `TimeModel` has room for a rougher estimate than all the links give
-# Each sweep over the senders costs about half a pass. Until they agree, what they leave of each
-# other acts as noise, which the prediction of the frame's ends amplifies.
-_SWEEP_NOISES = (0.05, 0.5)  # one, and one more for each that the worst block's noise exceeds
+from hilbench.dsp.comb import BLOCKS, CombLayout
+from hilbench.dsp.estimators.frequency_model import FrequencyModel
+from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS
+from hilbench.dsp.estimators.wiener import MAX_COMPONENTS, carrier_energies
+from hilbench.dsp.lanes import empty_reals, zero_complexes, zero_reals
+from hilbench.kernels.array_links import GROUP, Basis, Teaching
+from hilbench.kernels.array_records import Estimator
+from hilbench.kernels.uneven_smoother import Smoother
 
 
-class ArrayEstimator:
-    """The antennas move together and see the same symbols, so they share one filter's design."""
+def basis_of(layout: CombLayout, modes: np.ndarray) -> Basis:
+    """`modes` are (edge + 1, count), from DC up."""
+    carriers = layout.occupied_from_dc[1:]
+    used = modes[carriers]
+    halves = np.stack([used[:, 0::2].T, used[:, 1::2].T])
+    return Basis(
+        carriers=carriers, synthesis=_in_groups(used[None])[0], analysis=_in_groups(halves)
+    )
 
-    def __init__(self, layout: CombLayout, system: ArraySystem) -> None:
-        self._layout, self._conditions = layout, Conditions(layout)
-        self._antennas = [AntennaLinks(layout, system, rx) for rx in range(system.rx)]
 
-    def begin(self, links: Links, frame: int) -> None:
-        """Start from the pilots' estimate of one frame."""
-        for antenna, heard in zip(self._antennas, links, strict=True):
-            antenna.begin(heard, frame)
-        # A dead antenna shows any Doppler, and one that gives only zeros shows no noise either.
-        noises = [x.noises[frame] if x.statistics[frame, LEVEL] else np.inf for x, *_ in links]
-        self._good = [rx for rx, noise in enumerate(noises) if noise <= _GOOD_NOISE * min(noises)]
-        good = [links[rx][0] for rx in self._good]
-        classes = [int(heard.designs[frame]) // len(NOISES) for heard in good]
-        self._class = round(sum(classes) / len(classes))
-        self._doppler = float(DOPPLERS[self._class])
-        if self._layout.senders > 1:  # a class is too coarse to predict the frame's ends from
-            statistics = np.mean([heard.statistics[frame] for heard in good], axis=0)
-            measured = _DOPPLER_TRIM * (self._conditions.measure(statistics).doppler or 0.0)
-            least = DOPPLERS[max(min(classes) - 1, 0)]  # the classes know of weak, fast paths
-            self._doppler = _DOPPLER_STEP ** round(math.log(max(measured, least), _DOPPLER_STEP))
+def estimator_of(model: FrequencyModel) -> Estimator:
+    layout, modes = model.layout, len(model.powers)
+    basis, carriers = basis_of(layout, model.basis), layout.carriers + 1
+    groups, energies = -(-modes // BLOCKS), carrier_energies(layout)
+    powers, shares = zero_reals(2, groups)
+    powers.fill(1)
+    powers.flat[:modes], shares.flat[:modes] = model.powers, model.shares / model.powers
+    return Estimator(
+        basis=basis,
+        modes=modes,
+        to_modes=model.to_modes,
+        to_basis=model.to_basis,
+        smoother=Smoother(
+            powers=powers,
+            shares=shares,
+            analysis=zero_reals(MAX_COMPONENTS, MAX_FUNCTIONS),
+            covariances=empty_reals(groups, MAX_COMPONENTS * (MAX_COMPONENTS + 2) // 2, 2),
+            work=zero_complexes(3, MAX_COMPONENTS),
+        ),
+        teaching=Teaching(
+            energies=np.pad(energies, carriers // 2 - layout.edge).astype(np.float32),
+            trusts=zero_reals(carriers),
+            share=zero_reals(1),
+        ),
+        energy_per_mode=float(energies.sum() / modes),
+        weights=zero_complexes(1, 2 * basis.analysis.shape[1], MAX_FUNCTIONS),
+        in_modes=zero_complexes(1, modes, MAX_FUNCTIONS),
+        spectra=empty_reals(MAX_FUNCTIONS, carriers, 2),
+    )
 
-    def estimate_again(self, followed: np.ndarray) -> None:
-        """See `AntennaLinks.weigh_blocks`. An estimate that is good enough is kept."""
-        if all(antenna.is_good for antenna in self._antennas):
-            return
-        noises = np.array([antenna.weigh_blocks(followed) for antenna in self._antennas])
-        factors = np.sort(noises, axis=1)[:, noises.shape[1] // 2]
-        good = noises[self._good]
-        design = self._class * len(NOISES) + int(np.count_nonzero(good.min() < NOISE_EDGES))
-        components = frame_components(self._layout, design, self._doppler)
-        smoother = UnevenSmoother(components, 1 / (factors[self._good, None] / good).mean(axis=0))
-        sweeps = 1
-        if self._layout.senders > 1:
-            sweeps += int(np.searchsorted(_SWEEP_NOISES, good.max(axis=1).min()))
-        for antenna, factor in zip(self._antennas, factors.tolist(), strict=True):
-            antenna.estimate_again(design, smoother, factor, sweeps)
 
-    def load_system(self) -> None:
-        """Fill in the band, and what the believed cells leave unexplained."""
-        for antenna in self._antennas:
-            antenna.load_system()
+def _in_groups(matrices: np.ndarray) -> np.ndarray:
+    """With rows of zeros, up to a whole number of `GROUP`s."""
+    padded = np.pad(matrices, ((0, 0), (0, -matrices.shape[1] % GROUP), (0, 0)))
+    return np.ascontiguousarray(padded, np.float32)
