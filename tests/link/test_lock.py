@@ -63,8 +63,9 @@ def test_frames_of_another_profile_do_not_continue_the_count():
     assert counts(summary) == (20, 20, 0)
 
 
-def test_a_restart_and_a_slip_are_found_at_low_snr():
-    samples = signal(60, snr_db=-3)
+@pytest.mark.parametrize("seed", [0, 9, 11])
+def test_a_restart_and_a_slip_are_found_at_low_snr(seed):
+    samples = signal(60, snr_db=-3, **{"channel.seed": seed})
     summary = receive(samples, np.delete(samples, np.s_[30 * FRAME : 31 * FRAME + 700], axis=1))
     assert jumps(summary) == (1, 0, 1)
     assert summary.frames_expected == pytest.approx(120, abs=4)

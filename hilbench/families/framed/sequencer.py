@@ -260,7 +260,8 @@ class Sequencer:
         as_due, as_first = frame.evidence(np.array([due, 0]))
         if frame.seen and as_first > max(as_due + 1.5 * _CLEARLY, _PRESENT):
             nearby = (due + np.arange(-_USUAL_REPEAT, _USUAL_REPEAT)) % self._modulus
-            if as_first >= frame.evidence(nearby).max():  # a restart, and not a slip
+            others = nearby[nearby != 0]  # or rounding would decide between 0 and itself
+            if as_first >= frame.evidence(others).max():  # a restart, and not a slip
                 return 0
         if not on_time or elapsed < 1:
             return None
