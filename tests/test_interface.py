@@ -38,7 +38,7 @@ INTERNAL = {
     "ReceiverOptions": "__init__ basis estimator own_estimator reads_to_the_end",
     "ReceiverSpec": "__init__ empty_rows genie is_plug_in linear overlap reads whole_matrix",
     "StreamReceiver": "catch_up conclude excerpt faults measure no_frames signs unread "
-    "raises_not_finite sample_buffer spot_check take_incidents take_soundings",
+    "raises_not_finite sample_buffer spot_check take_incidents take_soundings use_workers",
 }
 
 

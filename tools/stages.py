@@ -22,7 +22,7 @@ from hilbench.link.timing import faded_frames, time_reception
 STAGES = {
     "search": "copy and search",
     "tracking": "track",
-    **dict.fromkeys(["levels", "glance", "periodogram", "rails"], "watch for faults"),
+    **dict.fromkeys(["levels", "watch", "glance", "periodogram", "rails"], "watch for faults"),
     **dict.fromkeys(["far_paths", "correlation"], "track"),
     **dict.fromkeys(["training_noise", "leakage"], "estimate"),
     **dict.fromkeys(["header", "splitmix", "wrong_symbols", "outliers"], "number and score"),

@@ -69,9 +69,8 @@ def replay(
     if selection.start_s:
         stored.from_zero, stored.frames = False, None
     scored = run.payload is not None or not stored.payload_file
-    link = Link(
-        settings, from_zero=stored.from_zero, limit=run.frames or stored.frames, scored=scored
-    )
+    limit = run.frames or stored.frames
+    link = Link(settings, from_zero=stored.from_zero, limit=limit, scored=scored, live=paced)
     warnings = warn_of_unused(settings, REPLAY)
     if paced:
         warm_up(settings)

@@ -62,9 +62,10 @@ def run_settings(
     # Where the stream does not end by itself, --seconds counts the samples received.
     timed = settings.run.seconds is not None and (radio.rx_only or radio.cyclic)
     limit = frames_wanted(settings, sender.frame_samples) if sender else settings.run.frames
-    link = Link(settings, from_zero=from_zero, limit=None if timed else limit)
+    live = not radio.tx_only and (settings.run.realtime or not is_virtual(settings))
+    link = Link(settings, from_zero=from_zero, limit=None if timed else limit, live=live)
     warnings = warn_of_unused(settings, RUN)
-    if not radio.tx_only and (settings.run.realtime or not is_virtual(settings)):  # a clock runs
+    if live:  # a clock runs
         warm_up(settings)
     block = int(_PACED_BLOCK_S * radio.sample_rate) if settings.run.realtime else BLOCK_SAMPLES
     frames = sender.stream(radio.cycle_frames if radio.cyclic else limit, block) if sender else None

@@ -31,9 +31,13 @@ class ErrorTally:
 
     def add(self, errors: np.ndarray) -> None:
         """Count one trial for each entry."""
-        trials = np.arange(self.trials, self.trials + len(errors))
-        self._grow(len(errors), int(errors.sum()))
-        self._batches += np.bincount(trials // self._batch_trials, errors, _MOST_BATCHES)
+        first, counts = self.trials, errors.tolist()
+        self._grow(len(counts), int(sum(counts)))
+        size = self._batch_trials
+        for batch in range(first // size, -(-self.trials // size)):  # in a long run, one or two
+            self._batches[batch] += sum(
+                counts[max(batch * size - first, 0) : (batch + 1) * size - first]
+            )
 
     def add_among_losses(self, errors: np.ndarray, lost_before: np.ndarray, each: int) -> None:
         """As `add`, where lost trials with `each` errors come before the entries."""

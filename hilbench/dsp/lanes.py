@@ -19,6 +19,11 @@ def empty_reals(*shape: int) -> np.ndarray:
     return spare[skip : skip + count].reshape(*shape, WIDTH)
 
 
+def empty_samples(count: int) -> np.ndarray:
+    """An ordinary complex64 array, aligned in the same way."""
+    return empty_reals(-(-2 * count // WIDTH)).reshape(-1).view(np.complex64)[:count]
+
+
 def zero_reals(*shape: int) -> np.ndarray:
     reals = empty_reals(*shape)
     reals.fill(0)

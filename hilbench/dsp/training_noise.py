@@ -35,7 +35,7 @@ class TrainingNoise:
         times = np.arange(period)
         window = np.sin(np.pi * (times + 0.5) / period) * np.sqrt(2 / period)
         waves = np.exp(-2j * np.pi * np.outer(bins, times) / layout.carriers) * window
-        self._transform = np.ascontiguousarray(to_lanes(waves).swapaxes(0, 1))
+        self._transform = to_lanes(waves)
 
     def spectra(
         self,

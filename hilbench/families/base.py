@@ -110,6 +110,9 @@ class StreamReceiver(ABC):
     def finish(self) -> list[Frames]:
         """The frames that are left at the end of the stream."""
 
+    def use_workers(self, count: int) -> None:  # noqa: B027
+        """From now on, more than `ReceiverOptions.workers`: a live link is falling behind."""
+
     def catch_up(self) -> list[Frames] | None:
         """Wait for the oldest piece that other cores still work on. None if there is none."""
         return None

@@ -34,7 +34,7 @@ def window_and_cancel_pilots(
             at = row + shift
             x = load(spectrum, at) * window[0]
             for d in range(1, q + 1):
-                x += (load(spectrum, at - d) + load(spectrum, at + d)) * window[d]
+                x += (load(spectrum, at - d) + load(spectrum, at + d)) * window[np.uint64(d)]
             store(residual, row, x * scale)
         for i in range(len(pilot_carriers)):
             for d in range(width):

@@ -9,12 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.lanes import WIDTH, load, load_real, pair, store, times_j
+from hilbench.kernels.jit import helper, in_place, kernel
+from hilbench.kernels.lanes import WIDTH, Lanes, load, load_real, pair, store, times_j
 from hilbench.kernels.unrolled import Complexes, Index, Scalars, unrolled
 
+_MOST_UNROLLED = 16  # modes. With more, a loop over two carriers at once is faster
 
-@kernel
+
+@in_place
 def mix(
     matrix: np.ndarray, source: np.ndarray, frames: int, columns: int, target: np.ndarray
 ) -> None:
@@ -26,20 +28,25 @@ def mix(
     rows, inputs = matrix.shape[1:]
     for frame in range(frames):
         given, out = source[frame], target[frame]
-        for row in range(0, rows, 2):  # two at once hide the latency of the sums
-            for column in range(columns):
-                x = y = pair(0.0, 0.0)
+        for column in range(columns):
+            for row in range(0, rows, 4):  # four at once share a load, and hide the sums' latency
+                late = min(row + 2, rows - 2)
+                w = x = y = z = pair(0.0, 0.0)
                 for part in range(len(matrix) - 1, -1, -1):
-                    x, y = times_j(x), times_j(y)
-                    upper, lower = matrix[part, row], matrix[part, row + 1]
+                    w, x, y, z = times_j(w), times_j(x), times_j(y), times_j(z)
+                    own = matrix[part]
+                    a, b, c, d = own[row], own[row + 1], own[late], own[late + 1]
                     for i in range(inputs):
                         value = load(given, i * given.shape[1] + column)
-                        x, y = x + value * upper[i], y + value * lower[i]
-                store(out, row * out.shape[1] + column, x)
-                store(out, (row + 1) * out.shape[1] + column, y)
+                        w, x = w + value * a[i], x + value * b[i]
+                        y, z = y + value * c[i], z + value * d[i]
+                store(out, row * out.shape[1] + column, w)
+                store(out, (row + 1) * out.shape[1] + column, x)
+                store(out, late * out.shape[1] + column, y)
+                store(out, (late + 1) * out.shape[1] + column, z)
 
 
-@kernel
+@in_place
 def smooth(
     observed: np.ndarray,
     scales: np.ndarray,
@@ -61,13 +68,20 @@ def smooth(
         analysis, synthesis = analyses[design], syntheses[design]
         for mode in range(0, weights.shape[1], 2):  # two at once hide the latency of the sums
             for group in range(-(-components // WIDTH)):
-                x = y = pair(0.0, 0.0)
+                x = y = later_x = later_y = pair(0.0, 0.0)
                 for view in range(views):
                     u, v = observed[frame, mode, view], observed[frame, mode + 1, view]
-                    for lane in range(WIDTH):
-                        row = load_real(analysis, (group * analysis.shape[1] + view) * WIDTH + lane)
+                    at = (group * analysis.shape[1] + view) * WIDTH
+                    for lane in range(0, WIDTH, 2):
+                        row, later = (
+                            load_real(analysis, at + lane),
+                            load_real(analysis, at + lane + 1),
+                        )
                         x += pair(u[0, lane], u[1, lane]) * row
                         y += pair(v[0, lane], v[1, lane]) * row
+                        later_x += pair(u[0, lane + 1], u[1, lane + 1]) * later
+                        later_y += pair(v[0, lane + 1], v[1, lane + 1]) * later
+                x, y = x + later_x, y + later_y
                 at = (design * shrinkages.shape[1] + mode) * shrinkages.shape[2] + group
                 store(work, 2 * group, x * (load_real(shrinkages, at) * scales[frame]))
                 at += shrinkages.shape[2]
@@ -104,31 +118,64 @@ def _expand_carrier(
     out[above], out[below] = (sums[0] + sums[1]) * turn, (sums[0] - sums[1]) * turn.conj()
 
 
-@helper
-def _expand_carrier_in_a_loop(
+@kernel
+def _expand_two_carriers(
     modes: np.ndarray,
     k: int,
+    other: int,
     mixed: np.ndarray,
-    first: int,
+    rows: int,
     ramp: np.ndarray,
     out: np.ndarray,
-    above: int,
-    below: int,
 ) -> None:
-    """The same for any number of modes, so that a learnt profile needs no new machine code."""
-    edge, row = len(modes) - 1, modes[k]
+    """The same for any number of modes, and for the first `rows` sets of weights in `mixed`.
+
+    Each set gives four entries of `out`: at k, -k, other and -other.
+    """
+    edge, count = len(modes) - 1, modes.shape[1]
+    for row in range(rows):
+        even = odd = other_even = other_odd = pair(0.0, 0.0)
+        for mode in range(0, count, 2):
+            x, y = load(mixed, row * count + mode), load(mixed, row * count + mode + 1)
+            at, later = np.uint64(mode), np.uint64(mode + 1)
+            even, other_even = even + x * modes[k, at], other_even + x * modes[other, at]
+            odd, other_odd = odd + y * modes[k, later], other_odd + y * modes[other, later]
+        store(out, 4 * row, (even + odd) * ramp[edge + k])
+        store(out, 4 * row + 1, (even - odd) * np.conj(ramp[edge + k]))
+        store(out, 4 * row + 2, (other_even + other_odd) * ramp[edge + other])
+        store(out, 4 * row + 3, (other_even - other_odd) * np.conj(ramp[edge + other]))
+
+
+@helper
+def _spread_functions(
+    weights: np.ndarray, first: int, step: int, functions: int, spread: np.ndarray, d: int
+) -> tuple[Lanes, Lanes]:
+    """What the time functions put d carriers above and below. Their weights lie `step` apart."""
     even = odd = pair(0.0, 0.0)
-    for mode in range(0, len(row), 2):
-        even += load(mixed, first + mode) * row[mode]
-        odd += load(mixed, first + mode + 1) * row[np.uint64(mode + 1)]
-    store(out, above, (even + odd) * ramp[edge + k])
-    store(out, below, (even - odd) * np.conj(ramp[edge + k]))
+    for function in range(0, functions, 2):
+        even += load(weights, first + function * step) * spread[np.uint64(function), d]
+    for function in range(1, functions, 2):
+        odd += load(weights, first + function * step) * spread[np.uint64(function), d]
+    return even - times_j(odd), even + times_j(odd)
+
+
+def band_synthesis(usual: int) -> Callable[..., None]:
+    """The kernel that is fastest with the `usual` number of modes."""
+    return _band_synthesis(unrolled_modes(usual))
+
+
+def response_synthesis(usual: int) -> Callable[..., None]:
+    """The kernel that is fastest with the `usual` number of modes."""
+    return _response_synthesis(unrolled_modes(usual))
+
+
+def unrolled_modes(usual: int) -> int:
+    """Layouts for which this is the same share their machine code."""
+    return usual if usual <= _MOST_UNROLLED else 2
 
 
 @functools.cache
-def band_synthesis(usual: int) -> Callable[..., None]:
-    """The kernel that is fastest with the `usual` number of modes."""
-
+def _band_synthesis(usual: int) -> Callable[..., None]:
     @kernel
     def synthesize(
         weights: np.ndarray,
@@ -144,42 +191,52 @@ def band_synthesis(usual: int) -> Callable[..., None]:
         """Fill the columns of `carriers` and of their mirror images.
 
         spreads[design, function, d] is the function's spectrum at offset d, times j if odd.
+        Summing the modes is most of the work. It is done for each diagonal, or for each time
+        function if those are fewer and the modes are many.
         """
         q, edge, middle = bands.shape[2] // 2, len(modes) - 1, bands.shape[1] // 2
-        width, count = 2 * q + 1, modes.shape[1]
+        width, count, one = 2 * q + 1, modes.shape[1], min(len(modes), 1)
+        expanded = np.empty((4 * width, 2, WIDTH), np.float32)
         for frame in range(len(designs)):
             spread, functions = spreads[designs[frame]], sizes[designs[frame], 2]
+            by_function = count != usual and functions < width
             for mode in range(count):
                 at = (frame * count + mode) * weights.shape[2]
-                for d in range(q + 1):
-                    even = odd = pair(0.0, 0.0)
-                    for function in range(0, functions, 2):
-                        even += load(weights, at + function) * spread[function, d]
-                    for function in range(1, functions, 2):
-                        odd += load(weights, at + function) * spread[function, d]
-                    store(mixed, (q + d) * count + mode, even - times_j(odd))
-                    store(mixed, (q - d) * count + mode, even + times_j(odd))
+                for function in range(functions if by_function else 0):
+                    store(mixed, function * count + mode, load(weights, at + function))
+                for d in range(0 if by_function else q + 1):
+                    lower, upper = _spread_functions(weights, at, one, functions, spread, d)
+                    store(mixed, (q + d) * count + mode, lower)
+                    store(mixed, (q - d) * count + mode, upper)
             band, ramp = bands[frame], ramps[frame]
-            for k in carriers:
-                for i in range(width):  # the entry i - q rows below the diagonal
-                    at = (middle + i - q) * width + 2 * q - i
+            # Of carrier 0, the diagonal entry. Those d rows below it lie 2q d farther on.
+            centre, rows = middle * width + q, functions if by_function else width
+            for k in carriers[: len(carriers) if count == usual else 0]:
+                for i in range(width):
+                    at = centre + 2 * q * (i - q)
                     above, below = at + k * width, at - k * width
-                    if count == usual:
-                        _expand_carrier(
-                            usual, modes, k, mixed, i * usual, ramp, edge, band, above, below
-                        )
-                    else:
-                        _expand_carrier_in_a_loop(
-                            modes, k, mixed, i * count, ramp, band, above, below
-                        )
+                    _expand_carrier(
+                        usual, modes, k, mixed, i * usual, ramp, edge, band, above, below
+                    )
+            for first in range(0, 0 if count == usual else len(carriers), 2):
+                k, other = carriers[first], carriers[min(first + 1, len(carriers) - 1)]
+                _expand_two_carriers(modes, k, other, mixed, rows, ramp, expanded)
+                for j in range(4):
+                    at = centre + (other if j & 2 else k) * (-width if j & 1 else width)
+                    for d in range(q + 1):
+                        if by_function:
+                            lower, upper = _spread_functions(expanded, j, 4 * one, rows, spread, d)
+                        else:
+                            lower = load(expanded, 4 * (q + d) + j)
+                            upper = load(expanded, 4 * (q - d) + j)
+                        store(band, at + 2 * q * d, lower)
+                        store(band, at - 2 * q * d, upper)
 
     return synthesize
 
 
 @functools.cache
-def response_synthesis(usual: int) -> Callable[..., None]:
-    """The kernel that is fastest with the `usual` number of modes."""
-
+def _response_synthesis(usual: int) -> Callable[..., None]:
     @kernel
     def synthesize(
         weights: np.ndarray,
@@ -190,7 +247,8 @@ def response_synthesis(usual: int) -> Callable[..., None]:
         responses: np.ndarray,
     ) -> None:
         """responses[frame, function, edge + k]: each time function's weight on each carrier."""
-        edge, count = len(modes) - 1, modes.shape[1]
+        edge, count, one = len(modes) - 1, modes.shape[1], min(len(modes), 1)
+        expanded = np.empty((4, 2, WIDTH), np.float32)
         for frame in range(len(responses)):
             ramp = ramps[frame]
             for function in range(functions):
@@ -198,11 +256,13 @@ def response_synthesis(usual: int) -> Callable[..., None]:
                     at = (frame * count + mode) * weights.shape[2] + function
                     store(mixed, mode, load(weights, at))
                 out = responses[frame, function]
-                for k in range(edge + 1):
-                    above, below = edge + k, edge - k
-                    if count == usual:
-                        _expand_carrier(usual, modes, k, mixed, 0, ramp, edge, out, above, below)
-                    else:
-                        _expand_carrier_in_a_loop(modes, k, mixed, 0, ramp, out, above, below)
+                for k in range(edge + 1 if count == usual else 0):
+                    _expand_carrier(usual, modes, k, mixed, 0, ramp, edge, out, edge + k, edge - k)
+                for k in range(0, 0 if count == usual else edge + 1, 2):
+                    other = min(k + 1, edge)
+                    _expand_two_carriers(modes, k, other, mixed, one, ramp, expanded)
+                    for j in range(4):
+                        at = edge + (other if j & 2 else k) * (-1 if j & 1 else 1)
+                        store(out, at, load(expanded, j))
 
     return synthesize

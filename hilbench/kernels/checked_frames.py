@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import helper, in_place
 from hilbench.kernels.ldpc import DecoderState, Layers, Matching, decode_blocks
 
 CRC_BYTES = 4
@@ -56,7 +56,7 @@ def _clear(values: np.ndarray) -> None:
         flat[i] = 0
 
 
-@kernel
+@in_place
 def decode_frames(
     frame: FrameDecoding,
     llrs: np.ndarray,
@@ -88,7 +88,7 @@ def decode_frames(
     return len(llrs)
 
 
-@kernel
+@in_place
 def pack_from(bits: np.ndarray, sources: np.ndarray, packed: np.ndarray) -> None:
     """Bit i of a packed row, least significant first, is bit sources[i] of that row of `bits`."""
     for row in range(len(packed)):

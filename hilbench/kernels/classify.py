@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import helper, in_place
 from hilbench.kernels.pilot_statistics import BEND, CHANGE, GUARD, LEVEL, MISFIT, SLOPE, TRAINING
 
 LEAST_NOISE = 2e-6  # keeps single precision stable
@@ -63,7 +63,7 @@ def _with_weak_paths(doppler: int, row: np.ndarray, noise: float, classes: Class
     return faster if faster > doppler + 1 else doppler  # chance alone often gives one class
 
 
-@kernel
+@in_place
 def classify(
     statistics: np.ndarray,
     heard_bursts: np.ndarray,

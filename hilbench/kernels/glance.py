@@ -13,6 +13,7 @@ from hilbench.kernels.lanes import (
     negative_bits,
     power,
     real,
+    root,
     smaller,
     store,
     store_real_run,
@@ -30,6 +31,9 @@ LEARNING = 20  # spectra that are needed before any can be judged
 
 _ALLOWANCE, _ALARM = 4.0, 17.0  # of the cumulative sum, in units of a bin's usual power
 _TINY = 1e-9  # of the whole power
+# Of a typical bin. No search takes a line that is not well above this, and the signal's skirts,
+# which come and go with the joins of its blocks, mostly stay below.
+_FAINTEST = 0.04
 
 
 @kernel
@@ -112,6 +116,25 @@ def add_mirror_products(
         sums[row, 3] += below * scale
 
 
+@helper
+def _typical_share(shares: np.ndarray) -> float:
+    """Of one bin, by a mean that a strong neighbour hardly raises."""
+    roots = real(0)
+    for at in range(0, GLANCE, WIDTH):
+        roots += root(root(load_real_run(shares, at)))
+    mean = total(roots) / GLANCE
+    return (mean * mean) * (mean * mean)
+
+
+@helper
+def _holds_signal(shares: np.ndarray, group: int) -> bool:
+    """Whether any bin of this group has more than an even share of the power."""
+    highest = real(0)
+    for at in range(group, group + GROUP, WIDTH):
+        highest = larger(highest, load_real_run(shares, at))
+    return bool(negative_bits(1 / GLANCE - highest))
+
+
 @kernel
 def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
     """NEW_LINE if one bin has outgrown those round it; NEW_BAND if a group has outgrown the rest.
@@ -125,6 +148,7 @@ def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
     if not whole > 1e-30:
         return 0
     news, step, scale = 0, 1 / memory, 1 / whole
+    faintest = _FAINTEST * _typical_share(usual)
     typical, loudest = 0.0, 0.0
     for group in range(0, GLANCE, GROUP):
         now, before = real(0), real(0)
@@ -145,7 +169,7 @@ def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
         level = total(now) / share_before + 1e-10
         for at in range(group, group + GROUP, WIDTH):
             share, old = load_real_run(shares, at), load_real_run(usual, at)
-            expected = (old + floor) * level
+            expected = (old + floor) * level + faintest
             suspicion = load_real_run(sums, at)
             grown = larger(suspicion + share / expected - _ALLOWANCE, 0)
             # A line is not taken for usual until it has raised the alarm.
@@ -162,7 +186,9 @@ def what_is_new(spectrum: np.ndarray, state: np.ndarray, memory: int) -> int:
         typical += np.sqrt(np.sqrt(level))
         if share_now > 4e-3:
             was_empty = share_before < 0.2 * GROUP / GLANCE
-            loudest = max(loudest, level if was_empty else level / 3)
+            # At the band's edge, a group holds a little of the signal, which fades as one.
+            is_outside = was_empty and not _holds_signal(usual, group)
+            loudest = max(loudest, level if is_outside else level / 3)
             if was_empty and share_now > 0.05:
                 news |= NEW_BAND | STRONG
     if loudest > 5 * (typical * GROUP / GLANCE) ** 4:

@@ -3,7 +3,21 @@
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
-from hilbench.kernels.lanes import WIDTH, imag, load_run, negative_bits, pair, power, real, total
+from hilbench.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    imag,
+    larger,
+    load_real_run,
+    load_run,
+    negative_bits,
+    pair,
+    power,
+    real,
+    smaller,
+    store_real_run,
+    total,
+)
 from hilbench.kernels.levels import squared
 
 MARGIN = 160  # samples beyond each end of a block that its repair needs
@@ -17,10 +31,11 @@ _LOWEST_BIT[2 ** np.arange(WIDTH) % 19] = np.arange(WIDTH)
 
 
 @helper
-def _side_level(energies: np.ndarray, first: int) -> float:
+def _side_levels(energies: np.ndarray, first: int) -> Lanes:
     """The power in four groups of WIDTH samples, without the loudest, which may be hit too."""
-    a, b, c, d = energies[first], energies[first + 1], energies[first + 2], energies[first + 3]
-    low, high = min(a, b) + min(c, d), min(max(a, b), max(c, d))
+    a, b = load_real_run(energies, first), load_real_run(energies, first + 1)
+    c, d = load_real_run(energies, first + 2), load_real_run(energies, first + 3)
+    low, high = smaller(a, b) + smaller(c, d), smaller(larger(a, b), larger(c, d))
     return (low + high) * (1.12 / (3 * WIDTH))
 
 
@@ -92,8 +107,11 @@ def _matched_at(samples: np.ndarray, at: int, matched: np.ndarray) -> complex:
 
 
 @helper
-def _local_power(energies: np.ndarray, group: int) -> float:
-    return max(_side_level(energies, group - 4), _side_level(energies, group + 1)) + 1e-30
+def _find_local_powers(energies: np.ndarray, first: int, stop: int, levels: np.ndarray) -> None:
+    """Of these groups and up to WIDTH more: the power on their louder side."""
+    for group in range(first, stop, WIDTH):
+        louder = larger(_side_levels(energies, group - 4), _side_levels(energies, group + 1))
+        store_real_run(levels, group, louder + 1e-30)
 
 
 @kernel
@@ -116,7 +134,8 @@ def repair_impulses(
         least_height: over the local power. Lower impulses are left.
     """
     groups, size = len(samples) // WIDTH, 2 * _SPAN + 1
-    energies = np.empty(groups, np.float32)
+    energies, levels = np.zeros(groups + WIDTH, np.float32), np.empty(groups + WIDTH, np.float32)
+    floats, inner = samples.view(np.float32), MARGIN // WIDTH - 2
     peaks, strengths = np.empty(groups, np.intp), np.empty(groups)
     hits, heights = np.empty(_MOST_HITS, np.intp), np.empty(_MOST_HITS, np.complex128)
     columns = np.empty((_MOST_HITS, size), np.complex128)
@@ -126,13 +145,18 @@ def repair_impulses(
     for _ in range(3):  # strong impulses hide those beside them
         for group in range(groups):
             if pending[group]:
-                energies[group] = total(power(load_run(samples, group * WIDTH)))
+                low = load_real_run(floats, 2 * WIDTH * group)
+                high = load_real_run(floats, 2 * WIDTH * group + WIDTH)
+                energies[np.uint64(group)] = total(low * low + high * high)
+        _find_local_powers(energies, inner, groups - inner, levels)
         suspects = 0
-        for group in range(MARGIN // WIDTH - 2, groups - MARGIN // WIDTH + 2):
-            if not pending[group]:
+        for group in range(inner, groups - inner):
+            if not pending[np.uint64(group)]:
                 continue
-            level, first = _local_power(energies, group), group * WIDTH
+            level, first = np.float64(levels[np.uint64(group)]), group * WIDTH
             loud = np.int64(negative_bits(least_height * level - power(load_run(samples, first))))
+            if not loud:
+                continue
             scale = max(level / usual, 0.7)
             bar = most = max(_LEAST_GAIN * scale, least_height * level * precision) * precision
             while loud:
@@ -141,6 +165,8 @@ def repair_impulses(
                 if strength > most:
                     most, peaks[suspects], strengths[suspects] = strength, at, strength
             suspects += most > bar
+        if not suspects:
+            break
         pending[:] = False
         for _ in range(suspects):
             strongest = 0
@@ -148,7 +174,7 @@ def repair_impulses(
                 if strengths[other] > strengths[strongest]:
                     strongest = other
             strengths[strongest], group = 0, peaks[strongest] // WIDTH
-            level, first = _local_power(energies, group), peaks[strongest] - _SPAN
+            level, first = np.float64(levels[group]), peaks[strongest] - _SPAN
             if _is_a_burst(samples, first, level, loudness):
                 continue
             for i in range(size):

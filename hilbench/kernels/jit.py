@@ -25,21 +25,28 @@ _PRIVATE_METHODS = ("_load_overload", "_guard_against_spurious_io_errors")
 _KERNEL_IMPORT = re.compile(rb"^from hilbench\.kernels\.(\w+) import", re.MULTILINE)
 
 
-def kernel(function: Function, variant: str = "") -> Function:
+def kernel(function: Function, variant: str = "", *, allocates: bool = True) -> Function:
     """Compile on first use, without the GIL, and keep the machine code on disk.
 
     Closures are told apart by the numbers and strings that they hold, and by `variant`.
+    A kernel that neither makes nor returns an array can say so, whatever its callees do. Its
+    arguments' references are then not counted, which takes an atomic step for every slice.
     """
     _name_apart(function, variant)
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
         compiled._cache = _open_cache(function)
     return cast(Function, compiled)
 
 
+def in_place(function: Function) -> Function:
+    """A `kernel` that does not allocate."""
+    return kernel(function, allocates=False)
+
+
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is inlined, and cached as part of them."""
-    options = {"no_cpython_wrapper": True, "forceinline": True}
+    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import helper, in_place, kernel
 from hilbench.kernels.lanes import WIDTH, larger, load_real_run, negative_bits, real, total
 
 STRETCH = 256  # samples that share one energy
@@ -56,7 +56,7 @@ def _stands_alone(samples: np.ndarray, at: int) -> bool:
     return peak > _BEYOND_DOUBT * max(level, shoulder / 2) and zeros < SURROUNDINGS
 
 
-@kernel
+@in_place
 def scan_levels(
     samples: np.ndarray, first: int, stop: int, energies: np.ndarray, places: np.ndarray
 ) -> int:
@@ -78,14 +78,41 @@ def scan_levels(
     return found
 
 
-@kernel
+@in_place
+def power_sums(samples: np.ndarray) -> tuple[float, float]:
+    """The sums of the whole stretches' mean powers, and of their squares."""
+    floats, powers, squares = samples.view(np.float32), 0.0, 0.0
+    for first in range(0, len(floats) - 2 * STRETCH + 1, 2 * STRETCH):
+        sums = real(0)
+        for at in range(first, first + 2 * STRETCH, WIDTH):
+            sums += load_real_run(floats, at) * load_real_run(floats, at)
+        mean = total(sums) / STRETCH
+        powers, squares = powers + mean, squares + mean * mean
+    return powers, squares
+
+
+@in_place
+def least_power(samples: np.ndarray, size: int) -> float:
+    """The lowest mean power among the parts of this size, a multiple of WIDTH, that fill them."""
+    floats, least = samples.view(np.float32), np.inf
+    for first in range(0, len(floats), 2 * size):
+        sums = real(0)
+        for at in range(first, first + 2 * size, WIDTH):
+            sums += load_real_run(floats, at) * load_real_run(floats, at)
+        least = min(least, total(sums) / size)
+    return least
+
+
+@helper
 def loudest_run(energies: np.ndarray, count: int, length: int) -> int:
     """Where `length` stretches in a row, among the first `count`, are far louder than the last.
 
     If none are, where the last begin.
     """
     best = count - length
-    running = energies[best:count].sum()
+    running = np.float32(0)
+    for i in range(best, count):
+        running += energies[i]
     most = 4 * running
     for first in range(count - length - 1, -1, -1):
         running += energies[first] - energies[first + length]

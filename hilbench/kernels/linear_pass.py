@@ -9,7 +9,7 @@ import numpy as np
 from hilbench.kernels.band_feedback import band_feedback
 from hilbench.kernels.band_inputs import whiten_rows, window_and_cancel_pilots
 from hilbench.kernels.band_mmse import band_mmse
-from hilbench.kernels.basis_expansion import band_synthesis
+from hilbench.kernels.basis_expansion import band_synthesis, unrolled_modes
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import load_real, real, store
 from hilbench.kernels.poses import Poses, rearrange
@@ -97,9 +97,13 @@ def _despread_at_rest(
     despread(len(symbols), symbols.shape[1], *inputs, symbols, precisions)
 
 
-@functools.cache
 def linear_pass(q: int, modes: int, feeds_back: bool) -> Callable[..., None]:
     """The kernel for one half-width and usual mode count, with or without decision feedback."""
+    return _linear_pass(q, unrolled_modes(modes), feeds_back)
+
+
+@functools.cache
+def _linear_pass(q: int, modes: int, feeds_back: bool) -> Callable[..., None]:
     band_of, equalize, feed_back = band_synthesis(modes), band_mmse(q), band_feedback(q)
 
     def receive(
@@ -135,4 +139,4 @@ def linear_pass(q: int, modes: int, feeds_back: bool) -> Callable[..., None]:
             soft = frames.symbols[this], frames.precisions[this]
             _despread_at_rest(output, gain, carriers, no, *soft)
 
-    return kernel(receive, variant=f"{q} {modes} {feeds_back}")
+    return kernel(receive, variant=f"{q} {modes} {feeds_back}", allocates=False)

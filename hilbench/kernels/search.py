@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import helper, in_place, kernel
 from hilbench.kernels.lanes import WIDTH, conj, imag, load_run, pair, power, real, total
 
 HOPS = 7  # half periods in the window: with one period of lag, it fits inside the training
@@ -10,7 +10,7 @@ THRESHOLD = 0.25
 _ROUNDING = 1e-5  # what is left of a constant when its mean is taken off in single precision
 
 
-@kernel
+@in_place
 def copy_checked(source: np.ndarray, target: np.ndarray) -> float:
     """Copy floats, and return their energy, which is not finite if any of them is not."""
     energy = np.float32(0.0)

@@ -6,7 +6,7 @@ i from firsts[s] to firsts[s + 1].
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import in_place, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
     larger,
@@ -49,18 +49,19 @@ def despread(
         output, gain, prior = outputs[frame], gains[frame], priors[frame]
         out, precision = symbols[frame], precisions[frame]
         for s in range(count):
-            x, kept = pair(0.0, 0.0), real(SMALLEST_GAIN)
-            for i in range(firsts[s], firsts[s + 1]):
+            first, stop = firsts[np.uint64(s)], firsts[np.uint64(s + 1)]
+            row, chip = rows[first], chips[first]
+            x, kept = load(output, row) * chip, load_real(gain, row) * (chip * chip) + SMALLEST_GAIN
+            for i in range(np.uint64(first + 1), np.uint64(stop)):
                 x += load(output, rows[i]) * chips[i]
                 kept += load_real(gain, rows[i]) * (chips[i] * chips[i])
-            first = firsts[s]
-            energy = chips[first] * chips[first] * np.float32(firsts[s + 1] - first)
-            unexplained = 1.0 - kept * load_real(prior, rows[first]) * (np.float32(1) / energy)
+            energy = chip * chip * np.float32(stop - first)
+            unexplained = 1.0 - kept * load_real(prior, row) * (np.float32(1) / energy)
             store(out, s, x / kept + load(out, s) if add_to_means else x / kept)
             store(precision, s, kept / larger(unexplained, kept * SMALLEST_VARIANCE))
 
 
-@kernel
+@in_place
 def hard_bits(
     symbols: np.ndarray, first: int, alphabet: int, words: np.ndarray, errors: np.ndarray
 ) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hilbench.kernels.alignment import align
 from hilbench.kernels.correlation import Guide, correlate, correlate_finely, middle_of_paths
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import helper, in_place, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
     conj,
@@ -179,7 +179,7 @@ def _keep_preamble(
     state[KEPT] += 1
 
 
-@kernel
+@in_place
 def track(
     samples: np.ndarray,
     origin: int,

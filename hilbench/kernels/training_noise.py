@@ -45,10 +45,10 @@ def between_lines(
 ) -> None:
     """Fill energies[frame, antenna, bin] and floors[frame, antenna], from four periods.
 
-    Half a period on each side of those is left for the delays. `transform` is (period, groups) in
+    Half a period on each side of those is left for the delays. `transform` is (groups, period) in
     lanes: a windowed DFT of one period. weights[antenna, bin] apply to the floors alone.
     """
-    (period, groups), bins = transform.shape[:2], energies.shape[2]
+    (groups, period), bins = transform.shape[:2], energies.shape[2]
     left, powers = np.empty(period, np.complex64), np.empty(groups * WIDTH, np.float32)
     latest = samples.shape[1] - len(DIFFERENCE) * period
     for frame in range(len(starts)):
@@ -69,10 +69,11 @@ def between_lines(
                 left[i] *= phase
                 phase *= step
             for group in range(groups):
-                x = pair(0.0, 0.0)
-                for i in range(period):
-                    x += load(transform, i * groups + group) * left[i]
-                store_real_run(powers, group * WIDTH, power(x))
+                x = y = pair(0.0, 0.0)  # two sums hide their latency
+                for i in range(0, period, 2):
+                    x += load(transform, group * period + i) * left[np.uint64(i)]
+                    y += load(transform, group * period + i + 1) * left[np.uint64(i + 1)]
+                store_real_run(powers, group * WIDTH, power(x + y))
             for i in range(bins):
                 energies[frame, antenna, i] = powers[i]
                 powers[i] *= weights[antenna, i]

@@ -8,7 +8,13 @@ import numpy as np
 
 from hilbench.kernels.band_inputs import whiten_rows
 from hilbench.kernels.band_mmse import band_mmse
-from hilbench.kernels.basis_expansion import band_synthesis, mix, response_synthesis, smooth
+from hilbench.kernels.basis_expansion import (
+    band_synthesis,
+    mix,
+    response_synthesis,
+    smooth,
+    unrolled_modes,
+)
 from hilbench.kernels.cancellation import (
     cancel,
     load_system,
@@ -24,7 +30,7 @@ from hilbench.kernels.poses import Poses, rearrange
 from hilbench.kernels.symbols import despread, open_doubts, respread, step_back
 
 SETTLED = 1e-3  # once the variances of a frame's symbols sum to less, no decision would change
-PASSES, DESIGN, FUNCTIONS = range(3)  # the entries of `Scratch.progress`
+PASSES, DESIGN, FUNCTIONS, CHOSEN = range(4)  # the entries of `Scratch.progress`
 _ERROR_SLOPE = 0.85  # an estimate's error follows the noise to this power, within one class
 _MISSED_LESSON = 2.5  # see `_remaining_error`
 
@@ -65,7 +71,7 @@ class Fixed(NamedTuple):
 class Scratch(NamedTuple):
     """For one frame."""
 
-    progress: np.ndarray  # the passes made, the latest design, and its count of time functions
+    progress: np.ndarray  # the passes made, the latest design, its time functions, and the next
     hints: np.ndarray  # the decoder's, at the payload's bits; empty for none
     no_hints: np.ndarray
     symbol_means: np.ndarray
@@ -161,9 +167,13 @@ def _put_on_carriers(leak: float, error: float, fixed: Fixed, s: Scratch) -> Non
     allow_for_leakage(leak, error, priors)
 
 
-@functools.cache
 def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[int, int]]:
     """The kernel for one half-width, and the usual mode counts of the first and later estimates."""
+    return _turbo_passes(q, unrolled_modes(first_modes), unrolled_modes(modes))
+
+
+@functools.cache
+def _turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[int, int]]:
     first_responses, responses_of = response_synthesis(first_modes), response_synthesis(modes)
     band_of, equalize = band_synthesis(modes), band_mmse(q)
 
@@ -183,7 +193,7 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
         design that it needs.
         """
         bands, residuals, priors, noises, _wanted, outputs, gains = s.system[:7]
-        chosen, progress, poses = np.empty(1, np.intp), s.progress, fixed.poses
+        chosen, progress, poses = s.progress[CHOSEN:], s.progress, fixed.poses
         one, yes = len(chosen), passes > 0  # literals would compile the callees a second time
         for frame in range(first, stop):
             this = slice(frame, frame + 1)
@@ -249,4 +259,4 @@ def turbo_passes(q: int, first_modes: int, modes: int) -> Callable[..., tuple[in
                 progress[PASSES] += 1
         return -1, -1
 
-    return kernel(refine, variant=f"{q} {first_modes} {modes}")
+    return kernel(refine, variant=f"{q} {first_modes} {modes}", allocates=False)

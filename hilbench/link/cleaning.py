@@ -69,6 +69,9 @@ class CleanedReceiver(StreamReceiver):
         self._findings = deque([(0, self._cleaner.findings())])
         return frames
 
+    def use_workers(self, count: int) -> None:
+        self._inner.use_workers(count)
+
     def catch_up(self) -> list[Frames] | None:
         return self._inner.catch_up()
 

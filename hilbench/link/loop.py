@@ -15,6 +15,7 @@ from hilbench.families.frames import Frames, Status
 from hilbench.link.cleaning import CleanedReceiver
 from hilbench.link.conditioning import LONGEST_STEP, InputConditioner
 from hilbench.link.reporter import Reporter
+from hilbench.link.staffing import Staffing, usable_cores
 from hilbench.link.statuses import Statuses, samples_per_status
 from hilbench.link.totals import Totals
 
@@ -37,6 +38,7 @@ class Link:
         from_zero, limit: see `ReceiverOptions`.
         scored: False when the payload is unknown.
         diagnosed: False leaves the findings empty.
+        live: whether a clock drives the stream. Unless `workers` is stated, it takes what it needs.
         on_frames: called with the frames of each receiver, and their bit errors.
 
     Attributes:
@@ -53,6 +55,7 @@ class Link:
         limit: int | None = None,
         scored: bool = True,
         diagnosed: bool = True,
+        live: bool = False,
         on_frames: Sequence[FrameListener] = (),
     ) -> None:
         parts = link_parts(settings)
@@ -70,6 +73,11 @@ class Link:
         self.statuses = Statuses(
             settings, self._reporter, self.totals, receiver, parts.family.sounds
         )
+        self._staffing: Staffing | None = None
+        key = "receiver.workers"
+        if live and key in parts.family.reads and key not in settings.origin.stated:
+            rate = settings.radio.sample_rate
+            self._staffing = Staffing(rate, usable_cores(), receiver.use_workers)
         self._input = InputConditioner(
             settings.waveform.rx_antennas,
             take=self._take,
@@ -89,7 +97,10 @@ class Link:
         with one_thread_by_default():
             self._input.process(piece)
         self._reporter.send()
-        self.statuses.busy_s += time.perf_counter() - began
+        busy_s = time.perf_counter() - began
+        self.statuses.busy_s += busy_s
+        if self._staffing and not isinstance(piece, Gap):
+            self._staffing.add(piece.shape[1], busy_s)
 
     def summary(self) -> Summary:
         """The totals so far."""

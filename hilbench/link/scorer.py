@@ -1,6 +1,6 @@
 """Compares one receiver's frames with what was sent."""
 
-import math
+import functools
 import operator
 from typing import NamedTuple
 
@@ -21,6 +21,11 @@ def _set_bits(packed: np.ndarray) -> np.ndarray:
     return np.bitwise_count(packed).sum(axis=1, dtype=np.int64)
 
 
+def _in_order(total: float, values: np.ndarray) -> float:
+    """The sum, added so that grouping changes no digit."""
+    return float(functools.reduce(operator.add, values.tolist(), total))
+
+
 class EvmSums(NamedTuple):
     """Over the frames that have an EVM."""
 
@@ -31,16 +36,15 @@ class EvmSums(NamedTuple):
 
     def plus(self, nearest: np.ndarray, known: np.ndarray) -> "EvmSums":
         """With some more frames, where NaN is unknown."""
-        frames, total, known_total, not_known = self
-        for one, other in zip(nearest.tolist(), known.tolist(), strict=True):
-            if math.isfinite(one):  # added in order, so that grouping changes no digit
-                frames += 1
-                total += one
-                if math.isfinite(other):
-                    known_total += other
-                else:
-                    not_known += 1
-        return EvmSums(frames, total, known_total, not_known)
+        has_evm = np.isfinite(nearest)
+        known = known[has_evm]
+        is_known = np.isfinite(known)
+        return EvmSums(
+            frames=self.frames + len(known),
+            nearest=_in_order(self.nearest, nearest[has_evm]),
+            known=_in_order(self.known, known[is_known]),
+            not_known=self.not_known + len(known) - int(np.count_nonzero(is_known)),
+        )
 
     def since(self, then: "EvmSums") -> "EvmSums":
         return EvmSums(*map(operator.sub, self, then))

@@ -63,6 +63,10 @@ class Statuses:
         self._has_fix: bool | None = None
         self._cells = HeardCells(self._rate) if sounds else None
 
+    @property
+    def _is_reviewed(self) -> bool:
+        return self._reporter.has_listeners or self._totals.is_diagnosed
+
     def start(self) -> None:
         """Announce the run, unless that has been done."""
         if self._start is None:
@@ -92,7 +96,7 @@ class Statuses:
         """Send the statuses that the receiver's results have now reached."""
         while self._waiting and self._waiting[0].position <= self._receiver.status.position:
             position, level_dbfs, drawn = self._waiting.popleft()
-            findings = self._totals.review()
+            findings = self._totals.review() if self._is_reviewed else []
             if not self._reporter.has_listeners:
                 self._take_soundings()  # for the summary's means
                 continue

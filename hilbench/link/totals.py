@@ -75,6 +75,10 @@ class Totals:
         self._previous, self._previous_evm = self.summary(), EvmSums()
 
     @property
+    def is_diagnosed(self) -> bool:
+        return self._diagnostician is not None
+
+    @property
     def frames_received(self) -> int:
         """By the main receiver."""
         return self._scorers[0].frames

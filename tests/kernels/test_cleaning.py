@@ -8,6 +8,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 from hilbench.dsp.cleaning import spectra
+from hilbench.dsp.cleaning.imbalance import ImbalanceMeter
 from hilbench.dsp.cleaning.selection import filtered
 from hilbench.dsp.cleaning.watch import Watch
 from hilbench.kernels import fir, glance, impulses, levels, periodogram, tones
@@ -24,10 +25,11 @@ def noise(rng, count):
 
 
 def test_a_glance_is_the_dft_and_its_mirror_products(rng):
-    samples, watch, sums = noise(rng, 3000), Watch(), np.zeros((128, 4))
+    samples, watch, sums = noise(rng, 3000), Watch(0, ImbalanceMeter()).state, np.zeros((128, 4))
     tapered = samples[7:2055] * spectra.hann(2048)
     powers = np.abs(tapered) ** 2
-    assert watch.glance(samples, 7) == pytest.approx(powers @ powers / powers.sum() ** 2, rel=1e-4)
+    peakedness = glance.short_spectrum(samples, 7, *watch.tables, watch.spectrum)
+    assert peakedness == pytest.approx(powers @ powers / powers.sum() ** 2, rel=1e-4)
     assert_allclose(watch.spectrum, spectrum := np.fft.fft(tapered), atol=1e-5)
     glance.add_mirror_products(watch.spectrum, 0.1j, 0.5, sums)
     above, below = spectrum[8:1024], spectrum[:1024:-1][7:]
@@ -38,11 +40,10 @@ def test_a_glance_is_the_dft_and_its_mirror_products(rng):
 
 
 def test_the_watch_ignores_a_new_level_but_not_a_new_line(rng):
-    watch = Watch()
+    watch = Watch(0, ImbalanceMeter())
 
     def news(samples):
-        watch.glance(samples.astype(np.complex64), 0)
-        return watch.news() & ~glance.DOUBT
+        return watch.glance(samples.astype(np.complex64), 0, meters=False) & ~glance.DOUBT
 
     assert not any(news(noise(rng, 2048) * 10 ** rng.uniform(-2, 2)) for _ in range(100))
     assert news(noise(rng, 2048) + 0.4 * np.exp(1j * np.arange(2048))) & glance.NEW_LINE
@@ -62,7 +63,11 @@ def test_the_filter_and_the_image(rng):
     samples, taps, out = noise(rng, 1001), noise(rng, 9), np.empty(1001, np.complex64)
     taps[0] = 2
     whole = np.concatenate([taps[:0:-1].conj(), taps])
-    assert_allclose(filtered(samples, 3, 998, taps), np.convolve(samples, whole)[11:-11], atol=1e-5)
+    assert_allclose(
+        filtered(samples, 3, 998, taps, noise(rng, 1100)),
+        np.convolve(samples, whole)[11:-11],
+        atol=1e-5,
+    )
     fir.remove_image(samples, 0.1 - 0.2j, out)
     assert_allclose(out, samples - (0.1 - 0.2j) * samples.conj(), atol=1e-6)
 

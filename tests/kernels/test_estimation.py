@@ -90,7 +90,7 @@ def test_whitening_scales_each_row_by_its_own_noise():
     assert_allclose(complexes_from_lanes(lanes), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize(("q", "usual"), [(0, 12), (2, 12), (2, 14), (5, 12)])
+@pytest.mark.parametrize(("q", "usual"), [(0, 12), (2, 12), (2, 40), (5, 12), (3, 40)])
 def test_the_band_and_residual_match_the_windowed_channel_matrix(q, usual):
     rng, model, functions = np.random.default_rng(2), time_model(LAYOUT, 0.3), 5
     design = band_design(LAYOUT, "designed", q, 0.3, 1e-3)

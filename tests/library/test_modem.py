@@ -162,7 +162,7 @@ def test_soft_bits_on_a_cable_follow_the_formula():
     assert np.mean(signed < 0) == pytest.approx(erfc(np.sqrt(esn0 / 2)) / 2, rel=0.15)
 
 
-@pytest.mark.parametrize("workers, chunk", [(1, 37), (1, 4099), (2, 20_000)])
+@pytest.mark.parametrize("workers, chunk", [(1, 37), (1, 4099), (2, 10_000)])
 def test_streaming_gives_the_same_frames_in_any_pieces(workers, chunk):
     modem = hilbench.Modem(workers=workers)
     samples = hilbench.Emulator(profile="mobile").process(modem.transmit(24).samples)

@@ -276,14 +276,17 @@ def test_the_scale_does_not_matter(scale):
 
 def test_warming_up_leaves_no_kernel_of_the_cleaner_to_compile():
     script = """
-import numba
 from hilbench.config import resolve
-from hilbench.kernels import fir, glance, impulses, levels, periodogram, tones
 from hilbench.link.probe import warm_up
-warm_up(resolve())
-for module in fir, glance, impulses, levels, periodogram, tones:
-    for name, value in vars(module).items():
-        if isinstance(value, numba.core.dispatcher.Dispatcher) and name[0] != "_":
-            assert len(value.signatures) == 1 or name in ("squared", "transform"), name
+from hilbench.link.timing import faded_frames, time_reception
+from tests.link.kernel_growth import signatures
+from tools.timed_links import DEFENCES, FAULTS
+settings = resolve(options={"set": FAULTS})
+samples = faded_frames(settings, 600_000)
+warm_up(settings)
+before = signatures()
+faults = time_reception(settings, samples)[1].faults
+assert {fault.kind for fault in faults} >= DEFENCES, faults
+assert signatures() == before, signatures() - before
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -11,22 +11,19 @@ from hilbench.dsp.cleaning.findings import Finding
 from hilbench.dsp.cleaning.imbalance import ImbalanceMeter
 from hilbench.dsp.cleaning.occupancy import Occupancy
 from hilbench.dsp.cleaning.selection import ChannelSelector, excerpt, filtered
-from hilbench.dsp.cleaning.spectra import stretch_powers
 from hilbench.dsp.cleaning.tones import ToneCanceller
 from hilbench.dsp.cleaning.watch import Watch
+from hilbench.dsp.lanes import empty_samples
 from hilbench.kernels.fir import remove_image
 from hilbench.kernels.glance import DOUBT, GLANCE, NEW_BAND, NEW_LINE, STRONG
 from hilbench.kernels.impulses import MARGIN
-from hilbench.kernels.levels import STRETCH, loudest_run, scan_levels, uneventful_blocks
+from hilbench.kernels.levels import power_sums
+from hilbench.kernels.watch import AHEAD, BLOCK, Schedule, meters_imbalance, next_glance, pass_over
 
-BLOCK = 1 << 14  # samples that are cleaned alike
-AHEAD = BLOCK // 2  # samples after a block that are seen first
-WINDOW = 3 * BLOCK  # that are seen in all
+WINDOW = 3 * BLOCK  # samples that are seen in all, to clean one block
 
-_GLANCE_EVERY = 5 * BLOCK  # while nothing is engaged and the level is steady
 _THOROUGH_EVERY = 256 * BLOCK  # a look for what is too weak for the watch
 _IMBALANCE_EVERY = 128 * BLOCK
-_FILTER_EVERY = 16 * BLOCK  # while it is engaged
 _FALSE_ALARMS, _FORGIVEN_AFTER = 4, 16 * BLOCK  # how many in a row are followed up
 _RANGE = 1e-7  # of a window's power: anything weaker may be rounding
 
@@ -37,18 +34,16 @@ class Chain:
     def __init__(self, occupancy: Occupancy) -> None:
         self._occupancy = occupancy
         self._forgiven_after = _FORGIVEN_AFTER * (8 if occupancy.restless else 1)
-        self._watch, self._imbalance = Watch(), ImbalanceMeter()
+        self._imbalance = ImbalanceMeter()
+        self._watch = Watch(WINDOW, self._imbalance)
         self._tones, self._selector = ToneCanceller(occupancy), ChannelSelector(occupancy.edge)
         self._impulses = impulses.ImpulseRepairer()
-        self._energies = np.zeros(WINDOW // STRETCH + 2, np.float32)
-        self._places = np.zeros(32, np.intp)
-        self._corrected = np.empty(WINDOW, np.complex64)
+        self._corrected, self._filtered = empty_samples(WINDOW), empty_samples(WINDOW + 3 * MARGIN)
         self._samples = 0  # that have been cleaned; the schedule counts in them
         self._thorough_at = self._imbalance_at = self._filter_at = 0
         self._wary_until = {NEW_LINE: 0, NEW_BAND: 0}
         self._glance_at = self._alert_until = 0
         self._news = 0  # of a glance that `pass_over` has left for `clean` to follow up
-        self._recent_energies = np.zeros(2)
         self._settled = False
         self._powers = self._squared_powers = 0.0
 
@@ -57,7 +52,8 @@ class Chain:
         self._tones.forget()
         self._selector.forget()
         self._impulses.forget()
-        self._watch, self._settled = Watch(), False
+        self._watch.forget()
+        self._settled = False
 
     def findings(self) -> list[Finding]:
         stages = self._tones, self._selector, self._impulses
@@ -76,27 +72,12 @@ class Chain:
         """
         if self._engaged or not self._settled:
             return 0
-        done = 0
-        while done < count:
-            now, at = self._samples, first + done * BLOCK
-            idle = max(self._glance_at - now, 0) // BLOCK
-            scanned = min(idle + 1, count - done)
-            # Each block is judged by the newest samples of its window, which reach into the next.
-            place = at + AHEAD - MARGIN, scanned, BLOCK, now // BLOCK
-            calm = uneventful_blocks(samples, *place, self._recent_energies)
-            skipped = min(calm, idle)
-            done, self._samples = done + skipped, now + skipped * BLOCK
-            if calm < scanned:
-                self._glance_at, self._alert_until = self._samples, self._samples + 2 * BLOCK
-            if skipped == scanned or self._samples < self._alert_until:
-                break
-            if self._samples >= min(self._thorough_at, self._imbalance_at):
-                break
-            self._news = self._glance(samples, first + (done + 1) * BLOCK)
-            if self._news & ~DOUBT:
-                break
-            done, self._samples, self._news = done + 1, self._samples + BLOCK, 0
-        return done
+        schedule = Schedule(self._samples, self._glance_at, self._alert_until)
+        search_at = min(self._thorough_at, self._imbalance_at)
+        self._samples, self._glance_at, self._alert_until, self._news = pass_over(
+            samples, first, count, schedule, search_at, self._watch.state, self._imbalance.mirrors
+        )
+        return (self._samples - schedule.now) // BLOCK
 
     @property
     def _engaged(self) -> bool:
@@ -104,7 +85,7 @@ class Chain:
         return any(defences) or self._impulses.engaged(self._samples)
 
     def clean(self, raw: np.ndarray, origin: int, first: int, stop: int) -> np.ndarray | None:
-        """raw[first:stop] without its faults, or None if it has none.
+        """raw[first:stop] without its faults, or None if it has none. It lasts until the next call.
 
         `raw` is a window of the stream, whose first sample has the index `origin`.
         """
@@ -115,20 +96,20 @@ class Chain:
         window = self._without_tones(raw, origin)
         # At the start, an impulse anywhere in the window is a reason to look for weaker ones.
         scanned = (0, len(raw)) if starting else (first, min(stop + GLANCE, len(raw)))
-        sure = scan_levels(window, *scanned, self._energies, self._places)
+        sure = self._watch.scan(window, *scanned)
         if can_look:
             looked = self._look(raw, window, origin, first, scanned)
             if looked is not None:
-                window, sure = looked, scan_levels(looked, *scanned, self._energies, self._places)
+                window, sure = looked, self._watch.scan(looked, *scanned)
         self._tones.account(origin, first, stop)
         self._selector.account(stop - first)
         block = self._filter_and_repair(window, first, stop, sure, starting)
         if block is None and window is not raw:
-            block = window[first:stop].copy()
-        if block is not None and len(block) >= STRETCH:
-            powers = stretch_powers(block[: 2 * GLANCE])
-            self._powers += float(powers.sum())
-            self._squared_powers += float(powers @ powers)
+            block = window[first:stop]
+        if block is not None:
+            powers, squares = power_sums(block[: 2 * GLANCE])
+            self._powers += powers
+            self._squared_powers += squares
         self._samples += stop - first
         return block
 
@@ -136,19 +117,19 @@ class Chain:
         """Before anything else is looked for. The watch learns the usual spectrum meanwhile."""
         window = self._without_image(raw)
         for at in range(0, len(raw) - GLANCE + 1, GLANCE):
-            peakedness = self._watch.glance(window, at)
-            self._imbalance.add(self._watch.spectrum, peakedness)
-            self._watch.news()
+            self._watch.glance(window, at, meters=True)
         self._update_imbalance()
 
-    def _glance(self, window: np.ndarray, at: int) -> int:
-        peakedness = self._watch.glance(window, at)
-        if self._imbalance.image or self._samples // BLOCK % 3 == 0:
-            self._imbalance.add(self._watch.spectrum, peakedness)
-        news = self._watch.news()
-        soon = news or self._samples + BLOCK < self._alert_until
-        self._glance_at = self._samples + (BLOCK if soon else _GLANCE_EVERY)
-        return news
+    def _glance(self, window: np.ndarray, scanned: tuple[int, int]) -> tuple[int, int]:
+        """Where the scan shows it best, unless `pass_over` has done so. Gives place and news."""
+        is_long = scanned[1] - scanned[0] >= GLANCE
+        at = self._watch.loudest(*scanned) if is_long else len(window) - GLANCE
+        news, self._news, now = self._news, 0, self._samples
+        if not news:
+            meters = bool(self._imbalance.image) or meters_imbalance(now)
+            news = self._watch.glance(window, at, meters)
+            self._glance_at = next_glance(now, self._alert_until, news)
+        return at, news
 
     def _update_imbalance(self) -> None:
         if self._occupancy.circular:
@@ -181,12 +162,7 @@ class Chain:
         self, raw: np.ndarray, window: np.ndarray, origin: int, first: int, scanned: tuple[int, int]
     ) -> np.ndarray | None:
         """Glance, and search if there is reason to. Returns the window if it has changed."""
-        stretches, length = (scanned[1] - scanned[0]) // STRETCH, GLANCE // STRETCH
-        at = len(raw) - GLANCE
-        if stretches >= length:
-            at = scanned[0] + STRETCH * loudest_run(self._energies, stretches, length)
-        news, now = self._news or self._glance(window, at), self._samples
-        self._news = 0
+        (at, news), now = self._glance(window, scanned), self._samples
         if now >= self._imbalance_at:
             self._update_imbalance()
         thorough = now >= self._thorough_at or not self._settled
@@ -206,7 +182,7 @@ class Chain:
         if thorough or check_filter or NEW_BAND in alarms:
             start = max(min(first + (0 if alarms else AHEAD), len(raw) - BLOCK), 0)
             moved = self._selector.look(window[start : first + BLOCK + AHEAD], now, least)
-            self._filter_at = now + _FILTER_EVERY
+            self._filter_at = now + self._selector.steady.pause
         if moved:
             self._impulses.forget()
         if not (changed or moved):
@@ -241,27 +217,27 @@ class Chain:
         return (trial if changed else window), changed
 
     def _filter_and_repair(
-        self, window: np.ndarray, first: int, stop: int, sure: int, starting: bool
+        self, window: np.ndarray, first: int, stop: int, sure: np.ndarray, starting: bool
     ) -> np.ndarray | None:
-        """`sure` impulses have been seen in the window as it is. None: neither is engaged."""
+        """`sure` holds the places of impulses in the window as it is. None: neither is engaged."""
         taps, margin, repairer = self._selector.taps, MARGIN, self._impulses
         block, seen, origin = None, window, 0
         if taps is not None:
             origin, end = first - margin, len(window) if starting else stop
-            seen = filtered(window, origin, end + margin, taps)
-            sure = scan_levels(seen, margin, len(seen) - margin, self._energies, self._places)
+            seen = filtered(window, origin, end + margin, taps, self._filtered)
+            sure = self._watch.scan(seen, margin, len(seen) - margin)
             block = seen[: stop - first + 2 * margin]
-        if sure and not self._occupancy.pulsed:
+        if len(sure) and not self._occupancy.pulsed:
             # Where the stream begins or ends, a neighbour does so with a click.
-            places = self._places[:sure]
-            places = places[(margin <= places + origin) & (places + origin < len(window) - margin)]
-            if len(places):
+            low, high = margin - origin, len(window) - margin - origin
+            if places := [place for place in sure.tolist() if low <= place < high]:
                 repairer.notice(seen, places, self._samples)
         if not repairer.engaged(self._samples):
             return None if block is None else block[margin:-margin]
         if block is None:
-            block = excerpt(window, first - margin, stop + margin)
-        return repairer.repaired(block, self._samples)
+            block = excerpt(window, first - margin, stop + margin).copy()
+        repairer.repair(block, self._samples)
+        return block[margin:-margin]
 
 
 def _parts(length: int, glanced: int, whole: bool, short: bool) -> list[slice]:

@@ -1,27 +1,18 @@
 """Cuts a stream into blocks at fixed places, and passes it on cleaned, a fixed delay later."""
 
-import math
-from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.cleaning.chain import AHEAD, BLOCK, WINDOW, Chain
+from hilbench.dsp.cleaning.chain import WINDOW, Chain
 from hilbench.dsp.cleaning.findings import Findings
 from hilbench.dsp.cleaning.occupancy import Occupancy
 from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.kernels.search import copy_checked
+from hilbench.kernels.watch import AHEAD, BLOCK
 
 DELAY = BLOCK + AHEAD  # samples
 LARGEST_SAMPLE = 1e11  # larger ones would overflow
-
-
-class _Patch(NamedTuple):
-    """A block that cleaning has changed."""
-
-    first: int  # in the stream
-    samples: np.ndarray
 
 
 class _StrictBuffer(SampleBuffer):
@@ -50,18 +41,21 @@ class Cleaner:
     which nothing was found come back bit for bit, and none depends on how the stream was cut.
 
     Args:
-        reader: the buffer that all which is pulled goes into, at once. While nothing is changed, it
-            is made to read the samples where they are.
+        reader: the buffer that all which is pulled goes into, at once. It is made to read the
+            samples where they are.
     """
 
     def __init__(
         self, occupancy: Occupancy, antennas: int, reader: SampleBuffer | None = None
     ) -> None:
-        self._reader, self._changed_before = reader, -math.inf
+        self._reader = reader
         self._chains = [Chain(occupancy) for _ in range(antennas)]
         self._buffer = _StrictBuffer(antennas, WINDOW // 2)
-        self._patches = [deque[_Patch]() for _ in range(antennas)]
-        self._output = np.empty((antennas, 0), np.complex64)
+        # Blocks are not changed in place, since later windows need the samples as they came. The
+        # second buffer holds the cleaned stream, for as long as a changed block may be read.
+        self._changed = SampleBuffer(antennas, 0)
+        self._source: SampleBuffer = self._buffer  # whichever of the two is passed on
+        self._changed_before = 0
         self._start = self._cleaned = self._pulled = 0  # the first is that of the unbroken run
 
     @property
@@ -71,17 +65,17 @@ class Cleaner:
 
     def push(self, samples: np.ndarray) -> bool:
         """Take (antennas, n) samples. False, and none is taken, unless all are finite."""
-        needed = self._reader.oldest if self._reader else self._pulled
-        self._buffer.release(min(needed, self._pulled, self._buffer.end - WINDOW))
-        taken = self._buffer.append(samples)
-        if self._reader and self._reader.has_source:
-            self._reader.read_from(self._buffer)
-        if not taken:
-            return False
-        end = self._buffer.end
-        if end >= max(self._cleaned + DELAY, self._start + WINDOW):
+        needed = min(self._reader.oldest, self._pulled) if self._reader else self._pulled
+        self._buffer.release(min(needed, self._buffer.end - WINDOW))
+        self._changed.release(needed)
+        if self._changed_before <= needed:
+            self._source = self._buffer
+        taken, end = self._buffer.append(samples), self._buffer.end
+        if taken and end >= max(self._cleaned + DELAY, self._start + WINDOW):
             self._clean_blocks((end - self._cleaned - AHEAD) // BLOCK)
-        return True
+        if self._reader and self._reader.has_source:
+            self._reader.read_from(self._source)
+        return taken
 
     def pull(self) -> np.ndarray:
         """The samples that are ready, which are valid until the next call of any method."""
@@ -99,6 +93,7 @@ class Cleaner:
             self._reader.leave_source()
         self._start = self._cleaned = self._pulled = self._buffer.end + lost
         self._buffer.restart(self._start)
+        self._source = self._buffer
         for chain in self._chains if retuned else ():
             chain.retune()
 
@@ -115,57 +110,56 @@ class Cleaner:
         return Findings(found, max(chain.rest for chain in self._chains))
 
     def _clean_blocks(self, count: int) -> None:
-        """The next `count`. A window that reaches beyond the samples is moved back."""
-        buffer, stop = self._buffer, min(self._cleaned + count * BLOCK, self._buffer.end)
+        """The next `count`."""
+        stop = min(self._cleaned + count * BLOCK, self._buffer.end)
+        if self._source is self._changed:
+            self._changed.extend(stop - self._cleaned)
         for antenna, chain in enumerate(self._chains):
-            samples, first = buffer.samples[antenna], self._cleaned
-            while first < stop:
-                if first + DELAY <= buffer.end:
-                    whole = (buffer.end - first - AHEAD) // BLOCK
-                    skipped = chain.pass_over(samples, first - buffer.origin, whole)
-                    first += skipped * BLOCK
-                    if skipped == whole:
-                        continue
-                end = min(max(first + DELAY, self._start + WINDOW), buffer.end)
-                origin = max(end - WINDOW, self._start)
-                window = samples[origin - buffer.origin : end - buffer.origin]
-                block = chain.clean(
-                    window, origin, first - origin, min(first + BLOCK, end) - origin
-                )
-                if block is not None:
-                    self._patches[antenna].append(_Patch(first, block))
-                first += BLOCK
+            written = self._cleaned
+            for first, block in self._changed_blocks(chain, self._buffer.samples[antenna], stop):
+                if self._source is self._buffer:
+                    self._begin_changes(stop)
+                elif written < first:
+                    self._keep(antenna, written, first)
+                written = first + len(block)
+                self._changed.between(first, written)[antenna] = block
+                self._changed_before = stop
+            if self._source is self._changed:
+                self._keep(antenna, written, stop)
         self._cleaned = stop
+
+    def _changed_blocks(
+        self, chain: Chain, samples: np.ndarray, stop: int
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Each with its place. A window that reaches beyond the samples is moved back."""
+        buffer, first = self._buffer, self._cleaned
+        while first < stop:
+            if first + DELAY <= buffer.end:
+                whole = (buffer.end - first - AHEAD) // BLOCK
+                skipped = chain.pass_over(samples, first - buffer.origin, whole)
+                first += skipped * BLOCK
+                if skipped == whole:
+                    continue
+            end = min(max(first + DELAY, self._start + WINDOW), buffer.end)
+            origin = max(end - WINDOW, self._start)
+            window = samples[origin - buffer.origin : end - buffer.origin]
+            block = chain.clean(window, origin, first - origin, min(first + BLOCK, end) - origin)
+            if block is not None:
+                yield first, block
+            first += BLOCK
+
+    def _begin_changes(self, stop: int) -> None:
+        first, self._source = self._buffer.oldest, self._changed
+        self._changed.restart(first)
+        self._changed.extend(stop - first)
+        self._keep(slice(None), first, stop)
+
+    def _keep(self, antennas: int | slice, first: int, stop: int) -> None:
+        self._changed.between(first, stop)[antennas] = self._buffer.between(first, stop)[antennas]
 
     def _take(self, stop: int) -> np.ndarray:
         first, self._pulled = self._pulled, stop
-        raw = self._buffer.between(first, stop)
-        reader = self._reader
-        if not any(self._patches):
-            if (
-                reader
-                and reader.end == first
-                and max(self._changed_before, self._buffer.oldest) <= reader.oldest
-            ):
-                reader.read_from(self._buffer)
-            return raw
-        self._changed_before = stop
-        if reader:
-            reader.leave_source()
-        # Not in place, since later windows need the samples as they came.
-        if self._output.shape[1] < stop - first:
-            self._output = np.empty((len(raw), (stop - first) * 5 // 4), np.complex64)
-        output = self._output[:, : stop - first]
-        for row, samples, patches in zip(output, raw, self._patches, strict=True):
-            done = 0
-            while patches and patches[0].first < stop:
-                start, block = patches[0].first - first, patches[0].samples
-                low, high = max(start, 0), min(start + len(block), len(row))
-                row[done:low] = samples[done:low]
-                row[low:high] = block[low - start : high - start]
-                done = high
-                if start + len(block) > len(row):
-                    break
-                patches.popleft()
-            row[done:] = samples[done:]
-        return output
+        reader, source = self._reader, self._source
+        if reader and reader.end == first and source.oldest <= reader.oldest:
+            reader.read_from(source)
+        return source.between(first, stop)

@@ -8,40 +8,32 @@ pilots are correlated with their mirrors too, but each in its own way, so they s
 import numpy as np
 
 from hilbench.dsp.cleaning.findings import Finding
-from hilbench.kernels.glance import GLANCE, MIRROR_BINS, add_mirror_products
+from hilbench.kernels.glance import GLANCE, MIRROR_BINS
+from hilbench.kernels.watch import Mirrors
 
 _SMALLEST = 0.01  # |k|: an image 40 dB down does no harm
 _LARGEST = 0.25  # 4.4 dB or 28°: no radio is worse
 _STANDARD_ERRORS = 5.5
 _MOST_WEIGHT = 30.0  # of a frequency where one side is far stronger, over that of most
 _FAINTEST = 0.05  # of the power at the upper quartile of the frequencies
-_GAUSSIAN = 4.5 / GLANCE  # the peakedness of a glance at noise, or a little more
 _MEMORY = 512  # spectra
 
 
 class ImbalanceMeter:
-    """`image` is k, or 0 while there is no clear need to correct it."""
+    """`image` is k, or 0 while there is no clear need to correct it. A `Watch` fills `mirrors`."""
 
     def __init__(self) -> None:
         self.image = 0j
-        self._sums = np.zeros((GLANCE // 2 // MIRROR_BINS, 4))
-        # Sums of weights, and of variances by squared weights.
-        self._spectra = self._variances = 0.0
+        self.mirrors = Mirrors(np.zeros((GLANCE // 2 // MIRROR_BINS, 4)), np.zeros(2))
 
-    def add(self, spectrum: np.ndarray, peakedness: float) -> None:
-        """A glance's spectrum, of samples from which `image` has been removed.
-
-        A lone impulse looks just like an imbalance, so peaked samples count for little.
-        """
-        if peakedness > 0:
-            weight = min(_GAUSSIAN / peakedness, 1.0)
-            removed = self.image / (1 + abs(self.image) ** 2)
-            add_mirror_products(spectrum, removed, weight, self._sums)
-            self._spectra += weight
-            self._variances += weight**2 * peakedness / 4
+    @property
+    def removed(self) -> complex:
+        """The correlation that removing `image` has taken out of the samples."""
+        return self.image / (1 + abs(self.image) ** 2)
 
     def update(self) -> None:
-        sums = self._sums[1:-1]  # DC and Nyquist are their own mirrors
+        spectra, variances = self.mirrors.totals.tolist()
+        sums = self.mirrors.sums[1:-1]  # DC and Nyquist are their own mirrors
         # Beyond the band lie the skirts of the steps between blocks, which are lone impulses.
         powers = sums[:, 2] + sums[:, 3]
         sums = sums[powers >= _FAINTEST * np.sort(powers)[len(powers) * 3 // 4]]
@@ -58,15 +50,14 @@ class ImbalanceMeter:
             weights = precisions * (misfits <= 4 * scatter)
             mean = complex(weights @ estimates / weights.sum())
         clear = abs(mean) ** 2 > _STANDARD_ERRORS**2 * scatter / weights.sum()
-        clear &= abs(mean) ** 2 > 20 * self._variances / self._spectra**2
+        clear &= abs(mean) ** 2 > 20 * variances / spectra**2
         if abs(mean) > _LARGEST or abs(mean) < _SMALLEST / 2:
             self.image = 0j
         elif self.image or (clear and abs(mean) > _SMALLEST):
             self.image = 2 * mean / (1 + (1 - 4 * abs(mean) ** 2) ** 0.5)
-        if self._spectra > _MEMORY:
-            self._sums /= 2
-            self._spectra /= 2
-            self._variances /= 4
+        if spectra > _MEMORY:
+            self.mirrors.sums[:] /= 2
+            self.mirrors.totals[:] = spectra / 2, variances / 4
 
     def findings(self) -> list[Finding]:
         return [Finding("iq-imbalance", abs(self.image) ** 2)] if self.image else []

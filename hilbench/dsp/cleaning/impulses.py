@@ -12,8 +12,10 @@ import scipy.linalg
 
 from hilbench.dsp.cleaning.findings import Finding
 from hilbench.dsp.cleaning.spectra import circular_sums, hann, mean_spectrum
+from hilbench.dsp.cleaning.steadiness import Steadiness
 from hilbench.kernels.impulses import MARGIN, repair_impulses
 from hilbench.kernels.lanes import WIDTH
+from hilbench.kernels.levels import least_power
 
 _BINS = 128
 _ORDER = 32  # of the all-pole model of the spectrum
@@ -22,7 +24,7 @@ _SLOPES = 0.3  # of the band's level
 _DEEPEST = 3e-3  # of the band's level: the model goes no lower
 _PATIENCE = 1 << 21  # samples after the last sure impulse, for which weaker ones are sought
 _RECENT = 1 << 18  # samples
-_REDESIGN = 1 << 18  # samples
+_SCATTER = 0.7  # in any bin's natural logarithm, between two models of the same spectrum
 _NEW_SIGNAL = 30.0  # times the power that the model was made for
 
 
@@ -34,6 +36,7 @@ class ImpulseRepairer:
         self._usual = self._sure_share = 0.0
         self._spectrum, self._peaks = np.zeros(_BINS), 0.0  # the impulses' spectrum, and its scale
         self._samples, self._energy = 0, 0.0
+        self._model, self._steady = np.ones(_BINS), Steadiness()
 
     def engaged(self, position: int) -> bool:
         return position < self._until
@@ -41,33 +44,37 @@ class ImpulseRepairer:
     def forget(self) -> None:
         """The spectrum has changed."""
         self._taps, self._spectrum, self._peaks = None, np.zeros(_BINS), 0.0
+        self._steady.note(unchanged=False)
 
-    def notice(self, samples: np.ndarray, places: np.ndarray, position: int) -> None:
+    def notice(self, samples: np.ndarray, places: list[int], position: int) -> None:
         """There are sure impulses at these places of samples that lie at `position`."""
         self._until = position + _PATIENCE
         self._sure_share += len(places) / _RECENT
         if self._peaks < 8 or position >= self._redesign_at:
-            rows = samples[places[:16, None] + np.arange(-_BINS // 2, _BINS // 2)] * hann(_BINS)
+            rows = samples[np.add.outer(places[:16], np.arange(-_BINS // 2, _BINS // 2))]
+            rows *= hann(_BINS)
             rows /= np.abs(rows[:, _BINS // 2, None])
             self._spectrum = 0.9 * self._spectrum + (np.abs(scipy.fft.fft(rows)) ** 2).sum(axis=0)
             self._peaks = 0.9 * self._peaks + len(rows)
 
-    def repaired(self, samples: np.ndarray, position: int) -> np.ndarray:
-        """Of a block with a MARGIN on each side, the block."""
-        block = slice(MARGIN, len(samples) - MARGIN)
+    def repair(self, samples: np.ndarray, position: int) -> None:
+        """In place, of a block with a MARGIN on each side."""
+        block = samples[MARGIN:-MARGIN]
         self._sure_share *= 1 - len(samples) / _RECENT
-        if self._has_risen(samples[block]):  # a model of the silence would take it for impulses
+        if self._has_risen(block):  # a model of the silence would take it for impulses
             self.forget()
             self._sure_share = 0.0
         if self._taps is None:  # the impulses themselves fill the empty band, so do it twice
-            self._design(samples[block])
-            self._design(self._repair(samples)[0][block])
-        mended, count, energy = self._repair(samples)
+            self._design(block)
+            self._repair(trial := samples.copy())
+            self._design(trial[MARGIN:-MARGIN])
+        count, energy = self._repair(samples)
         self._samples, self._energy = self._samples + count, self._energy + energy
         if position >= self._redesign_at:
-            self._design(mended[block])
-            self._redesign_at = position + _REDESIGN
-        return mended[block]
+            before = self._model
+            self._design(block)
+            self._steady.note(np.abs(np.log(self._model / before)).max() < _SCATTER)
+            self._redesign_at = position + self._steady.pause
 
     def findings(self, samples: int) -> list[Finding]:
         if not self._samples:
@@ -83,16 +90,13 @@ class ImpulseRepairer:
         """Whether a signal has begun, which unlike impulses fills all of the last stretches."""
         if self._taps is None or len(samples) < 4 * _BINS:
             return False
-        stretches = samples[-4 * _BINS :].view(np.float32).reshape(4, -1)
-        least = np.einsum("ij,ij->i", stretches, stretches).min() / _BINS
-        return bool(least > _NEW_SIGNAL * self._usual)
+        return least_power(samples[-4 * _BINS :], _BINS) > _NEW_SIGNAL * self._usual
 
-    def _repair(self, samples: np.ndarray) -> tuple[np.ndarray, int, float]:
-        mended = samples.copy()
+    def _repair(self, samples: np.ndarray) -> tuple[int, float]:
         if self._taps is None:
-            return mended, 0, 0.0
+            return 0, 0.0
         model = self._shape, self._matched, self._taps, self._usual, self._least_height
-        return mended, *repair_impulses(mended, *model)
+        return repair_impulses(samples, *model)
 
     def _design(self, samples: np.ndarray) -> None:
         if len(samples) < 8 * _BINS:
@@ -102,7 +106,7 @@ class ImpulseRepairer:
         if not usual > 1e-30:
             return
         model = np.maximum(spectrum / usual, _DEEPEST)
-        gains = self._gains(model)
+        gains, self._model = self._gains(model), model * usual
         self._shape = np.ones(1, np.complex64)
         if gains.min() < 1:
             taper = np.hanning(4 * _SHAPE_REACH + 1)[2 * _SHAPE_REACH :][: _SHAPE_REACH + 1] ** 0.5

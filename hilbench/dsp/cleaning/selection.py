@@ -12,6 +12,7 @@ import numpy as np
 
 from hilbench.dsp.cleaning.findings import Finding
 from hilbench.dsp.cleaning.spectra import circular_sums, mean_spectrum
+from hilbench.dsp.cleaning.steadiness import Steadiness
 from hilbench.kernels.fir import STEP, filter_centred
 
 LONGEST_REACH = 96  # taps on each side
@@ -105,9 +106,14 @@ def band_stop(neighbour: Neighbour, edge: float) -> np.ndarray:
     return taps.astype(np.complex64)
 
 
-def filtered(samples: np.ndarray, first: int, stop: int, taps: np.ndarray) -> np.ndarray:
-    """samples[first:stop] through `filter_centred`, with zeros beyond the ends."""
-    reach, out = len(taps) - 1, np.empty(-(-(stop - first) // STEP) * STEP, np.complex64)
+def filtered(
+    samples: np.ndarray, first: int, stop: int, taps: np.ndarray, room: np.ndarray
+) -> np.ndarray:
+    """samples[first:stop] through `filter_centred`, with zeros beyond the ends.
+
+    The result lies in `room`, which is at least STEP longer.
+    """
+    reach, out = len(taps) - 1, room[: -(-(stop - first) // STEP) * STEP]
     filter_centred(excerpt(samples, first - reach, first + len(out) + reach), taps, out)
     return out[: stop - first]
 
@@ -129,7 +135,7 @@ class ChannelSelector:
         self.taps: np.ndarray | None = None
         self._stopped: Neighbour | None = None
         self._present: Neighbour | None = None
-        self._seen = 0
+        self._seen, self.steady = 0, Steadiness()
         self._strongest: Neighbour | None = None
         self._samples, self._energy = 0, 0.0
 
@@ -139,7 +145,12 @@ class ChannelSelector:
 
     def look(self, samples: np.ndarray, position: int, least: float) -> bool:
         """Fit the filter to these samples, at `position` in the stream. True if it changed."""
-        self._present = found = find_neighbour(samples, self._edge, least)
+        was_present, self._present = self._present, find_neighbour(samples, self._edge, least)
+        changed = self._follow(self._present, samples, position)
+        self.steady.note(bool(was_present and self._present) and not changed)
+        return changed
+
+    def _follow(self, found: Neighbour | None, samples: np.ndarray, position: int) -> bool:
         old = self._stopped
         if found is None:
             if old and (position - self._seen > _PATIENCE or self._cuts_the_signal(samples)):

@@ -46,7 +46,7 @@ class ToneCanceller:
         self._occupancy = occupancy
         self.tracks: list[_Track] = []
         self._records: list[_Record] = []
-        self._has_dc = False
+        self._has_dc, self._fitter = False, ToneFitter(0)
         self._dc: ToneFit | None = None
 
     def forget(self) -> None:
@@ -136,10 +136,7 @@ class ToneCanceller:
                 track.frequency + track.drift * (middle - track.time), 1
             )
             track.time = middle
-        places = [track.frequency for track in self.tracks] + [0.0] * self._has_dc
-        crowded = [
-            t for t in self.tracks if sum(_apart(t.frequency, f) < _CLOSE for f in places) > 1
-        ]
+        crowded = self._crowded() if len(self.tracks) + self._has_dc > 1 else []
         for last in (False, False, True) if crowded else (True,):
             if self._has_dc:
                 if self._dc:
@@ -149,10 +146,17 @@ class ToneCanceller:
             for track in self.tracks if last else crowded:
                 self._fit(track, window, plain=not last)
 
+    def _crowded(self) -> list[_Track]:
+        places = [track.frequency for track in self.tracks] + [0.0] * self._has_dc
+        return [t for t in self.tracks if sum(_apart(t.frequency, f) < _CLOSE for f in places) > 1]
+
     def _fit(self, track: _Track, window: np.ndarray, plain: bool) -> None:
         if track.fit:
             track.fit.add_to(window, 1.0)
-        fitter = ToneFitter(window, track.frequency, track.drift)
+        if self._fitter.count != len(window) // SEGMENT:
+            self._fitter = ToneFitter(len(window) // SEGMENT)
+        fitter = self._fitter
+        fitter.load(window, track.frequency, track.drift)
         if track.reach:
             fitter.search(track.reach)
         track.fit = fit = fitter.fit(plain)

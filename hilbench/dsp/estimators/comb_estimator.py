@@ -57,7 +57,7 @@ class CombEstimator:
         self._observe(model, model.to_modes, pilots)
         if max(designs.tolist()) >= FAST_DESIGNS:
             for frame in np.flatnonzero(designs >= FAST_DESIGNS).tolist():
-                seen = model.powers, observed[frame], scales[frame]
+                seen = model.powers, observed[frame, : len(model.powers)], scales[frame]
                 designs[frame] = likeliest_design(self._layout, *seen, designs[frame])
 
         sizes, analyses, syntheses = self._bank.tables(designs)
@@ -84,7 +84,8 @@ class CombEstimator:
         if pilots.has_bursts:
             for frame in np.flatnonzero(pilots.bursts.any(axis=1)).tolist():
                 bursts = pilots.bursts[frame] * pilots.scales[frame] ** 2
-                _discount_bursts(model, observed[frame], bursts, pilots.designs[frame])
+                modes = observed[frame, : len(model.powers)]
+                _discount_bursts(model, modes, bursts, pilots.designs[frame])
 
 
 def time_tables(layout: CombLayout, doppler: float, noise: float) -> tuple[np.ndarray, ...]:

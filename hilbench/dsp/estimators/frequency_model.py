@@ -27,6 +27,7 @@ _WEAKEST_MODE = 1e-5  # of the channel's power
 _WEAKEST_WIDE_MODE = 1e-7  # faint paths are shared among many modes there
 _OTHER_GROUP = 3e-4  # of the channel's power: the level to which its links are filtered away
 _SPAN_STEP = 4
+_TABLE = 16  # carriers
 _WIDEST_SPAN = 1.5  # prefixes
 
 
@@ -108,8 +109,12 @@ class FrequencyModel:
 
     def _heard(self, carriers: np.ndarray) -> np.ndarray:
         """(..., paths): each path's response at its mean amplitude."""
-        turns = np.multiply.outer(carriers, self._paths.delays) / self.layout.carriers
-        return np.asarray(np.exp(-2j * np.pi * turns) * np.sqrt(self._paths.powers))
+        # A product of two short tables, since a complex exponential takes ten times as long.
+        angles = -2j * np.pi / self.layout.carriers * self._paths.delays
+        coarse, fine = np.divmod(carriers - (lowest := carriers.min()), _TABLE)
+        steps = np.exp(np.outer(lowest + _TABLE * np.arange(coarse.max() + 1), angles))
+        within = np.exp(np.outer(np.arange(_TABLE), angles)) * np.sqrt(self._paths.powers)
+        return np.asarray(steps[coarse] * within[fine])
 
     def _learn(self) -> None:
         layout, reach = self.layout, abs(self._paths.delays).max()

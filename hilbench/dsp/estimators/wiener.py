@@ -15,6 +15,7 @@ _COMPONENTS_PER_BLOCK = 5  # the most that are worth their cost, up to a Doppler
 _WEAKEST_COMPONENT = 0.02  # over the noise
 _TRUNCATION = 0.03  # the share of the noise that leaving out time functions may add
 _SPARE_MODES = 7
+_EMPTY_MODE = 1e-8  # of the channel's power
 
 
 class WienerDesign(NamedTuple):
@@ -42,8 +43,14 @@ def modes_of(layout: CombLayout, from_data: bool) -> DelayModes:
     if from_data:
         return carrier_modes(layout, layout.delay_span)
     pilots = layout.pilot_carriers
-    return delay_modes(
+    modes = delay_modes(
         pilots, np.ones(len(pilots)), len(pilots), layout.carriers, layout.delay_span
+    )
+    # Dense pilots have more modes than the span fills.
+    pairs = modes.powers.reshape(-1, 2).max(axis=1)
+    count = 2 * np.count_nonzero(pairs > _EMPTY_MODE * modes.powers.sum())
+    return DelayModes(
+        modes.analysis[:count], modes.synthesis[:, :count].copy(), modes.powers[:count]
     )
 
 

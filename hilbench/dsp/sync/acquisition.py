@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from hilbench.dsp.frame import SHORT_COMB, FrameTiming
@@ -11,6 +12,7 @@ from hilbench.kernels.search import HOPS, periodic_stretches
 
 _CONFIRMATION = 30.0  # over the map's mean; noise reaches it about once in 10^7 maps
 _DOPPLER_STEPS = np.array([-0.5, 0.0, 0.5])  # carrier spacings
+_AT_ONCE = 1 << 15  # entries of the map, which then stay in the cache
 
 
 class Hit(NamedTuple):
@@ -25,7 +27,6 @@ class Acquisition:
         n = layout.carriers
         self._known = (known.conj() / np.sqrt(np.sum(np.abs(known) ** 2))).astype(np.complex64)
         self._shifts = np.arange(-n // 2, n // 2, SHORT_COMB)
-        self._shifted = ((self._shifts[:, None] + np.arange(n)) % n).astype(np.int32)
         self._lags = np.arange(-2 * layout.short_period, 2 * layout.short_period + 1)
         self._sums = np.zeros((0, 4), np.complex128)
         self._places, self._turns = np.zeros(64, np.intp), np.zeros(64)
@@ -62,9 +63,7 @@ class Acquisition:
         fractions = turns * SHORT_COMB + _DOPPLER_STEPS
         turning = np.exp(-2j * np.pi / n * np.outer(fractions, np.arange(n))).astype(np.complex64)
         spectra = fft.fft(block[:, None] * turning / np.float32(np.sqrt(energy)))
-        delays = fft.ifft(spectra[..., self._shifted] * self._known, norm="forward")
-        delays = delays[..., self._lags + layout.prefix // 2]
-        powers = (delays.real**2 + delays.imag**2).sum(axis=0)
+        powers = np.array([self._map(own) for own in spectra.swapaxes(0, 1)])
         step, shift, lag = np.unravel_index(powers.argmax(), powers.shape)
         if powers[step, shift, lag] < _CONFIRMATION:
             return None
@@ -72,3 +71,15 @@ class Acquisition:
             first + layout.prefix // 2 + int(self._lags[lag]) - layout.short_samples - layout.prefix
         )
         return Hit(start, float(fractions[1] + self._shifts[shift]) / n)
+
+    def _map(self, spectra: np.ndarray) -> np.ndarray:
+        """The power at each (shift, lag), from the (antennas, carriers) of one block."""
+        n, lags = self._layout.carriers, self._lags + self._layout.prefix // 2
+        twice = np.roll(np.tile(spectra, 2), n // 2, axis=1)
+        shifted = sliding_window_view(twice, n, axis=1)[:, :n:SHORT_COMB]
+        powers, step = np.empty((len(self._shifts), len(lags)), np.float32), _AT_ONCE // n + 1
+        for first in range(0, len(powers), step):
+            matched = np.multiply(shifted[:, first : first + step], self._known, order="C")
+            delays = fft.ifft(matched, norm="forward", overwrite_x=True).take(lags, axis=2)
+            powers[first : first + step] = (delays.real**2 + delays.imag**2).sum(axis=0)
+        return powers

@@ -36,6 +36,11 @@ class SampleBuffer:
         self.end += samples.shape[1]
         return True
 
+    def extend(self, count: int) -> None:
+        """Add samples that the caller then fills in."""
+        self._room(count)
+        self.end += count
+
     def append_zeros(self, count: int) -> None:
         self._room(count)[:] = 0
         self.end += count

@@ -41,6 +41,11 @@ class Backlog:
         """One or more frames, of which the first has waited longest."""
         return self._parts[0] if self._parts else None
 
+    @property
+    def ends_plainly(self) -> bool:
+        """Whether the latest frame is here, and neither in doubt nor part of an opening."""
+        return bool(self._parts) and not (self._in_doubt or self._parts[-1].openings[-1])
+
     def add(self, found: Candidates) -> None:
         self._parts.append(found)
         self._open = 1 if found.seen[-1] else self._open + len(found.starts)

@@ -64,6 +64,7 @@ class Synchronizer:
         self._silent_from: float | None = None  # the end of the latest frame, if silence followed
         self._opening_end = -math.inf
         self._hit: Hit | None = None
+        self._let_go: Candidates | None = None  # the latest frame, if it has been returned
         self._needed: float = position
 
     @property
@@ -75,8 +76,8 @@ class Synchronizer:
 
     @property
     def newest(self) -> Candidates | None:
-        """The frame that `candidates` has held back, if its preamble was there."""
-        oldest = self._backlog.oldest
+        """The latest frame that has been followed, if its preamble was there."""
+        oldest = self._backlog.oldest or self._let_go
         return oldest if oldest and oldest.seen[0] else None
 
     def release(self) -> None:
@@ -84,11 +85,20 @@ class Synchronizer:
         self.buffer.release(int(self.decided) - self._frame - self._layout.preamble_samples)
 
     def candidates(self) -> Candidates | None:
-        """Those that the samples so far allow. The last is held until its successor is known."""
-        if self.buffer.end < self._needed:
-            return None
-        self._advance(math.inf)
-        return self._backlog.take(hold=self.locked and self._misses <= COASTING_FRAMES)
+        """Those that the samples so far allow. The last is held until the next preamble is due."""
+        if has_advanced := self.buffer.end >= self._needed:
+            self._advance(math.inf)
+        if self._is_followed():
+            found = self._backlog.take(hold=False)
+            self._let_go = found and found.select(slice(-1, None))
+            return found
+        hold = self.locked and self._misses <= COASTING_FRAMES
+        return self._backlog.take(hold) if has_advanced else None
+
+    def _is_followed(self) -> bool:
+        """Whether the next preamble is there, which spares the wait for the rest of its frame."""
+        in_step = self.locked and not self._misses and self._backlog.ends_plainly
+        return in_step and self.tracker.sees_next(self.buffer)
 
     def last_whole_start(self, end: int) -> int:
         """The latest start of a frame whose last FFT window is whole, if the samples end here."""
@@ -119,6 +129,7 @@ class Synchronizer:
             self._settling.earlier_offset = None
 
     def _advance(self, last: float) -> None:
+        self._let_go = None
         while self._follow(last) if self.locked else self._search(last):
             pass
 

@@ -134,6 +134,17 @@ class Tracker:
         look = self.offset, self.dcs[1], self._scratch, self._guide
         return start + correlation.locate(buffer.samples, first, *look)
 
+    def sees_next(self, buffer: SampleBuffer) -> bool:
+        """Whether the preamble that is due has come. Then `follow` will find it too."""
+        (reference, block, profiles), guide = self._scratch, self._guide
+        first = round(self.start) + self._window
+        if first + len(block) > buffer.end:
+            return False
+        if len(guide[3]):
+            reference, profiles = guide[0][0], guide[1]
+        look = first - buffer.origin, self.offset, self.dcs[1], reference, block, profiles
+        return correlation.correlate(buffer.samples, *look) >= tracking.PRESENCE
+
     def shares_carrier(self, hit: Hit) -> bool:
         return abs(hit.offset - self.offset) * self._layout.carriers < 2
 

@@ -20,7 +20,6 @@ from hilbench.families.framed.excerpts import cut_excerpt
 from hilbench.families.framed.header import HeaderCode, format_of
 from hilbench.families.framed.narrow_signals import NarrowSignals
 from hilbench.families.framed.sequencer import Sequencer
-from hilbench.families.framed.workers import Workers
 from hilbench.families.frames import (
     Count,
     Excerpt,
@@ -31,6 +30,7 @@ from hilbench.families.frames import (
     Unread,
     View,
 )
+from hilbench.families.workers import Workers
 
 _HIGHEST_SNR = 1e15  # single precision cannot tell more
 _UNREAD_KEPT = 16
@@ -113,6 +113,9 @@ class FrameReceiver(StreamReceiver):
         self._sync.release()  # they stay where they are until more are appended
         waiting = len(self._pending) > self._workers.backlog
         return self._collect(self._pending.popleft()) if waiting else []
+
+    def use_workers(self, count: int) -> None:
+        self._workers.grow(count)
 
     def catch_up(self) -> list[Frames] | None:
         return self._collect(self._pending.popleft()) if self._pending else None
@@ -245,7 +248,10 @@ class FrameReceiver(StreamReceiver):
                 starts=found.starts,
                 drifts=found.drifts,
             )
-            job = _Job(found, located, self._workers.start(located.samples, located.marks))
+            result = self._workers.start(
+                lambda worker: worker.demodulate_and_decode(located.samples, located.marks)
+            )
+            job = _Job(found, located, result)
         changes, sync.changes = sync.changes, []
         status = Status(self._position, sync.locked, sync.tracker.offset)
         return _Step(

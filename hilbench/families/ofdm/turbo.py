@@ -92,7 +92,7 @@ class Turbo:
         layout, table, system = self._layout, self._table, self._system
         basis, modes = model.basis.shape[1], len(model.powers)
         self._scratch = Scratch(
-            progress=np.zeros(3, np.intp),
+            progress=np.zeros(4, np.intp),
             hints=self._hints,
             no_hints=NO_HINTS,
             symbol_means=zero_complexes(1, table.count),

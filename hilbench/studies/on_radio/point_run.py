@@ -65,12 +65,11 @@ class PointRun:
             # A point that is resumed must not count the same emulated fades again.
             "channel.seed": np.random.default_rng([seed, earlier.batches]).integers(2**53),
             "radio.rx_offset_hz": settings.radio.rx_offset_hz + (retuned_hz or 0),
-            "receiver.workers": workers or settings.receiver.workers,
-        }
+        } | ({"receiver.workers": workers} if workers else {})
         self._settings = settings = change(settings, changes)
         radio, self._sender = settings.radio, Sender(settings)
         from_zero = not (radio.rx_only or radio.cyclic)
-        self._link = Link(settings, from_zero=from_zero, on_frames=[self._add_frames])
+        self._link = Link(settings, from_zero=from_zero, live=True, on_frames=[self._add_frames])
         tuning, sent = wanted_tuning(settings), self._sender.transmitter
         patience = round(_PATIENCE_S * radio.sample_rate) + tuning.buffers * tuning.buffer_samples
         self._draws = [

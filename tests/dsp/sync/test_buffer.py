@@ -7,7 +7,7 @@ from hilbench.dsp.sync import SampleBuffer
 from tests.helpers import complex_normal
 
 
-def test_a_cleaner_s_reader_holds_the_cleaned_stream_whether_it_shares_or_copies():
+def test_a_cleaner_s_reader_holds_the_cleaned_stream_while_faults_come_and_go():
     rng = np.random.default_rng(0)
     stream = complex_normal(rng, (2, 2_500_000))
     stream[1, 400_000:500_000] += 3 * np.exp(0.7j * np.arange(100_000))
@@ -27,6 +27,6 @@ def test_a_cleaner_s_reader_holds_the_cleaned_stream_whether_it_shares_or_copies
             lent.append((first, reader.lend()[:, first - reader.origin : end - reader.origin]))
         reader.release(end - int(rng.integers(60_000)))
         shared.append(reader.has_source)
-    assert shared[5] and shared[-1] and not all(shared)
+    assert all(shared[5:])
     for first, samples in lent:
         assert np.array_equal(samples, expected[:, first : first + samples.shape[1]])
