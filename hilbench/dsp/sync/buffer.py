@@ -1,10 +1,14 @@
 """The recent samples of a stream, under their stream indices."""
 
+import weakref
+from collections import deque
+
 import numpy as np
 
 from hilbench.kernels.search import copy_checked
 
 _LARGEST_ENERGY = 1e30  # beyond this, single precision overflows further on
+_MOST_SPARES = 4
 
 
 class SampleBuffer:
@@ -14,6 +18,7 @@ class SampleBuffer:
         self.samples = self._own = np.zeros((antennas, 4 * margin), np.complex64)
         self._margin, self._lent = margin, False
         self._source: SampleBuffer | None = None
+        self._returned: deque[bytearray] = deque(maxlen=_MOST_SPARES)  # memory that was lent
         self.restart(0)
 
     def restart(self, position: int) -> None:
@@ -78,8 +83,18 @@ class SampleBuffer:
     def _take_back(self, length: int) -> None:
         """Before overwriting anything: leave lent samples to their reader, and start new ones."""
         if self._lent:
-            self._own, self._lent = np.zeros((len(self._own), length), np.complex64), False
+            self._own, self._lent = self._spare(length), False
         self.samples = self._own
+
+    def _spare(self, length: int) -> np.ndarray:
+        """Memory is used again once its last reader lets go: fresh pages cost as much as a copy."""
+        size = len(self._own) * length * self._own.itemsize
+        memory = self._returned.pop() if self._returned else bytearray()
+        if len(memory) != size:
+            memory = bytearray(size)
+        flat = np.frombuffer(memory, np.complex64)  # every view keeps this array alive
+        weakref.finalize(flat, self._returned.append, memory).atexit = False
+        return flat.reshape(len(self._own), length)
 
     def _room(self, count: int) -> np.ndarray:
         if self._source is not None or self.end - self.origin + count > self.samples.shape[1]:
