@@ -73,6 +73,7 @@ CHOOSING_A_RECEIVER = (
     *ANY_LINK,
     *(f"receiver.{key}" for key in ("name", "compare", "q", "window")),
 )
+WORKERS = "receiver.workers"
 # What each profile does not use, with its default receiver.
 UNUSED = {
     "mobile": f"{USERS} {BLOCKS} {LIVE} iterations",
@@ -82,7 +83,7 @@ UNUSED = {
     "mobile-zp": f"{COMB} {USERS} {LIVE} basis q window design_doppler",
     "mobile-otfs": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
     "mobile-afdm": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
-    "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
+    "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in {*ANY_LINK, WORKERS}),
     "lte": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
     "dvb-t": " ".join(key.partition(".")[2] for key in OTHER if key not in CHOOSING_A_RECEIVER),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",

@@ -8,11 +8,14 @@ import numpy as np
 
 from hilbench.core.summary import Summary
 from hilbench.core.suspects import Remedy, Suspect
-from hilbench.dsp import coding
 from hilbench.dsp.cleaning import Occupancy
 from hilbench.families.base import Family, ListenerParameters, ReceiverOptions, Symptoms
+from hilbench.families.wifi import payloads
+from hilbench.families.wifi.finder import FrameFinder
 from hilbench.families.wifi.receiver import MAX_LISTED, WifiReceiver
-from hilbench.families.wifi.standard import CARRIERS, FFT
+from hilbench.families.wifi.standard import CARRIERS
+from hilbench.kernels.wifi_frames import HEADER, NEEDED
+from hilbench.kernels.wifi_search import FFT
 
 
 class WifiFamily(Family):
@@ -23,13 +26,16 @@ class WifiFamily(Family):
     profiles: Mapping[str, Mapping[str, Any]] = {
         "wifi": {"carriers": 64, "cyclic_prefix": 16, "sample_rate": 20e6}
     }
+    reads = frozenset({"receiver.workers"})
     exports: Mapping[str, str] = {"pcap": "hilbench.families.wifi.pcap:PcapExport"}
 
     def receiver(self, params: ListenerParameters, options: ReceiverOptions) -> WifiReceiver:
         return WifiReceiver(options, params.rx_antennas)
 
     def rehearse(self, params: Any, options: ReceiverOptions) -> None:
-        coding.decode(np.ones((1, coding.coded_length(8, "1/2"))), "1/2")
+        silence = np.zeros((1, 2 * NEEDED), np.complex64)
+        FrameFinder().process(silence)
+        payloads.decode(silence, 0, np.empty(0, HEADER))
 
     def occupancy(self, params: Any) -> Occupancy:
         # Frames that are sent again and again make lines, of up to a carrier's power.

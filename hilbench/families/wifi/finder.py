@@ -1,164 +1,154 @@
-"""Finds frames in a stream, and reads each."""
+"""Finds frames in a stream, and has the workers read them."""
 
-from collections.abc import Generator
+import zlib
+from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.units import to_db
-from hilbench.dsp.stages import SoftSymbols
 from hilbench.dsp.sync import SampleBuffer
 from hilbench.families.base import NotFinite
-from hilbench.families.wifi import fields, search, tracking
+from hilbench.families.wifi import payloads, tables
 from hilbench.families.wifi.frame import Outcome, WifiFrame
-from hilbench.families.wifi.standard import BEFORE_LONG, FFT, HEADER_RATE, PREFIX, SYMBOL
-from hilbench.families.wifi.training import LEAD, Training, train
+from hilbench.families.wifi.standard import BEFORE_LONG, FCS_BYTES, RATES
+from hilbench.families.workers import Workers
+from hilbench.kernels.wifi_frames import HEADER, NEEDED, TYPICAL_MARGIN, find_headers
+from hilbench.kernels.wifi_search import FFT, LOOK_BACK, PREFIX
+from hilbench.kernels.wifi_symbols import LEAD, SYMBOL
 
-_HISTORY = LEAD + search.LOOK_BACK  # kept behind the cursor
-_OPENING_SYMBOLS = 3  # the header, and the two symbols that tell later standards apart
+_HISTORY = LEAD + LOOK_BACK  # kept behind the cursor
+_HEADERS_AT_ONCE = 256
+_MBPS = [rate.mbps for rate in RATES.values()]
+_LATER_STANDARDS: dict[int, Outcome] = {1: "802.11n", 2: "802.11ac"}  # by the rotated symbol
+_SHORTEST_LATER = BEFORE_LONG + 2 * FFT + 3 * SYMBOL
 
-Wait = Generator[None, None, np.ndarray]  # yields until the samples have arrived
 
+class _Step(NamedTuple):
+    """The frames that one more piece of the stream completed."""
 
-class Seen(NamedTuple):
-    """The arrays of one decoded frame. The spectra and the channel are the first antenna's."""
-
-    spectra: np.ndarray  # (symbols, 52)
-    symbols: np.ndarray  # (symbols, 48), equalized
-    channel: np.ndarray  # (52,)
+    position: int
+    headers: np.ndarray
+    is_whole: np.ndarray  # bool, for each. The others were cut short
+    result: Callable[[], payloads.Payloads] | None  # of the whole ones
 
 
 class FrameFinder:
-    """Finds and decodes frames at all the antennas. The results do not depend on chunking.
+    """Finds and decodes frames at all the antennas, whatever the chunking and the workers.
 
-    Only a frame with a valid FCS is skipped over, so a false or foreign header hides nothing.
+    Only a frame with a valid FCS hides those that begin within it, so a false or foreign header
+    hides nothing. With further workers, the results trail the stream by a few pieces.
+
+    Attributes:
+        position: the samples whose frames have been returned, lost ones included.
     """
 
-    def __init__(self, sample_rate_hz: float = 20e6, antennas: int = 1) -> None:
+    def __init__(self, sample_rate_hz: float = 20e6, antennas: int = 1, workers: int = 1) -> None:
         self._sample_rate_hz = sample_rate_hz
-        self._buffer = SampleBuffer(antennas, _HISTORY)
-        self._frames: list[WifiFrame] = []
-        self.latest: Seen | None = None
-        self.reset()
-
-    @property
-    def position(self) -> int:
-        """Samples so far, lost ones included."""
-        return self._buffer.end
-
-    def reset(self, position: int = 0) -> None:
-        """Forget all samples. The next one is number `position` of the stream."""
-        self._buffer.restart(position)
-        self._ended = False
-        self._work = self._receive(position)
+        self.buffer = SampleBuffer(antennas, _HISTORY)
+        self.workers = Workers(workers, None, lambda: None)
+        self._pending: deque[_Step] = deque()
+        self._found = np.empty(_HEADERS_AT_ONCE, HEADER)
+        self.latest: payloads.Seen | None = None
+        self._restart(0)
 
     def process(self, piece: Piece) -> list[WifiFrame]:
         """The frames that are complete, after (antennas, n) samples or a gap."""
         if isinstance(piece, Gap):
-            frames = self.flush()
-            self.reset(self.position + (piece.lost or 0))
-            return frames
-        if not self._buffer.append(piece):
+            return self.flush(piece.lost or 0)
+        if not self.buffer.append(piece):
             raise NotFinite
-        return self._advance()
+        end = self.buffer.end
+        self._search(end - NEEDED)
+        is_whole = np.logical_and.accumulate(self._waiting["end"] <= end)
+        self._start(end, is_whole[is_whole], lend=self.workers.backlog > 0)
+        needed = int(self._waiting["at"].min(initial=self._cursor))
+        self.buffer.release(needed - _HISTORY)  # they stay where they are until more are appended
+        is_due = len(self._pending) > self.workers.backlog
+        return self._collect(self._pending.popleft()) if is_due else []
 
-    def flush(self) -> list[WifiFrame]:
-        """The remaining frames, at the end of a stream."""
-        self._ended = True
-        frames = self._advance()
-        self.reset(self.position)
+    def catch_up(self) -> list[WifiFrame] | None:
+        """The frames of the oldest piece that is still being worked on. None if there is none."""
+        return self._collect(self._pending.popleft()) if self._pending else None
+
+    def flush(self, lost: int = 0) -> list[WifiFrame]:
+        """The remaining frames, before so many lost samples or at the end of the stream."""
+        end, frames = self.buffer.end, []
+        while self._pending:
+            frames += self._collect(self._pending.popleft())
+        self.buffer.append_zeros(NEEDED)
+        self._search(end - 2 * FFT - 1)
+        self._start(end, self._waiting["end"] + TYPICAL_MARGIN <= end + SYMBOL, lend=False)
+        frames += self._collect(self._pending.popleft())
+        self._restart(end + lost)
         return frames
 
-    def _advance(self) -> list[WifiFrame]:
-        next(self._work, None)
-        frames, self._frames = self._frames, []
-        return frames
+    def _restart(self, position: int) -> None:
+        self.buffer.restart(position)
+        self.position = self._cursor = self._resume = position
+        self._hidden_until = position - _HISTORY  # by a frame with a valid FCS
+        self._waiting = np.empty(0, HEADER)  # for their samples
 
-    def _samples(self, start: int, count: int) -> Wait:
-        """Stream samples, with zeros past the end of the stream."""
-        while self.position < start + count and not self._ended:
-            yield
-        samples = self._buffer.between(start, min(start + count, self.position))
-        missing = count - samples.shape[1]
-        return np.pad(samples, ((0, 0), (0, missing))) if missing else samples.copy()
+    def _search(self, stop: int) -> None:
+        buffer, known = self.buffer, (tables.templates(), tables.design(), tables.codes())
+        while self._cursor <= stop:
+            count, self._cursor, self._resume = find_headers(
+                buffer.samples, buffer.origin, self._cursor, self._resume, stop, *known, self._found
+            )
+            if count:
+                self._waiting = np.concatenate([self._waiting, self._found[:count]], dtype=HEADER)
 
-    def _receive(self, cursor: int) -> Generator[None, None, None]:
-        while not self._ended or cursor + 2 * FFT < self.position:
-            start = cursor - search.LOOK_BACK
-            found = search.search((yield from self._samples(start, search.NEEDED)))
-            self._buffer.release(cursor - _HISTORY)
-            if isinstance(found, int):
-                cursor += found
+    def _start(self, position: int, is_whole: np.ndarray, lend: bool) -> None:
+        """Begin to decode the first waiting frames. With `lend`, their samples are never moved."""
+        headers, self._waiting = self._waiting[: len(is_whole)], self._waiting[len(is_whole) :]
+        result = None
+        if is_whole.any():
+            samples = self.buffer.lend() if lend else self.buffer.samples
+            origin, whole = self.buffer.origin, headers[is_whole]
+            result = self.workers.start(lambda _: payloads.decode(samples, origin, whole))
+        self._pending.append(_Step(position, headers, is_whole, result))
+
+    def _collect(self, step: _Step) -> list[WifiFrame]:
+        self.position = step.position
+        joined, evms, taken, frames = b"", iter(()), 0, []
+        if step.result:
+            joined, powers, self.latest = step.result()
+            evms = iter(powers.tolist())
+        for header, is_whole in zip(step.headers.tolist(), step.is_whole.tolist(), strict=True):
+            at, end, turns, snr, rate, length, rotated = header
+            data, evm_db = b"", None
+            outcome: Outcome = "cut-short"
+            if is_whole:
+                data, evm_db = joined[taken : taken + length], to_db(next(evms))
+                taken += length
+                outcome = "ok" if _has_valid_fcs(data) else "bad-fcs"
+            if at < self._hidden_until:
                 continue
-            at = start + found.at
-            frame = yield from self._read_frame(at, found.turns)
-            cursor = at + 2 * FFT
-            if frame:
-                self._frames.append(frame)
-                if frame.fcs_ok:
-                    cursor = frame.start + frame.samples - PREFIX
-
-    def _read_frame(self, at: int, turns: float) -> Generator[None, None, WifiFrame | None]:
-        samples = yield from self._symbols(at, _OPENING_SYMBOLS)
-        training = train(samples, turns)
-        opening = tracking.equalize(_spectra(samples, training, _OPENING_SYMBOLS), training)
-        header = fields.read_header(opening._replace(means=opening.means[:1]))
-        if header is None:
-            return None
-
-        count = 1 + header.rate.symbols(header.length)
-        start = at + search.TYPICAL_MARGIN - BEFORE_LONG
-        length = BEFORE_LONG + 2 * FFT + count * SYMBOL
-        data, evm_db = b"", None
-        outcome: Outcome = "cut-short"
-        samples = yield from self._symbols(at, count)
-        if not self._ended or start + length <= self.position + SYMBOL:
-            spectra = _spectra(samples, training, count)[:, 1:]
-            data, evm_db, symbols = _decode(spectra, training, header)
-            self.latest = Seen(spectra[0], symbols, training.channel[0])
-            outcome = "ok" if fields.has_valid_fcs(data) else "bad-fcs"
-        # Asked last, since noise can make a weak legacy frame look rotated.
-        may_be_later = outcome != "ok" and header.rate == HEADER_RATE and count > 2
-        if may_be_later and (later := _later_standard(opening)):
-            outcome, data, evm_db = later, b"", None
-        return WifiFrame(
-            start=start,
-            samples=length,
-            rate_mbps=header.rate.mbps,
-            length=header.length,
-            outcome=outcome,
-            fcs_ok=outcome == "ok",
-            snr_db=to_db(training.snr),
-            cfo_hz=turns * self._sample_rate_hz,
-            evm_db=evm_db,
-            data=data,
-        )
-
-    def _symbols(self, at: int, count: int) -> Wait:
-        """The training fields and `count` symbols of the frame whose long symbols start `at`."""
-        return self._samples(at - LEAD, LEAD + 2 * FFT + count * SYMBOL + PREFIX)
+            samples = end - at + BEFORE_LONG
+            if outcome == "ok":
+                self._hidden_until = end - PREFIX
+            elif rotated and rate == 0 and samples >= _SHORTEST_LATER:
+                # Asked last, since noise can make a weak legacy frame look rotated.
+                outcome, data, evm_db = _LATER_STANDARDS[rotated], b"", None
+            frames.append(
+                WifiFrame(
+                    start=at + TYPICAL_MARGIN - BEFORE_LONG,
+                    samples=samples,
+                    rate_mbps=_MBPS[rate],
+                    length=length,
+                    outcome=outcome,
+                    fcs_ok=outcome == "ok",
+                    snr_db=to_db(snr),
+                    cfo_hz=turns * self._sample_rate_hz,
+                    evm_db=evm_db,
+                    data=data,
+                )
+            )
+        return frames
 
 
-def _spectra(samples: np.ndarray, training: Training, count: int) -> np.ndarray:
-    spectra = training.spectra(samples, tracking.symbol_starts(count))
-    return tracking.follow_pilots(spectra, training)
-
-
-def _later_standard(opening: SoftSymbols) -> Outcome | None:
-    if fields.is_rotated(opening.means[1], opening.variances):
-        return "802.11n"
-    return "802.11ac" if fields.is_rotated(opening.means[2], opening.variances) else None
-
-
-def _decode(
-    spectra: np.ndarray, training: Training, header: fields.Header
-) -> tuple[bytes, float | None, np.ndarray]:
-    """The payload, its EVM and its symbols.
-
-    As in the standard, the EVM rests on training and pilots alone.
-    """
-    refined = tracking.refine(spectra, training, header.rate.constellation)
-    data, sent = fields.read_payload(refined, header)
-    errors = tracking.equalize(spectra, training).means - sent
-    return data, to_db(float(np.mean(np.abs(errors) ** 2))), refined.means
+def _has_valid_fcs(data: bytes) -> bool:
+    body, fcs = data[:-FCS_BYTES], data[-FCS_BYTES:]
+    return bool(body) and zlib.crc32(body) == int.from_bytes(fcs, "little")

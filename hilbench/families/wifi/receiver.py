@@ -12,8 +12,9 @@ from hilbench.families.base import ReceiverOptions, StreamReceiver
 from hilbench.families.frames import Count, Frames, Measured, Status, View
 from hilbench.families.wifi.finder import FrameFinder
 from hilbench.families.wifi.frame import WifiFrame
-from hilbench.families.wifi.standard import CARRIERS, FFT, IS_PILOT, PREFIX
+from hilbench.families.wifi.standard import CARRIERS
 from hilbench.families.wifi.summary import ListedFrame, WifiSummary
+from hilbench.kernels.wifi_search import FFT, PREFIX
 
 MAX_LISTED = 10_000  # frames in a summary. All are counted
 _LOCK_HOLD_S = 1.0  # each frame is acquired afresh, so "locked" means that one came this recently
@@ -26,7 +27,8 @@ class WifiReceiver(StreamReceiver):
 
     def __init__(self, options: ReceiverOptions, antennas: int) -> None:
         self._rate, self._limit = options.sample_rate, options.limit
-        self._finder = FrameFinder(options.sample_rate, antennas)
+        self._finder = FrameFinder(options.sample_rate, antennas, options.workers)
+        self.sample_buffer = self._finder.buffer
         self.outcomes: Counter[str] = Counter()
         self._listed: list[ListedFrame] = []
         self._error_sum = 0.0  # the EVM of the frames with a valid FCS
@@ -34,12 +36,19 @@ class WifiReceiver(StreamReceiver):
         self._latest_start = -np.inf
 
     def process(self, piece: Piece) -> list[Frames]:
-        if isinstance(piece, Gap) and piece.lost == 0:
-            return []
+        if isinstance(piece, Gap):
+            return [] if piece.lost == 0 else self._flush(piece.lost or 0)
         return self._take(self._finder.process(piece))
 
+    def use_workers(self, count: int) -> None:
+        self._finder.workers.grow(count)
+
+    def catch_up(self) -> list[Frames] | None:
+        found = self._finder.catch_up()
+        return None if found is None else self._take(found)
+
     def finish(self) -> list[Frames]:
-        return self._take(self._finder.flush())
+        return self._flush(0)
 
     def measure(self, statistics: np.ndarray) -> Measured:
         return Measured(snr=1 / float(statistics[0]))
@@ -49,7 +58,7 @@ class WifiReceiver(StreamReceiver):
             return None
         carriers = np.arange(CARRIERS[0], CARRIERS[-1] + 1)  # with DC, which is empty
         return View(
-            before=seen.spectra[:, ~IS_PILOT] / np.sqrt(np.mean(abs(seen.channel) ** 2) + 1e-30),
+            before=seen.spectra / np.sqrt(np.mean(abs(seen.channel) ** 2) + 1e-30),
             after=seen.symbols,
             response=np.tile(np.interp(carriers, CARRIERS, seen.channel), (len(seen.spectra), 1)),
             carriers=FFT,
@@ -68,6 +77,12 @@ class WifiReceiver(StreamReceiver):
             outcomes=dict(self.outcomes),
             frames=self._listed,
         )
+
+    def _flush(self, lost: int) -> list[Frames]:
+        frames = []
+        while (more := self.catch_up()) is not None:  # in the batches that one worker gives
+            frames += more
+        return frames + self._take(self._finder.flush(lost))
 
     def _take(self, found: list[WifiFrame]) -> list[Frames]:
         whole, numbers, lost_before = [], [], []

@@ -1,6 +1,7 @@
 """Wi-Fi from a radio, through the loop, the log and the monitor of every other family."""
 
 import struct
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -48,7 +49,14 @@ def test_a_live_run_logs_publishes_and_is_drawn(tmp_path):
         flowgraph.linger, flowgraph.sndtimeo = 0, 120_000
         flowgraph.bind(endpoint)
         pieces = np.array_split(samples, 200)
-        sending = threads.submit(lambda: [flowgraph.send(piece.tobytes()) for piece in pieces])
+
+        def send():
+            for number, piece in enumerate(pieces):
+                flowgraph.send(piece.tobytes())
+                if number == 0:  # the run has begun, and the monitor needs a moment to subscribe
+                    time.sleep(1)
+
+        sending = threads.submit(send)
         summary = hilbench.run(
             profile="wifi",
             radio=f"zmq:{endpoint}",
