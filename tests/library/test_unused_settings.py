@@ -85,7 +85,9 @@ UNUSED = {
     "mobile-afdm": f"{COMB} {USERS} {BLOCKS} {LIVE} basis",
     "wifi": " ".join(key.partition(".")[2] for key in OTHER if key not in {*ANY_LINK, WORKERS}),
     "lte": " ".join(key.partition(".")[2] for key in OTHER if key not in ANY_LINK),
-    "dvb-t": " ".join(key.partition(".")[2] for key in OTHER if key not in CHOOSING_A_RECEIVER),
+    "dvb-t": " ".join(
+        key.partition(".")[2] for key in OTHER if key not in {*CHOOSING_A_RECEIVER, WORKERS}
+    ),
     "paper-ofdm": f"{PAPER} {COMB} {USERS} {BLOCKS} {BASIS} estimator iterations order_bound",
     "paper-ofdm-pilots": f"{PAPER} {USERS} {BLOCKS} layout iterations order_bound",
     "paper-cdma": f"{PAPER} {COMB} {BLOCKS} {BASIS} estimator iterations order_bound window "

@@ -1,6 +1,7 @@
 """One batch's channel estimate: a basis expansion in delay modes and polynomials of time."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from hilbench.dsp.scattered.transforms import Transforms, plain_rows
 from hilbench.kernels.lane_products import add_scaled, gain_gradient, multiply, scale
 
 
+class Estimate(NamedTuple):
+    """All that a `BatchChannel` begins with. It is small, and never changes."""
+
+    modes: Modes
+    lead: int
+    first: Smoothed  # from the pilots alone
+
+
 class BatchChannel:
     """At sample t of a window, carrier k has the gain Σ_f polynomial[t, f] gains[f, k].
 
@@ -20,29 +29,50 @@ class BatchChannel:
 
     Attributes:
         weights: complex64 (functions, WIDTH, modes).
-        gains: (functions, fft) in lanes, with the phases of `Cutter`'s spectra.
     """
 
     modes: Modes
     lead: int
-    first: Smoothed  # from the pilots alone
+    first: Smoothed
     weights: np.ndarray
 
     def __init__(self, lattice: Lattice) -> None:
         self._lattice, n = lattice, lattice.fft
         self._transforms, self._basis = Transforms(n), _basis(n)
         self._term, self._samples = zero_complexes(n), zero_complexes(n)
-        self.gains, self._functions = zero_complexes(FUNCTIONS, n), FUNCTIONS
+        self._gains, self._functions = zero_complexes(FUNCTIONS, n), FUNCTIONS
+        self._fresh = FUNCTIONS  # so many of the gains are those of the weights
 
     def start(self, modes: Modes, lead: int, first: Smoothed, negligible: float) -> None:
         """The last polynomials are left out, if they stay below the energy `negligible`."""
         peaks = np.vecdot(first.weights, first.weights).real.max(axis=1)
         functions = 1 + int(np.flatnonzero(peaks > negligible).max(initial=0))
-        self.gains[functions : self._functions] = 0
-        self._functions = functions
         first = Smoothed(first.weights[:functions], first.errors[:functions])
-        self.modes, self.lead, self.first = modes, lead, first
-        self._set(first.weights)
+        self.adopt(Estimate(modes, lead, first))
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.modes, self.lead, self.first)
+
+    def adopt(self, estimate: Estimate) -> None:
+        """Become the channel that gave it, which may since have gone on to other batches."""
+        self.modes, self.lead, self.first = estimate
+        functions = len(self.first.weights)
+        self._gains[functions : self._functions] = 0
+        self._functions = functions
+        self._set(self.first.weights)
+
+    @property
+    def gains(self) -> np.ndarray:
+        """(functions, fft) in lanes, with the phases of `Cutter`'s spectra."""
+        self._transform(self._functions)
+        return self._gains
+
+    @property
+    def mean_gains(self) -> np.ndarray:
+        """The first of `gains`, which spares the others' FFTs."""
+        self._transform(1)
+        return np.asarray(self._gains[0])
 
     def reset(self) -> None:
         """Forget what `refine` has added."""
@@ -106,12 +136,17 @@ class BatchChannel:
         self._set((self.first.weights + trust * (seen - self.first.weights)).astype(np.complex64))
 
     def _set(self, weights: np.ndarray) -> None:
-        self.weights, work, rows = weights, self._transforms.work, self._rows()
-        taps = self.modes.synthesis @ weights.mT * np.float32(np.sqrt(self._lattice.fft))
-        for gains, own in zip(self.gains, taps, strict=False):
+        self.weights, self._fresh = weights, 0
+
+    def _transform(self, functions: int) -> None:
+        """Bring so many of the gains up to date."""
+        work, size = self._transforms.work, np.float32(np.sqrt(self._lattice.fft))
+        for function in range(self._fresh, functions):
+            taps, rows = self.modes.synthesis @ self.weights[function].T * size, self._rows()
             work[:] = 0
-            work[rows, 0], work[rows, 1] = own.real, own.imag
-            self._transforms.to_carriers(gains)
+            work[rows, 0], work[rows, 1] = taps.real, taps.imag
+            self._transforms.to_carriers(self._gains[function])
+            self._fresh = function + 1
 
     def _rows(self) -> np.ndarray:
         """The taps' delays, as the window sees them."""

@@ -35,7 +35,7 @@ class DvbtFamily(Family):
     )
     receivers: Mapping[str, ReceiverSpec] = receivers_named(["one-tap", "ble", "w-ble", "turbo"])
     default_receiver = "w-ble"
-    reads = frozenset({"receiver.name", "receiver.compare"})
+    reads = frozenset({"receiver.name", "receiver.compare", "receiver.workers"})
     exports: Mapping[str, str] = {"payload_out": "hilbench.families.payload_stream:PayloadStream"}
     scheduled_frames = "packets"
     sounds = True

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
@@ -11,57 +12,77 @@ import numpy as np
 from hilbench.core.soundings import Sounding
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Summary
-from hilbench.dsp.scattered.sounding import signal_power, sounding
+from hilbench.dsp.scattered.sounding import sounding
 from hilbench.families.base import NotFinite, ReceiverOptions, StreamReceiver
-from hilbench.families.dvb_t.chain import Chain
+from hilbench.families.dvb_t.decoding import Decoded, Decoding, Result
 from hilbench.families.dvb_t.follower import Follower, Heard, Outage
 from hilbench.families.dvb_t.schedule import Schedule
 from hilbench.families.dvb_t.summary import DvbtScore, DvbtSummary, Signalled
-from hilbench.families.dvb_t.transport import Packets
 from hilbench.families.frames import Count, Frames, Incident, Measured, Status, View
 
 _SOUNDING_S = 0.2
 
 
+@dataclass
+class _Step:
+    """What the follower made of one more piece of the stream."""
+
+    position: int = 0
+    is_locked: bool = False
+    signs: Counter[str] = field(default_factory=Counter)
+    incidents: list[Incident] = field(default_factory=list)
+    soundings: list[Sounding] = field(default_factory=list)
+    results: list[Result] = field(default_factory=list)
+
+
 class DvbtReceiver(StreamReceiver):
-    """All its receivers share one synchronizer and one first estimate of the channel."""
+    """All its receivers share one synchronizer and one first estimate of the channel.
+
+    With further workers, its results trail the stream by a few pieces.
+    """
 
     raises_not_finite = True
 
     def __init__(self, options: ReceiverOptions) -> None:
         self._options = options
-        self._follower, self._schedule = Follower(), Schedule()
+        # These keep up with the stream.
+        self._follower, self._schedule, self._decoding = Follower(), Schedule(), Decoding(options)
         self.sample_buffer = self._follower.buffer
-        self._chains: list[Chain] = []
-        self.heard: Heard | None = None  # the latest. Its arrays have since been used again
-        self._index = 0  # of its first symbol
-        self._view: View | None = None
         self._wants_view = self._is_locked = self._after_uncounted_gap = False
+        self._sounded: int | None = None  # where the next sounding begins
+        self._pending: deque[_Step] = deque()
+        # These are as of the packets that have been returned.
+        self._decoded = Decoded([], (Count(),) * len(options.receivers))
+        self._view: View | None = None
         self._incidents: list[Incident] = []
         self._soundings: deque[Sounding] = deque(maxlen=256)  # a `Modem` never takes them
-        self._sounded: int | None = None  # where the next sounding begins
-        self._report()
+        self._collect(_Step())
+
+    @property
+    def heard(self) -> Heard | None:
+        """The latest batch. Its arrays have since been used again."""
+        return self._decoded.heard
 
     def process(self, piece: Piece) -> list[Frames]:
         follower = self._follower
-        if not isinstance(piece, Gap):
-            if not follower.buffer.append(piece):
-                raise NotFinite
-            return self._take(follower.advance())
-        if piece.lost == 0:
-            return []
-        frames = self._take(follower.advance(is_end=True))
-        follower.skip(piece.lost or 0, keeps_timing=bool(piece.lost) and piece.cause != "retune")
-        if piece.lost is None and self.heard:
-            self._incidents.append(Incident(follower.buffer.end, "uncounted"))
-            self._after_uncounted_gap = True
-        return frames + self._take([Outage(follower.buffer.end)])
+        if isinstance(piece, Gap):
+            return [] if piece.lost == 0 else self._interrupt(piece)
+        if not follower.buffer.append(piece):
+            raise NotFinite
+        self._pending.append(self._step(follower.advance()))
+        is_due = len(self._pending) > self._decoding.workers.backlog
+        return self._collect(self._pending.popleft()) if is_due else []
+
+    def use_workers(self, count: int) -> None:
+        self._decoding.workers.grow(count)
+
+    def catch_up(self) -> list[Frames] | None:
+        return self._collect(self._pending.popleft()) if self._pending else None
 
     def finish(self) -> list[Frames]:
-        frames = self._take(self._follower.advance(is_end=True))
-        frames += self._as_frames([chain.decoder.finish() for chain in self._chains])
-        self._report()
-        return frames
+        frames, last = self._flush(), self._step([])
+        last.results.append(self._decoding.finish())
+        return frames + self._collect(last)
 
     def take_incidents(self) -> list[Incident]:
         taken, self._incidents = self._incidents, []
@@ -75,8 +96,7 @@ class DvbtReceiver(StreamReceiver):
         return Measured(snr=math.exp(log_snr), power=power, doppler=doppler)
 
     def signs(self) -> Counter[str]:
-        uncorrectable = self._chains[0].decoder.uncorrectable if self._chains else 0
-        return self._follower.signs + Counter(uncorrectable=uncorrectable)
+        return self._signs + Counter(uncorrectable=self._decoded.uncorrectable)
 
     def spot_check(self, draw: bool) -> View | None:
         """A batch does not outlast its turn, so the picture is taken of the next."""
@@ -84,7 +104,8 @@ class DvbtReceiver(StreamReceiver):
         return self._view if draw else None
 
     def conclude(self, summary: Summary) -> DvbtSummary:
-        own = [chain.errors() for chain in self._chains] or [{}] * len(self._options.receivers)
+        chains = self._decoding.chains
+        own = [chain.errors() for chain in chains] or [{}] * len(self._options.receivers)
         scores: list[dict[str, Any]] = [
             msgspec.structs.asdict(score)
             | {"packets_ok": score.frames_received, "packets_lost": score.frames_lost}
@@ -99,86 +120,74 @@ class DvbtReceiver(StreamReceiver):
             whole.sco_ppm = heard.batch.timing.clock * 1e6
         return whole
 
-    def _take(self, items: Iterable[Heard | Outage]) -> list[Frames]:
+    def _interrupt(self, gap: Gap) -> list[Frames]:
+        frames, follower = self._flush(), self._follower
+        follower.skip(gap.lost or 0, keeps_timing=bool(gap.lost) and gap.cause != "retune")
+        if gap.lost is None and self.heard:
+            self._incidents.append(Incident(follower.buffer.end, "uncounted"))
+            self._after_uncounted_gap = True
+        return frames + self._collect(self._step([Outage(follower.buffer.end)]))
+
+    def _flush(self) -> list[Frames]:
+        """The packets of all the samples so far, before a gap or the end."""
+        self._pending.append(self._step(self._follower.advance(is_end=True)))
         frames = []
+        while (more := self.catch_up()) is not None:
+            frames += more
+        return frames
+
+    def _step(self, items: Iterable[Heard | Outage]) -> _Step:
+        step = _Step()
         for item in items:
-            frames += self._receive(item) if isinstance(item, Heard) else self._miss(item)
-        self._report()
-        return frames
+            if isinstance(item, Heard):
+                self._receive(item, step)
+            else:
+                self._miss(item, step)
+        step.position, step.is_locked = self._follower.buffer.end, self._is_locked
+        step.signs = self._follower.signs.copy()
+        return step
 
-    def _receive(self, heard: Heard) -> list[Frames]:
-        start, specs = round(heard.batch.timing.start), self._options.receivers.values()
-        self._chains = self._chains or [Chain(spec, self._options, heard) for spec in specs]
-        placed = self._schedule.place(heard)
+    def _receive(self, heard: Heard, step: _Step) -> None:
+        start, placed = round(heard.batch.timing.start), self._schedule.place(heard)
         if placed.incident and not self._after_uncounted_gap:
-            self._incidents.append(Incident(start, placed.incident))
-        self._after_uncounted_gap = False
-        self._set_lock(True, start)
-        frames = []
-        if (until := placed.restart_at) is not None:
-            frames = self._as_frames([c.restart(until, heard, placed.symbol) for c in self._chains])
-        self.heard, self._index = heard, placed.symbol
-        frames += self._as_frames([chain.receive(heard, placed.symbol) for chain in self._chains])
-        self._sound(heard, start)
-        if self._wants_view:
-            self._view, self._wants_view = self._chains[0].view(heard), False
-        return frames
+            step.incidents.append(Incident(start, placed.incident))
+        self._set_lock(True, start, step)
+        step.results.append(self._decoding.receive(heard, placed, draw=self._wants_view))
+        self._after_uncounted_gap = self._wants_view = False
+        self._sound(heard, start, step)
 
-    def _miss(self, outage: Outage) -> list[Frames]:
-        if (due := self._schedule.give_up(outage.until)) is None:
-            return []
-        self._set_lock(False, round(outage.until))
-        self._sounded = None
-        return self._as_frames([chain.decoder.skip_to(due) for chain in self._chains])
+    def _miss(self, outage: Outage, step: _Step) -> None:
+        if (due := self._schedule.give_up(outage.until)) is not None:
+            self._set_lock(False, round(outage.until), step)
+            self._sounded = None
+            step.results.append(self._decoding.skip_to(due))
 
-    def _set_lock(self, is_locked: bool, sample: int) -> None:
+    def _set_lock(self, is_locked: bool, sample: int, step: _Step) -> None:
         if is_locked != self._is_locked:
-            self._incidents.append(Incident(sample, "locked" if is_locked else "unlocked"))
+            step.incidents.append(Incident(sample, "locked" if is_locked else "unlocked"))
         self._is_locked = is_locked
 
-    def _sound(self, heard: Heard, start: int) -> None:
+    def _sound(self, heard: Heard, start: int, step: _Step) -> None:
         rate, first = self._options.sample_rate, self._sounded or max(start, 0)
         if start - first >= _SOUNDING_S * rate:
             found = sounding(heard.stream, heard.batch, self._follower.cell_id or 0, first, rate)
-            self._soundings.append(found)
+            step.soundings.append(found)
             first += found.samples
         self._sounded = first
 
-    def _as_frames(self, by_receiver: list[Packets]) -> list[Frames]:
-        if (heard := self.heard) is None:
-            return []
-        batch, stream, lattice = heard.batch, heard.stream, heard.stream.lattice
-        signal, period = signal_power(stream, batch), lattice.period * (1 + batch.timing.clock)
-        statistics = (
-            math.log(signal / batch.noise),  # or one bad moment would rule a long run's mean
-            (signal + batch.noise) / stream.gain**2,
-            batch.doppler / lattice.fft,
-        )
+    def _collect(self, step: _Step) -> list[Frames]:
         frames = []
-        for receiver, (chain, found) in enumerate(zip(self._chains, by_receiver, strict=True)):
-            packets, numbers = chain.numbered(found)
-            if count := len(numbers):
-                starts = batch.timing.start + (packets.places - self._index) * period
-                frames.append(
-                    Frames(
-                        numbers=numbers,
-                        starts=starts - lattice.prefix,
-                        lost_before=packets.lost_before,
-                        payloads=packets.data,
-                        evm=np.full(count, np.nan),
-                        offsets=np.full(count, batch.timing.offset),
-                        crc_ok=np.ones(count, bool),
-                        receiver=receiver,
-                        statistics=np.full((count, 3), statistics),
-                    )
-                )
-        return frames
-
-    def _report(self) -> None:
+        for result in step.results:
+            self._decoded = result()
+            frames += self._decoded.frames
+            self._view = self._decoded.view or self._view
+        self._signs = step.signs
+        self._incidents += step.incidents
+        self._soundings += step.soundings
         self.status = Status(
-            position=self._follower.buffer.end,
-            locked=self._is_locked,
+            position=step.position,
+            locked=step.is_locked,
             offset=self.heard.batch.timing.offset if self.heard else 0.0,
-            counts=tuple(chain.count for chain in self._chains)
-            or (Count(),) * len(self._options.receivers),
+            counts=self._decoded.counts,
         )
+        return frames

@@ -7,10 +7,11 @@ from hilbench.dsp.scattered.stream import SymbolStream
 from hilbench.dsp.sync.buffer import SampleBuffer
 from hilbench.families.base import ReceiverOptions
 from hilbench.families.dvb_t.carriers import lattice
-from hilbench.families.dvb_t.chain import Chain
+from hilbench.families.dvb_t.detectors import Detectors
 from hilbench.families.dvb_t.follower import Heard
 from hilbench.families.dvb_t.tps import signalling_match
 from hilbench.families.dvb_t.transmission import Transmission
+from hilbench.families.dvb_t.transport import PacketDecoder
 from hilbench.kernels.lanes import WIDTH
 
 _SENT = Transmission(mode="2k", guard="1/32", modulation="qpsk", code_rate="1/2")
@@ -39,7 +40,7 @@ def rehearse(options: ReceiverOptions) -> None:
         batch = stream.step(buffer, is_end=True)
         assert batch is not None
         heard = Heard(batch, stream, _SENT, np.flatnonzero(signalling_match(pattern, batch)))
-        for spec in options.receivers.values():
-            chain = Chain(spec, options, heard)
-            chain.receive(heard, 0)
-            chain.decoder.finish()
+        for llrs in Detectors(options)(heard).llrs:
+            decoder = PacketDecoder(_SENT)
+            decoder.push(llrs, 0, batch.count)
+            decoder.finish()

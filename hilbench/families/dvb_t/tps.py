@@ -48,7 +48,7 @@ def signalling_match(lattice: Lattice, batch: Batch) -> np.ndarray:
     """
     rows, matches = lattice.used.start + lattice.signalling, np.empty(WIDTH, np.float32)
     signs = reference_signs(lattice.carriers)[lattice.signalling]
-    match_rows(batch.spectra, batch.channel.gains[0], rows, signs, matches)
+    match_rows(batch.spectra, batch.channel.mean_gains, rows, signs, matches)
     return np.where(batch.present, matches, 0)
 
 

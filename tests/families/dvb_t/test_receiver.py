@@ -15,6 +15,7 @@ from hilbench.families.dvb_t import carriers
 from hilbench.families.dvb_t.transmission import Transmission
 from hilbench.link.loop import Link
 from tests.devices.launch import require
+from tests.families.listening import same_for_any_workers
 from tests.helpers import complex_normal
 from tools.peers import dvb_t as peer
 
@@ -236,3 +237,17 @@ def test_memory_does_not_grow(signal, silence):
     tracemalloc.stop()
     assert link.finish().packets_ok > 55 * 520 * PER_SYMBOL
     assert max(sizes[30:]) < max(sizes[:30]) + 1e6
+
+
+@pytest.mark.parametrize("limit", [None, 400])
+def test_workers_change_nothing(signals, limit):
+    """In a moving channel, through an outage, gaps and another transmitter."""
+    first, second = signals
+    sent = noisy(first[: 250 * PERIOD], 90 * PERIOD, first[340 * PERIOD :], second, snr_db=60)
+    heard = hilbench.Emulator(profile="dvb-t", doppler_hz=500, snr_db=17).process(sent[None])
+    pieces = np.array_split(heard, 40, axis=1)
+    pieces[8], pieces[24] = Gap(pieces[8].shape[1], "overflow"), Gap(None, "overflow")
+    options = {"profile": "dvb-t", "receivers": "turbo,one-tap", "sample_rate": 64e6 / 7 * 5 / 8}
+    summary = same_for_any_workers(pieces, limit=limit, **options)
+    assert summary.packets_ok > 200 and summary.packets_lost > 50
+    assert summary.tps.modulation == OTHER.modulation
