@@ -45,8 +45,13 @@ def tune(s: Segments, frequency: float, drift: float) -> None:
 
 
 @in_place
-def load_window(s: Segments, samples: np.ndarray, frequency: float, drift: float) -> None:
-    mix_down(samples, frequency, s.means, s.weights)
+def load_window(
+    s: Segments, samples: np.ndarray, kept: int, carrier: float, frequency: float, drift: float
+) -> None:
+    """Mix down and tune. The window begins with the last `kept` segments of the previous one."""
+    for k in range(kept):
+        s.means[k], s.weights[k] = s.means[k - kept], s.weights[k - kept]
+    mix_down(samples[kept * SEGMENT :], carrier, s.means[kept:], s.weights[kept:])
     tune(s, frequency, drift)
 
 

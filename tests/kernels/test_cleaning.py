@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 from hilbench.dsp.cleaning import spectra
 from hilbench.dsp.cleaning.imbalance import ImbalanceMeter
+from hilbench.dsp.cleaning.occupancy import Occupancy
 from hilbench.dsp.cleaning.selection import filtered
+from hilbench.dsp.cleaning.tones import ToneCanceller
 from hilbench.dsp.cleaning.watch import Watch
 from hilbench.kernels import fir, glance, impulses, levels, periodogram, tones
 from tests.helpers import complex_normal
@@ -59,13 +61,14 @@ def test_the_periodogram_and_its_high_bins(rng):
     assert bins[:count].tolist() == np.flatnonzero(powers > 4 * means.repeat(128)).tolist()
 
 
-def test_the_filter_and_the_image(rng):
-    samples, taps, out = noise(rng, 1001), noise(rng, 9), np.empty(1001, np.complex64)
+@pytest.mark.parametrize("reach", [0, 3, 8, 43])
+def test_the_filter_and_the_image(rng, reach):
+    samples, taps, out = noise(rng, 1001), noise(rng, reach + 1), np.empty(1001, np.complex64)
     taps[0] = 2
     whole = np.concatenate([taps[:0:-1].conj(), taps])
     assert_allclose(
         filtered(samples, 3, 998, taps, noise(rng, 1100)),
-        np.convolve(samples, whole)[11:-11],
+        np.convolve(samples, whole)[reach + 3 : -reach - 3],
         atol=1e-5,
     )
     fir.remove_image(samples, 0.1 - 0.2j, out)
@@ -116,6 +119,33 @@ def test_a_chirp_is_measured_and_subtracted():
     tones.add_tone(samples, 5, 1324, 0.21, means, -1.0)
     assert np.abs(samples[5:]).max() < 1e-3
     assert (samples[:5] == before[:5]).all()
+
+
+@pytest.mark.parametrize(("turn", "follows"), [(1, True), (1j, False)])
+def test_steady_tones_are_followed_as_a_whole_fit_would_and_a_jump_is_not(rng, turn, follows):
+    time, size, step = np.arange(5 * 8192), 3 * 8192, 8192
+    both = 3 * np.exp(0.7j * time) + np.exp(-1.9j * time) * np.where(time < 30_000, 1, turn)
+    clean = noise(rng, len(time))
+    stream = (clean + both).astype(np.complex64)
+    whole, quick = ToneCanceller(Occupancy()), ToneCanceller(Occupancy())
+    for canceller in (whole, quick):
+        assert canceller.look(stream[:size].copy(), 0, slice(size), 0.0)
+    expected, got = stream[step : step + size].copy(), stream[step : step + size].copy()
+    whole.cancel(expected, step)
+    got[:9000] = np.nan  # which it must not read
+    assert quick.follow(got, step, 9000) == follows
+    if follows:
+        got[:9000] = stream[step : step + 9000]
+        quick.cancel_before(got[:9000])
+        assert_allclose(got, expected, atol=3e-3)
+        assert np.mean(abs(got - clean[step : step + size]) ** 2) < 3e-4
+
+
+def test_the_sums_of_powers_and_the_least(rng):
+    samples = noise(rng, 1100)
+    powers = np.mean(abs(samples[:1024].reshape(4, -1)) ** 2, axis=1)
+    assert levels.power_sums(samples) == pytest.approx((powers.sum(), powers @ powers), rel=1e-5)
+    assert levels.least_power(samples[:1024], 256) == pytest.approx(powers.min(), rel=1e-5)
 
 
 def test_the_envelope_is_a_weighted_polynomial_fit(rng):

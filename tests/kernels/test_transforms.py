@@ -18,7 +18,7 @@ def blocks(lanes):
     return complexes_from_lanes(lanes[None])
 
 
-@pytest.mark.parametrize("n", [4, 8, 16, 128, 256, 512])
+@pytest.mark.parametrize("n", [4, 8, 16, 32, 64, 128, 256, 512, 1024, 4096])
 def test_the_transform_and_its_inverse_match_a_dense_dft(n):
     samples = complex_normal(np.random.default_rng(n), (16, n))
     spectrum, back, work = zero_complexes(n), zero_complexes(n), zero_complexes(1, n)

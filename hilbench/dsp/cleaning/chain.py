@@ -10,7 +10,7 @@ from hilbench.dsp.cleaning import impulses, lines
 from hilbench.dsp.cleaning.findings import Finding
 from hilbench.dsp.cleaning.imbalance import ImbalanceMeter
 from hilbench.dsp.cleaning.occupancy import Occupancy
-from hilbench.dsp.cleaning.selection import ChannelSelector, excerpt, filtered
+from hilbench.dsp.cleaning.selection import LONGEST_REACH, ChannelSelector, excerpt, filtered
 from hilbench.dsp.cleaning.tones import ToneCanceller
 from hilbench.dsp.cleaning.watch import Watch
 from hilbench.dsp.lanes import empty_samples
@@ -22,6 +22,7 @@ from hilbench.kernels.watch import AHEAD, BLOCK, Schedule, meters_imbalance, nex
 
 WINDOW = 3 * BLOCK  # samples that are seen in all, to clean one block
 
+_BEHIND = MARGIN + LONGEST_REACH  # samples before a block that filtering and repairing it need
 _THOROUGH_EVERY = 256 * BLOCK  # a look for what is too weak for the watch
 _IMBALANCE_EVERY = 128 * BLOCK
 _FALSE_ALARMS, _FORGIVEN_AFTER = 4, 16 * BLOCK  # how many in a row are followed up
@@ -39,6 +40,7 @@ class Chain:
         self._tones, self._selector = ToneCanceller(occupancy), ChannelSelector(occupancy.edge)
         self._impulses = impulses.ImpulseRepairer()
         self._corrected, self._filtered = empty_samples(WINDOW), empty_samples(WINDOW + 3 * MARGIN)
+        self._left_out = 0  # of `_corrected`, at its start
         self._samples = 0  # that have been cleaned; the schedule counts in them
         self._thorough_at = self._imbalance_at = self._filter_at = 0
         self._wary_until = {NEW_LINE: 0, NEW_BAND: 0}
@@ -93,7 +95,7 @@ class Chain:
         starting = can_look and not self._settled
         if starting:
             self._settle_imbalance(raw)
-        window = self._without_tones(raw, origin)
+        window = self._without_tones(raw, origin, 0 if starting else max(first - _BEHIND, 0))
         # At the start, an impulse anywhere in the window is a reason to look for weaker ones.
         scanned = (0, len(raw)) if starting else (first, min(stop + GLANCE, len(raw)))
         sure = self._watch.scan(window, *scanned)
@@ -138,36 +140,51 @@ class Chain:
             max(3 * self._samples, 8 * BLOCK), _IMBALANCE_EVERY
         )
 
-    def _without_image(self, raw: np.ndarray) -> np.ndarray:
-        """`raw` itself if there is none."""
+    def _without_image(self, raw: np.ndarray, start: int = 0) -> np.ndarray:
+        """`raw` itself if there is none. Else only what lies from `start` on is filled in."""
         if not self._imbalance.image:
             return raw
-        remove_image(raw, self._imbalance.image, self._corrected)
-        return self._corrected[: len(raw)]
+        window = self._corrected[: len(raw)]
+        remove_image(raw[start:], self._imbalance.image, window[start:])
+        return window
 
-    def _without_tones(self, raw: np.ndarray, origin: int) -> np.ndarray:
-        window = self._without_image(raw)
-        if self._tones.tracks:
-            window = self._writable(raw, window)
+    def _without_tones(self, raw: np.ndarray, origin: int, start: int) -> np.ndarray:
+        """From `start` on at least. Only a search needs the rest, which `_fill_in` then adds."""
+        window, self._left_out = self._without_image(raw, start), start
+        if not self._tones.tracks:
+            return window
+        window = self._writable(raw, window, start)
+        if not self._tones.follow(window, origin, start):
+            window, self._left_out = self._writable(raw, self._without_image(raw)), 0
             self._tones.cancel(window, origin)
         return window
 
-    def _writable(self, raw: np.ndarray, window: np.ndarray) -> np.ndarray:
+    def _fill_in(self, raw: np.ndarray, window: np.ndarray) -> None:
+        """What `_without_tones` has left out of this window."""
+        if window is not raw and self._left_out:
+            before, self._left_out = raw[: self._left_out], 0
+            self._tones.cancel_before(self._writable(before, self._without_image(before)))
+
+    def _writable(self, raw: np.ndarray, window: np.ndarray, start: int = 0) -> np.ndarray:
         if window is raw:
             window = self._corrected[: len(raw)]
-            window[:] = raw
+            window[start:] = raw[start:]
         return window
 
     def _look(
         self, raw: np.ndarray, window: np.ndarray, origin: int, first: int, scanned: tuple[int, int]
     ) -> np.ndarray | None:
         """Glance, and search if there is reason to. Returns the window if it has changed."""
+        if scanned[1] - scanned[0] < GLANCE:  # it then reaches back before the block
+            self._fill_in(raw, window)
         (at, news), now = self._glance(window, scanned), self._samples
-        if now >= self._imbalance_at:
-            self._update_imbalance()
         thorough = now >= self._thorough_at or not self._settled
         check_filter = self._selector.taps is not None and now >= self._filter_at
-        if not (news & ~DOUBT or thorough or check_filter):
+        if searches := news & ~DOUBT or thorough or check_filter:
+            self._fill_in(raw, window)
+        if now >= self._imbalance_at:
+            self._update_imbalance()
+        if not searches:
             return None
 
         least, changed = _RANGE * float(np.vdot(raw, raw).real) / len(raw), False

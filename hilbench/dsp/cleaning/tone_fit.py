@@ -6,6 +6,7 @@ only those are used that the samples call for: a steady tone costs one.
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from hilbench.kernels.tones import SEGMENT
 
 SHORTEST = 8 * SEGMENT
 _JUMP = 18.0  # in log-likelihood, of one more piece
+_NEAR_THE_CARRIER = 1e-3 / SEGMENT  # turns per sample, that leave a segment's mean whole
 _SHORTEST_PIECE = 4  # segments
 _DRIFT_STEPS = np.arange(-16, 17)
 
@@ -48,8 +50,10 @@ class ToneFit(NamedTuple):
     stretches: list[Stretch]
     simple: bool  # whether frequency and drift say nearly all
 
-    def add_to(self, samples: np.ndarray, sign: float) -> None:
+    def add_to(self, samples: np.ndarray, sign: float, start: int = 0) -> None:
+        """To samples[start:]."""
         for first, stop, amplitudes in self.stretches:
+            first, stop = max(first, start), min(stop, len(samples))
             kernels.add_tone(samples, first, stop, self.carrier, amplitudes, sign)
 
 
@@ -78,7 +82,21 @@ class ToneFitter:
     def load(self, samples: np.ndarray, frequency: float, drift: float) -> None:
         """Start from a frequency and a drift that are nearly right, unless `search` is called."""
         self._samples, self._carrier = samples, frequency
-        load_window(self._segments, samples, frequency, drift)
+        load_window(self._segments, samples, 0, frequency, frequency, drift)
+
+    def follow(
+        self, samples: np.ndarray, moved: int, frequency: float, drift: float
+    ) -> ToneFit | None:
+        """`load` and `fit` a window that has `moved` on, reading only its new samples.
+
+        None if that is not enough: the tone has jumped, or has drifted from its carrier.
+        """
+        if abs(math.remainder(frequency - self._carrier, 1)) > _NEAR_THE_CARRIER:
+            return None
+        self._samples, kept = samples, self.count - moved // SEGMENT
+        load_window(self._segments, samples, kept, self._carrier, frequency, drift)
+        smooth, _, jump = self._smoothly(HIGHEST_DEGREE)
+        return smooth if jump < _JUMP else None
 
     def search(self, reach: float) -> None:
         """Move to the strongest line within `reach` turns per sample, at any likely drift."""
@@ -102,12 +120,9 @@ class ToneFitter:
 
     def fit(self, plain: bool = False) -> ToneFit:
         """With `plain` the envelope is constant, so that it takes nothing of a tone nearby."""
-        segments, amplitudes = self._segments, np.empty(self.count, complex)
+        segments = self._segments
         frequency, drift, _ = segments.tuning.tolist()
-        most = 0 if plain else HIGHEST_DEGREE
-        gain, degree, jump = fit_smoothly(segments, self._whole, most, amplitudes)
-        whole = [Stretch(0, len(self._samples), amplitudes)] if gain > PRESENT else []
-        smooth = self._result(whole, simple=degree < WAVY)
+        smooth, degree, jump = self._smoothly(0 if plain else HIGHEST_DEGREE)
         if plain or jump < _JUMP:
             return smooth
         # Across a jump in phase, the refined frequency is wrong.
@@ -117,6 +132,13 @@ class ToneFitter:
         noise = min(segments.tuning[NOISE], smooth_noise)
         better = (self._misfit(smooth) - self._misfit(pieces)) / noise
         return pieces if better > cost - kernels.ORDER_COST * degree else smooth
+
+    def _smoothly(self, most: int) -> tuple[ToneFit, int, float]:
+        """With its envelope's degree, up to `most`, and the log-likelihood of a jump in that."""
+        amplitudes = np.empty(self.count, complex)
+        gain, degree, jump = fit_smoothly(self._segments, self._whole, most, amplitudes)
+        whole = [Stretch(0, len(self._samples), amplitudes)] if gain > PRESENT else []
+        return self._result(whole, simple=degree < WAVY), degree, jump
 
     def _envelope(self, first: int, stop: int, most: int) -> tuple[float, int, np.ndarray]:
         envelope = np.empty(self.count, complex)

@@ -37,17 +37,25 @@ class _Track:
     record: _Record
     drift: float = 0.0
     fit: ToneFit | None = None  # what has been subtracted from the present window
+    fitter: ToneFitter | None = None  # which still holds that window
+
+    def subtract(self, fit: ToneFit, window: np.ndarray, start: int = 0) -> None:
+        fit.add_to(window, -1.0, start)
+        self.fit, self.reach = fit, 0.0
+        if fit.stretches:
+            self.frequency, self.drift = fit.frequency, fit.drift
 
 
 class ToneCanceller:
-    """Call `cancel` on each window, then `look` if there is reason to, then `account`."""
+    """On each window call `follow` or `cancel`, `look` if there is reason to, then `account`."""
 
     def __init__(self, occupancy: Occupancy) -> None:
         self._occupancy = occupancy
         self.tracks: list[_Track] = []
         self._records: list[_Record] = []
-        self._has_dc, self._fitter = False, ToneFitter(0)
+        self._has_dc = False
         self._dc: ToneFit | None = None
+        self._window = range(0)  # in the stream: the latest that every tone was fitted to
 
     def forget(self) -> None:
         """The receiver was retuned."""
@@ -55,11 +63,38 @@ class ToneCanceller:
 
     def cancel(self, window: np.ndarray, origin: int) -> None:
         """In place. `origin` is the stream index of the window's first sample."""
-        self._dc = None
+        self._dc, self._window = None, range(0)
         for track in self.tracks:
             track.fit = None
         if len(window) >= tone_fit.SHORTEST:
             self._fit_all(window, origin)
+
+    def follow(self, window: np.ndarray, origin: int, start: int) -> bool:
+        """As `cancel`, on window[start:] alone. What came before is known from the last window.
+
+        That is a third of the work. False if the tones are not steady enough for it: the window
+        is then spoilt.
+        """
+        moved = origin - self._window.start
+        slides = len(window) == len(self._window) and 0 < moved <= len(window) - start
+        if not slides or moved % SEGMENT or len(window) % SEGMENT or self._has_dc:
+            return False
+        self._move_to(window, origin)
+        if len(self.tracks) > 1 and self._crowded():
+            return False
+        for track in self.tracks:
+            if not (track.fitter and track.fit and track.fit.simple):
+                return False
+            if not (fit := track.fitter.follow(window, moved, track.frequency, track.drift)):
+                return False
+            track.subtract(fit, window, start)
+        return True
+
+    def cancel_before(self, samples: np.ndarray) -> None:
+        """In the window's first samples, which `follow` has left out."""
+        for track in self.tracks:
+            if track.fit:
+                track.fit.add_to(samples, -1.0)
 
     def look(self, window: np.ndarray, origin: int, part: slice, least: float) -> bool:
         """Find further tones in a part of the window, and cancel them. True if there were any."""
@@ -127,8 +162,9 @@ class ToneCanceller:
         self._records.append(_Record(frequency))
         return self._records[-1]
 
-    def _fit_all(self, window: np.ndarray, origin: int) -> None:
-        """The strongest first. Close tones are fitted in turns, each without the others."""
+    def _move_to(self, window: np.ndarray, origin: int) -> None:
+        """Expect each tone in this window, and put the strongest first."""
+        self._window = range(origin, origin + len(window))
         self.tracks.sort(key=lambda track: -track.power)
         middle = origin + len(window) // SEGMENT * SEGMENT / 2
         for track in self.tracks:
@@ -136,6 +172,10 @@ class ToneCanceller:
                 track.frequency + track.drift * (middle - track.time), 1
             )
             track.time = middle
+
+    def _fit_all(self, window: np.ndarray, origin: int) -> None:
+        """Close tones are fitted in turns, each without the others."""
+        self._move_to(window, origin)
         crowded = self._crowded() if len(self.tracks) + self._has_dc > 1 else []
         for last in (False, False, True) if crowded else (True,):
             if self._has_dc:
@@ -153,17 +193,13 @@ class ToneCanceller:
     def _fit(self, track: _Track, window: np.ndarray, plain: bool) -> None:
         if track.fit:
             track.fit.add_to(window, 1.0)
-        if self._fitter.count != len(window) // SEGMENT:
-            self._fitter = ToneFitter(len(window) // SEGMENT)
-        fitter = self._fitter
+        if track.fitter is None or track.fitter.count != len(window) // SEGMENT:
+            track.fitter = ToneFitter(len(window) // SEGMENT)
+        fitter = track.fitter
         fitter.load(window, track.frequency, track.drift)
         if track.reach:
             fitter.search(track.reach)
-        track.fit = fit = fitter.fit(plain)
-        fit.add_to(window, -1.0)
-        track.reach = 0.0
-        if fit.stretches:
-            track.frequency, track.drift = float(fit.frequency), float(fit.drift)
+        track.subtract(fitter.fit(plain), window)
 
 
 def _present_power(track: _Track) -> float:
