@@ -17,20 +17,28 @@ def command(
         str | None,
         typer.Option("--receivers", "--receiver", metavar="LIST", help="Default: the main ones."),
     ] = None,
+    codes: Annotated[
+        str | None,
+        typer.Option("--codes", "--code", metavar="LIST", help="Default: each, on mobile alone."),
+    ] = None,
     workers: Annotated[int, typer.Option(metavar="N", help="Cores to demodulate on.")] = 1,
     json: flags.Json = False,
 ) -> None:
     """Measure the sample rate that this machine sustains."""
     from hilbench.bench.benchmark import benchmark
 
-    results = benchmark(profile, receivers, workers=workers, on_result=None if json else _print)
+    tell = None if json else _print
+    results = benchmark(profile, receivers, codes=codes, workers=workers, on_result=tell)
     if json:
         print_json({"results": results})
 
 
 def _print(speed: "Speed") -> None:
-    print(
-        f"{speed.profile:<16}{speed.receiver:<10}{speed.samples_per_s / 1e6:7.1f} MS/s  "
-        f"{speed.bit_errors:,} errors in {speed.bits:,} bits, {speed.frames_lost:,} frames lost",
-        flush=True,
+    counts = (
+        f"{speed.bit_errors:,} errors in {speed.bits:,} bits, {speed.frames_lost:,} frames lost"
     )
+    if speed.signal == "noise":
+        counts = "searching noise only; receiving a signal is slower"
+    code = "" if speed.code == "none" else speed.code
+    rate = f"{speed.samples_per_s / 1e6:7.1f} MS/s"
+    print(f"{speed.profile:<16}{speed.receiver:<10}{code:<9}{rate}  {counts}", flush=True)
