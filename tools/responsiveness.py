@@ -28,6 +28,23 @@ RATE, FRAME, BUFFER = 1_920_000, 5056, 9600
 RUN = [sys.executable, "-m", "hilbench", "run", "--force"]
 Row = tuple[str, float, float | None]  # what, measured, at most
 
+# Each family's most kernels: a live run compiles every defence ahead, and these have a code.
+LARGEST_LINKS = (
+    "--receiver turbo",
+    "--profile mobile-wide --receiver turbo",
+    "--profile mobile-mimo",
+    "--profile mobile-sc-fdma --receiver iterative",
+    "--profile mobile-zp",
+    "--profile mobile-afdm",
+)
+LISTENERS = "wifi", "lte", "dvb-t"
+
+_WARM_UP = """
+import sys
+from hilbench.config import resolve
+from hilbench.link.probe import warm_up
+warm_up(resolve(options={"profile": sys.argv[1]}))
+"""
 _REPLAY = """
 import resource, sys, time, hilbench
 hilbench.replay(sys.argv[1], rate=1.92e6, frames=300)
@@ -62,26 +79,36 @@ def latency(seconds: int = 10) -> Iterator[Row]:
         yield f"Latency in ms, {name}", 1e3 * np.percentile(delays, percent), most
 
 
-def one_frame(folder: Path, *flags: str, **environment: str) -> float:
+def one_frame(folder: Path) -> float:
     """Seconds from the command until its only frame has been scored and logged."""
     began = time.time()
-    command = [*RUN, "--frames", "1", "--out", folder / "run", *flags]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
-    assert not environment or b"Compiling" in done.stderr
+    subprocess.run(
+        [*RUN, "--frames", "1", "--out", folder / "run"], capture_output=True, check=True
+    )
     *_, end = read_events(folder / "run/events.jsonl")
     assert isinstance(end, events.End) and end.summary.frames_received == 1
     return end.utc - began
 
 
+def first_ever(folder: Path, command: list[str]) -> float:
+    """Seconds for the whole command, with no kernel on the disk."""
+    with tempfile.TemporaryDirectory(dir=folder) as cache:
+        began, environment = time.monotonic(), os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+        assert any(Path(cache).rglob("*.nbc")), "nothing was compiled"
+        return time.monotonic() - began
+
+
 def start_up(folder: Path) -> Iterator[Row]:
-    yield (
-        "One frame with a warm cache, s",
-        statistics.median(one_frame(folder) for _ in range(9)),
-        2,
-    )
-    for receiver in ("w-ble", "turbo"):
-        cold = one_frame(folder, "--receiver", receiver, NUMBA_CACHE_DIR=str(folder / receiver))
-        yield f"The first run ever with {receiver}, s", cold, 45
+    warm = statistics.median(one_frame(folder) for _ in range(9))
+    yield "One frame with a warm cache, s", warm, 2
+    yield "The first `make run` ever, s", first_ever(folder, [*RUN, "--seconds", "5"]), 30
+    for flags in LARGEST_LINKS:
+        command = [*RUN, "--realtime", "--frames", "1", "--code", "ldpc-1/2", *flags.split()]
+        yield f"The first live `{flags}` ever, s", first_ever(folder, command), 60
+    for profile in LISTENERS:
+        command = [sys.executable, "-c", _WARM_UP, profile]
+        yield f"The first live `--profile {profile}` ever, s", first_ever(folder, command), 60
 
 
 def scaling(folder: Path) -> Iterator[Row]:

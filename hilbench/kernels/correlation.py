@@ -163,8 +163,8 @@ def locate(
     if not len(guide[3]):
         correlate(samples, first, offset, dcs, reference, block, profiles)
         return middle_of_paths(profiles)
-    late = 0.0
+    late, anywhere = 0.0, len(block) > 0  # always: see `track`
     for _ in range(2):  # the first look is from one end of the paths, and may miss the other
         correlate_finely(samples, first + round(late), offset, dcs, block, guide)
-        late = round(late) + align(guide[2], guide[3], 0.0, True)[0]
+        late = round(late) + align(guide[2], guide[3], 0.0, anywhere)[0]
     return late

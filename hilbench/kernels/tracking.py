@@ -212,7 +212,8 @@ def track(
         if len(guide[3]):
             if correlate_finely(samples, at, state[OFFSET], dcs[1], block, guide) < PRESENCE:
                 return count
-            late, jumped = align(guide[2], guide[3], expected, False)
+            anywhere = count < 0  # never. As a literal, it would compile `align` a second time
+            late, jumped = align(guide[2], guide[3], expected, anywhere)
             # A lone path fits in several places, so here a jump takes twice the power.
             found, variance, most_bias = guide[2].sum() / 4, ALIGNED_VARIANCE, _ALIGNED_BIAS
         else:

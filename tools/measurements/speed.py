@@ -77,8 +77,6 @@ def responsiveness() -> Iterator[Row]:
         "Latency in ms, 99th percentile": ("Latency, 99th percentile", "ms"),
         "Latency in ms, worst": ("Latency, worst", "ms"),
         "One frame with a warm cache, s": ("Start-up", "s"),
-        "The first run ever with w-ble, s": ("Start-up of the first run ever, with `w-ble`", "s"),
-        "The first run ever with turbo, s": ("Start-up of the first run ever, with `turbo`", "s"),
         "Time per sample at ten times the input, relative": (
             "Time per sample, when the input is ten times as long",
             "times",
@@ -92,6 +90,14 @@ def responsiveness() -> Iterator[Row]:
     for printed, (label, unit) in figures.items():
         [value] = line(rf"{re.escape(printed)}: {NUMBER}", output_of("responsiveness.py"))
         yield {"What": label, "Measured": f"{value} {unit}"}
+
+
+@generator("speed-compiling", timed=True)
+def compiling() -> Iterator[Row]:
+    pattern = rf"The first (.+) ever, s: {NUMBER}, at most {NUMBER}"
+    for what, seconds, most in all_lines(pattern, output_of("responsiveness.py")):
+        link = what.replace("live ", "Live, ")
+        yield {"First run ever": link, "Time (s)": f"{float(seconds):.0f}", "Target (s)": most}
 
 
 @generator("speed-stages", timed=True)
