@@ -4,14 +4,14 @@ import numpy as np
 
 from hilbench.kernels.array_records import PASSES, Beliefs, Cells
 from hilbench.kernels.demapper import soft_symbols
-from hilbench.kernels.jit import helper
 from hilbench.kernels.lanes import imag, load, load_real, real, store, total
 from hilbench.kernels.poses import rearrange
 from hilbench.kernels.slicer import QPSK, soft_symbol
 from hilbench.kernels.symbols import despread, respread, step_back
+from hilbench.kernels.uncounted import in_place_helper
 
 
-@helper
+@in_place_helper
 def _soften(
     rails: int,
     symbols: np.ndarray,
@@ -29,7 +29,7 @@ def _soften(
     soft_symbols(*found, header, count, cells.payload_parts[rails], beliefs.hints, *out)
 
 
-@helper
+@in_place_helper
 def believe(symbols: np.ndarray, precisions: np.ndarray, cells: Cells, beliefs: Beliefs) -> float:
     """Fill the symbols' means and variances. Gives the sum of the variances."""
     means, variances, doubt = beliefs.symbol_means, beliefs.symbol_variances, real(0.0)
@@ -45,7 +45,7 @@ def believe(symbols: np.ndarray, precisions: np.ndarray, cells: Cells, beliefs: 
     return float(total(doubt))
 
 
-@helper
+@in_place_helper
 def put_on_cells(cells: Cells, beliefs: Beliefs) -> None:
     poses, at_rest = cells.poses, beliefs.means_at_rest
     respread(*cells.table, beliefs.symbol_means, beliefs.symbol_variances, at_rest, poses.priors)
@@ -53,7 +53,7 @@ def put_on_cells(cells: Cells, beliefs: Beliefs) -> None:
     rearrange(poses.priors, poses.from_rest, poses.masks, beliefs.priors)
 
 
-@helper
+@in_place_helper
 def take_from_cells(
     cells: Cells, beliefs: Beliefs, is_first: bool, symbols: np.ndarray, precisions: np.ndarray
 ) -> None:
@@ -67,7 +67,7 @@ def take_from_cells(
     )
 
 
-@helper
+@in_place_helper
 def step_back_rails(
     symbols: np.ndarray, precisions: np.ndarray, cells: Cells, beliefs: Beliefs
 ) -> None:
@@ -89,7 +89,7 @@ def step_back_rails(
         store(beliefs.symbol_variances, s, real(both) + imag(both))
 
 
-@helper
+@in_place_helper
 def join_rails(cells: Cells, beliefs: Beliefs, symbols: np.ndarray, precisions: np.ndarray) -> None:
     """From the results of `filter_rails`."""
     for s, cell in enumerate(cells.table[1]):

@@ -17,19 +17,19 @@ from hilbench.kernels.array_records import (
     Plan,
 )
 from hilbench.kernels.basis_expansion import mix
-from hilbench.kernels.jit import helper
 from hilbench.kernels.lanes import WIDTH, load_real, pair, real, smaller, store
+from hilbench.kernels.uncounted import in_place_helper
 from hilbench.kernels.uneven_smoother import design_smoother, smooth_link
 
 # These were fitted to simulations.
 _ERROR_MARGIN = 1.4  # times a block's error beyond the best block's, for a model that is not right
-_KEPT_ERROR = 1.75  # weighs the old estimate's error, which doubtful symbols hand on to the new one
+_KEPT_ERROR = 2.3  # weighs the old estimate's error, which doubtful symbols hand on to the new one
 # Until the senders' links agree, what they leave of each other acts as noise, which the prediction
 # of the frame's ends amplifies. The worst block's disturbance from which each sweep is made:
 _SECOND_SWEEP, _THIRD_SWEEP = 0.05, 0.5
 
 
-@helper
+@in_place_helper
 def extremes(values: np.ndarray) -> tuple[float, float]:
     """The least and the most. numba's own `min` and `max` take long to compile."""
     least = most = values[0]
@@ -38,7 +38,7 @@ def extremes(values: np.ndarray) -> tuple[float, float]:
     return float(least), float(most)
 
 
-@helper
+@in_place_helper
 def cancel_at(r: int, plan: Plan, designs: Designs, beliefs: Beliefs, antennas: Antennas) -> None:
     """Fill this antenna's remainder, and its unknown power."""
     channel = antennas.channel
@@ -47,7 +47,7 @@ def cancel_at(r: int, plan: Plan, designs: Designs, beliefs: Beliefs, antennas: 
     cancel_links(antennas.received[r], *links, beliefs.means, beliefs.priors, plan.transforms, *out)
 
 
-@helper
+@in_place_helper
 def weigh_blocks(
     frame: int,
     precisions: np.ndarray,
@@ -84,7 +84,7 @@ def weigh_blocks(
     return design, worst
 
 
-@helper
+@in_place_helper
 def _weigh_cells(r: int, frame: int, heard: Heard, antennas: Antennas, teaching: Teaching) -> None:
     noise, bursts = heard.noises[r, frame], load_real(heard.bursts[r], frame)
     trusts = teaching.trusts
@@ -96,7 +96,7 @@ def _weigh_cells(r: int, frame: int, heard: Heard, antennas: Antennas, teaching:
         store(trusts, k, noise / (bursts + noise * rise))
 
 
-@helper
+@in_place_helper
 def _fit_link(
     t: int,
     responses: np.ndarray,
@@ -126,7 +126,7 @@ def _fit_link(
         expand(weights[0], p, basis, ramp, halves, responses[p], means, spectrum)
 
 
-@helper
+@in_place_helper
 def estimate_again(
     frame: int,
     design: int,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import in_place
 from hilbench.kernels.lanes import (
     conj,
     imag,
@@ -29,6 +29,7 @@ from hilbench.kernels.lanes import (
 from hilbench.kernels.slicer import nearest
 from hilbench.kernels.symbols import SMALLEST_GAIN, SMALLEST_VARIANCE
 from hilbench.kernels.tile_band import COMPLEX, REAL, apply, cholesky, gram, inversion, match
+from hilbench.kernels.uncounted import in_place_helper
 from hilbench.kernels.unrolled import Complexes, Index, Reals, Scalars, Value, unrolled
 from hilbench.kernels.unrolled_loops import Sum, counting
 
@@ -117,7 +118,7 @@ def _spread_link(
         band[place - d * step] = (even + odd) * row_scales[k - d]
 
 
-@kernel
+@in_place
 def build_segment(
     segments: Segments, s: int, channel: Channel, row_step: int, symbol_step: int, work: Work
 ) -> None:
@@ -148,12 +149,12 @@ def build_segment(
                 )  # fmt: skip
 
 
-@helper
+@in_place_helper
 def _even(count: int) -> int:
     return count + (count & 1)
 
 
-@kernel
+@in_place
 def filter_coloured(
     segments: Segments,
     channel: Channel,
@@ -194,7 +195,7 @@ def filter_coloured(
                 store(gains, at, load_real(work.reals, i * tx + t))
 
 
-@kernel
+@in_place
 def normal_equations(segments: Segments, s: int, channel: Channel, reach: int, work: Work) -> None:
     """Leave the conjugates of B^H B in `work.matrix`, and of B^H r in `work.symbols`."""
     rx, tx = channel.responses.shape[:2]
@@ -209,7 +210,7 @@ def normal_equations(segments: Segments, s: int, channel: Channel, reach: int, w
         store(work.matrix, count * (reach + 3), pair(1.0, 0.0))
 
 
-@helper
+@in_place_helper
 def _add_prior(
     matrix: np.ndarray, at: int, prior: np.ndarray, cell: int, kept: np.ndarray, i: int
 ) -> None:
@@ -221,7 +222,7 @@ def _add_prior(
     store(kept, i, precision)
 
 
-@kernel
+@in_place
 def filter_white(
     segments: Segments,
     channel: Channel,
@@ -308,10 +309,10 @@ def rail_filter(is_used: bool) -> Callable[..., None]:
                 store(symbols, cell, load_real(work.symbols, j) * (1 - 2 * (j & 1)) / kept)
                 store(precisions, cell, kept / larger(variance, kept * SMALLEST_VARIANCE))
 
-    return kernel(filter_rails)
+    return in_place(filter_rails)
 
 
-@kernel
+@in_place
 def feed_back(
     segments: Segments,
     channel: Channel,

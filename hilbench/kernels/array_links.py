@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import in_place
 from hilbench.kernels.lane_fft import transform
 from hilbench.kernels.lanes import load, load_real, pair, power, real, store, times_j
 from hilbench.kernels.unrolled import Complexes, Index, Reals, Scalars, unrolled
@@ -98,7 +98,7 @@ def _unfold(
         response[at] = found
 
 
-@kernel
+@in_place
 def expand(
     weights: np.ndarray,
     p: int,
@@ -158,7 +158,7 @@ class Teaching(NamedTuple):
     share: np.ndarray  # in lanes: the noise's, of all that disturbs a block
 
 
-@kernel
+@in_place
 def observe(
     spectrum: np.ndarray,
     response: np.ndarray,
@@ -190,7 +190,7 @@ def observe(
             )
 
 
-@kernel
+@in_place
 def cancel_links(
     received: np.ndarray,
     responses: np.ndarray,
@@ -230,7 +230,7 @@ def cancel_links(
     store(unknown, 0, energy * (1 / transforms.width))
 
 
-@kernel
+@in_place
 def shaped_spectrum(
     signal: np.ndarray,
     function: np.ndarray,
@@ -245,7 +245,7 @@ def shaped_spectrum(
     transform(work, roots, places, twists, spectrum)
 
 
-@kernel
+@in_place
 def window_without_pilots(
     spectrum: np.ndarray,
     scale: float,

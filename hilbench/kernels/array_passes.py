@@ -45,25 +45,26 @@ from hilbench.kernels.array_rows import (
     overstatement,
     take_estimate,
 )
-from hilbench.kernels.borrowing import borrowed
 from hilbench.kernels.cancellation import to_time
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import in_place
 from hilbench.kernels.lanes import WIDTH, Lanes, load_real, store
 from hilbench.kernels.symbols import step_back
+from hilbench.kernels.uncounted import in_place_helper
 
-_PROGRESS = 0.8  # a pass that leaves more of the doubt than this is the last
-_HARMLESS_ERROR = 1.5  # over the noise
+_PROGRESS = 0.85  # a pass that leaves more of the doubt than this is the last
+_HARMLESS_ERROR = 1.1  # over the noise
 # Sums of variances, over the constellation's margin. A symbol halfway between two points adds 1.
-_SETTLED, _SETTLED_SEGMENT = 1.0, 0.4
+_SETTLED = 0.25, 1.0  # of a frame, by its first width: the narrow pass leaves more needless doubt
+_SETTLED_SEGMENT = 0.4
 
 
-@helper
+@in_place_helper
 def _copy_lanes(source: np.ndarray, factor: Lanes, target: np.ndarray) -> None:
     for i in range(target.size // WIDTH):
         store(target, i, load_real(source, i) * factor)
 
 
-@helper
+@in_place_helper
 def _first_width(frame: int, heard: Heard, plan: Plan, designs: Designs) -> int:
     """Where more passes follow, the first need only decide well enough to teach the estimator."""
     for r in range(len(heard.designs)):
@@ -72,7 +73,7 @@ def _first_width(frame: int, heard: Heard, plan: Plan, designs: Designs) -> int:
     return NARROW
 
 
-@helper
+@in_place_helper
 def _is_known_well(
     frame: int, heard: Heard, plan: Plan, beliefs: Beliefs, antennas: Antennas
 ) -> bool:
@@ -83,7 +84,7 @@ def _is_known_well(
     return heard.exact or is_harmless
 
 
-@helper
+@in_place_helper
 def _to_time(frame: int, heard: Heard, plan: Plan, antennas: Antennas) -> None:
     tables = plan.transforms.uncentring, plan.transforms.inverse, antennas.work
     for r in range(len(antennas.designs)):
@@ -114,20 +115,17 @@ def array_passes(has_rails: bool) -> Callable[..., tuple[int, int]]:
         The first goes on from `beliefs.progress`. Returns (-1, -1), or a frame to go on with and
         the design whose components it needs.
         """
-        heard, plan, designs, known, found = borrowed((heard, plan, designs, known, found))
-        beliefs, antennas, estimator, work = borrowed((beliefs, antennas, estimator, work))
         progress, channel, cells = beliefs.progress, antennas.channel, plan.cells
         matched = work, beliefs.outputs, beliefs.gains
         yes = stop > first  # a literal would compile the callees a second time
         for frame in range(first, stop):
-            this = slice(frame, frame + 1)
+            this, width = slice(frame, frame + 1), _first_width(frame, heard, plan, designs)
             symbols, precisions = found.symbols[this], found.precisions[this]
             made = progress[PASSES] if frame == first else 0
             if made <= 1:
                 progress[PASSES], progress[DOUBT], progress[REFINED] = 1, np.inf, 0
                 take_estimate(frame, heard, antennas)
             if not made:
-                width = _first_width(frame, heard, plan, designs)
                 load_windowed(frame, width, heard, plan, designs, antennas)
                 filter_coloured(plan.windowed[width], channel, antennas.noises, *matched)
                 take_from_cells(cells, beliefs, yes, symbols, precisions)
@@ -140,7 +138,7 @@ def array_passes(has_rails: bool) -> Callable[..., tuple[int, int]]:
                 take_from_cells(cells, beliefs, yes, symbols, precisions)
             while progress[PASSES] <= passes:
                 doubt = believe(symbols, precisions, cells, beliefs)
-                is_gaining = _SETTLED * cells.margin < doubt < _PROGRESS * progress[DOUBT]
+                is_gaining = _SETTLED[width] * cells.margin < doubt < _PROGRESS * progress[DOUBT]
                 if not (is_gaining or len(beliefs.hints)):
                     break
                 if progress[PASSES] == 1:
@@ -178,4 +176,4 @@ def array_passes(has_rails: bool) -> Callable[..., tuple[int, int]]:
                 progress[PASSES], progress[DOUBT] = progress[PASSES] + 1, doubt
         return -1, -1
 
-    return kernel(receive)
+    return in_place(receive)

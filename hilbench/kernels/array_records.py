@@ -72,7 +72,7 @@ class Cells(NamedTuple):
 
     pilot_carriers: np.ndarray  # all that ever hold one
     pilots: np.ndarray  # (tx, carriers) in lanes
-    data_at_rest: np.ndarray  # the same: 1 where a cell holds data
+    data_at_rest: np.ndarray  # (1, tx × carriers) in lanes: 1 where a cell holds data
     alphabets: np.ndarray  # (carriers,)
     header: int  # its symbols, which come first
     header_parts: np.ndarray  # constellations as in `kernels.demapper`: whole, I alone, Q alone

@@ -15,9 +15,9 @@ from hilbench.kernels.array_records import (
     Heard,
     Plan,
 )
-from hilbench.kernels.jit import helper
 from hilbench.kernels.lane_fft import transform
 from hilbench.kernels.lanes import Lanes, larger, load, load_real, power, real, root, store
+from hilbench.kernels.uncounted import in_place_helper
 
 # These were fitted to simulations. A narrow first pass is only a start, and a symbol that it gets
 # wrong with confidence is hard to win back. So it overstates the estimate's error and the leakage.
@@ -25,7 +25,7 @@ _NARROW_ERROR, _NARROW_LEAKAGE = 2.0, 3.0
 _UNEXPLAINED = 1.2  # weighs what a block's remainder holds beyond the expected
 
 
-@helper
+@in_place_helper
 def _shape_rows(
     r: int, spreads: np.ndarray, scale: Lanes, rises: np.ndarray, share: float, channel: Channel
 ) -> None:
@@ -41,7 +41,7 @@ def _shape_rows(
             store(scales, k, scale * (1 / np.sqrt(1 + (rise - 1) * share)))
 
 
-@helper
+@in_place_helper
 def take_estimate(frame: int, heard: Heard, antennas: Antennas) -> None:
     """Start from the pilots' estimate."""
     channel, work, basis, ramp = antennas.channel, antennas.work[0], heard.basis, heard.ramps[frame]
@@ -55,7 +55,7 @@ def take_estimate(frame: int, heard: Heard, antennas: Antennas) -> None:
                 expand(weights, p, basis, ramp, work, channel.responses[r, t, p], work, work[:0])
 
 
-@helper
+@in_place_helper
 def load_windowed(
     frame: int, width: int, heard: Heard, plan: Plan, designs: Designs, antennas: Antennas
 ) -> None:
@@ -78,7 +78,7 @@ def load_windowed(
         _shape_rows(r, spreads, real(1.0), heard.rises[r], share, channel)
 
 
-@helper
+@in_place_helper
 def overstatement(frame: int, width: int, heard: Heard, antennas: Antennas) -> Lanes:
     """The factor by which `load_windowed` has raised each block's disturbance."""
     likely = stated = real(0.0)
@@ -90,7 +90,7 @@ def overstatement(frame: int, width: int, heard: Heard, antennas: Antennas) -> L
     return likely / stated
 
 
-@helper
+@in_place_helper
 def load_for_feedback(frame: int, heard: Heard, designs: Designs, antennas: Antennas) -> None:
     """The DFE's filter is that of the unwindowed band, and takes all disturbance as white."""
     for r, design in enumerate(antennas.designs):
@@ -101,7 +101,7 @@ def load_for_feedback(frame: int, heard: Heard, designs: Designs, antennas: Ante
         _shape_rows(r, spreads, scale, heard.rises[r], noise / (noise + error), antennas.channel)
 
 
-@helper
+@in_place_helper
 def load_cancelled(
     frame: int, heard: Heard, plan: Plan, designs: Designs, beliefs: Beliefs, antennas: Antennas
 ) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hilbench.kernels.jit import kernel
+from hilbench.kernels.jit import in_place
 from hilbench.kernels.unrolled import Complexes, Index, Reals, Value, unrolled
 from hilbench.kernels.unrolled_loops import Sum, counting, inverse_root
 
@@ -110,7 +110,7 @@ def _gram_tile(
     _put(matrix, pitch, i, j, _hermitian(sums.value) if on_diagonal else sums.value)
 
 
-@kernel
+@in_place
 def gram(
     vectors: np.ndarray,
     stride: int,
@@ -166,7 +166,7 @@ def _factor_tile(
 def cholesky(planes: int) -> Callable[..., None]:
     """The kernel for `REAL` or `COMPLEX` matrices."""
 
-    @kernel
+    @in_place
     def factor(matrix: np.ndarray, size: int, reach: int, vector: np.ndarray) -> None:
         """In place: M = L L^H becomes L, with its diagonal tiles inverted, and v becomes L^-1 v."""
         for j in range(0, size, 2):
@@ -213,7 +213,7 @@ def _invert_column(
 def inversion(planes: int) -> Callable[..., None]:
     """The kernel for `REAL` or `COMPLEX` matrices."""
 
-    @kernel
+    @in_place
     def invert(
         matrix: np.ndarray, size: int, reach: int, vector: np.ndarray, column: np.ndarray
     ) -> None:
@@ -258,7 +258,7 @@ def _match_columns(
     _put_pair(gains, j, [[energy.value + energy.value] for energy in energies])
 
 
-@kernel
+@in_place
 def match(
     vectors: np.ndarray,
     stride: int,
@@ -295,7 +295,7 @@ def _apply_pair(
     _put_pair(out, i, sums.value)
 
 
-@kernel
+@in_place
 def apply(
     vectors: np.ndarray,
     stride: int,

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.kernels.array_links import GROUP, combine_group
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import in_place
 from hilbench.kernels.lanes import WIDTH, imag, load, load_real, pair, real, store, total, unzip
 from hilbench.kernels.tile_band import REAL, cholesky, inversion
+from hilbench.kernels.uncounted import in_place_helper
 
 _factor, _invert = cholesky(REAL), inversion(REAL)
 
@@ -27,7 +28,7 @@ class Smoother(NamedTuple):
     work: np.ndarray  # (3, any) in lanes
 
 
-@kernel
+@in_place
 def design_smoother(
     components: np.ndarray, views: int, noises: np.ndarray, smoother: Smoother, errors: np.ndarray
 ) -> None:
@@ -67,7 +68,7 @@ def design_smoother(
     store(errors, 0, error)
 
 
-@helper
+@in_place_helper
 def _transpose(values: np.ndarray, spare: np.ndarray) -> None:
     """Exchange the lanes of 16 complex values with their order, in place."""
     half = WIDTH // 2
@@ -80,7 +81,7 @@ def _transpose(values: np.ndarray, spare: np.ndarray) -> None:
             store(new, i + half, pair(imag(reals), imag(imaginaries)))
 
 
-@kernel
+@in_place
 def smooth_link(
     components: np.ndarray,
     views: int,

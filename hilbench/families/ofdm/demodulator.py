@@ -45,7 +45,7 @@ class OfdmDemodulator(Demodulator):
                 "and layout=adaptive moves them. Use turbo or w-ble."
             )
         self._is_array = antennas * layout.senders > 1
-        capacity = max(_CARRIERS_AT_ONCE // (layout.carriers * antennas), 1)
+        capacity = max(_CARRIERS_AT_ONCE // layout.carriers, 1)
         self._fronts = [Front(layout, capacity, options.cleaning) for _ in range(antennas)]
         self._front = self._fronts[0]
         self._fused = {

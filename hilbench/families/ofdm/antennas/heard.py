@@ -1,5 +1,7 @@
 """The antennas' own estimates of some frames, gathered for `kernels.array_passes`."""
 
+import functools
+
 import numpy as np
 
 from hilbench.dsp.comb import BLOCKS, CombLayout
@@ -17,12 +19,14 @@ _GOOD_NOISE = 10.0  # over the best antenna's: only such antennas shape the desi
 _DOPPLER_TRIM = 0.95  # a `TimeModel` has room for a rougher estimate than all the links give
 _ERROR_MARGIN = 1.6  # times a block's error beyond the best block's, for a model that is not right
 
+_conditions_of = functools.lru_cache(maxsize=8)(Conditions)
+
 
 class Gatherer:
     """`by_block` is for a turbo receiver, which allows for the estimate's error in each block."""
 
     def __init__(self, layout: CombLayout, by_block: bool) -> None:
-        self._layout, self._conditions = layout, Conditions(layout)
+        self._layout, self._conditions = layout, _conditions_of(layout)
         self._by_block = by_block and layout.senders > 1
         self._modes = np.zeros(0)
 

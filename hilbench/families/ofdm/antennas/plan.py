@@ -37,10 +37,11 @@ def make_plan(
     options: ReceiverOptions,
 ) -> Plan:
     """`widths` are the half-widths of the wide band and of the narrow one."""
-    layout, rx, n = waveform.layout, waveform.params.rx_antennas, waveform.layout.carriers
+    layout, rx = waveform.layout, waveform.params.rx_antennas
     (wide, narrow), is_short = widths, options.iterations <= _FEW_PASSES
-    # A decoder takes the first pass at its word, and often needs no other.
-    may_narrow = spec.iterative and narrow < wide and not is_short and options.code is None
+    # A decoder takes the first pass at its word. With one sender, so nearly does the last pass.
+    is_a_start = spec.iterative and not is_short and options.code is None and layout.senders > 1
+    may_narrow = is_a_start and narrow < wide
     return Plan(
         feeds_back=spec.feedback,
         is_short=is_short,
@@ -49,14 +50,19 @@ def make_plan(
         windowed=(_segments(layout, wide, rx, wide == 0), _segments(layout, narrow, rx, True)),
         plain=_segments(layout, wide, rx, True),
         cells=_cells(waveform, table, beliefs),
-        transforms=Transforms(
-            forward=tuple(centred_plan(n)),
-            inverse=tuple(mirrored_plan(n)),
-            uncentring=uncentring(n),
-            used=np.flatnonzero(carrier_energies(layout)) + n // 2 - layout.edge,
-            width=2 * layout.edge + 1,
-        ),
+        transforms=transforms_of(layout),
         noise_edges=NOISE_EDGES,
+    )
+
+
+def transforms_of(layout: CombLayout) -> Transforms:
+    n = layout.carriers
+    return Transforms(
+        forward=tuple(centred_plan(n)),
+        inverse=tuple(mirrored_plan(n)),
+        uncentring=uncentring(n),
+        used=np.flatnonzero(carrier_energies(layout)) + n // 2 - layout.edge,
+        width=2 * layout.edge + 1,
     )
 
 
@@ -116,10 +122,16 @@ def _segments(layout: CombLayout, q: int, rx: int, is_parted: bool) -> Segments:
 def _cells(waveform: OfdmWaveform, table: SymbolTable, beliefs: Beliefs) -> Cells:
     layout, rows = waveform.layout, waveform.layout.carriers + 1
     pilots = layout.by_block(layout.pilot_carriers)
+    data = on_rows(rows, layout.data_carriers, np.ones(1))
+    poses = comb_poses(layout, beliefs.outputs, beliefs.gains, beliefs.priors)
+    # The table counts rows across the antennas, as those of one frame.
+    outputs, gains, priors = (
+        x.reshape(1, -1, *x.shape[2:]) for x in (poses.outputs, poses.gains, poses.priors)
+    )
     return Cells(
         pilot_carriers=np.unique(pilots) + rows // 2,
         pilots=pilots_on_rows(waveform, rows, pilots),
-        data_at_rest=on_rows(rows, layout.data_carriers, np.ones(1)).repeat(layout.senders, axis=0),
+        data_at_rest=np.tile(data, (1, layout.senders, 1)),
         alphabets=alphabets_on_rows(waveform, rows),
         header=table.header,
         header_parts=_with_rails(constellation("qpsk").parts),
@@ -127,7 +139,7 @@ def _cells(waveform: OfdmWaveform, table: SymbolTable, beliefs: Beliefs) -> Cell
         is_qpsk=waveform.constellation.alphabet == QPSK,
         margin=waveform.constellation.margin,
         table=table.table,
-        poses=comb_poses(layout, beliefs.outputs, beliefs.gains, beliefs.priors),
+        poses=poses._replace(outputs=outputs, gains=gains, priors=priors),
     )
 
 
