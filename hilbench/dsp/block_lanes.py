@@ -4,12 +4,11 @@ An array is (..., groups, entries, [2,] WIDTH), and block b is in lane b // grou
 b % groups. So from one group to the next, each lane's channel moves by only one block.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.lanes import empty_reals, zero_reals
+from hilbench.dsp.lanes import empty_reals
 from hilbench.dsp.stages import SoftSymbols
 from hilbench.kernels.lanes import WIDTH
 
@@ -27,32 +26,6 @@ class BlockSymbols(NamedTuple):
         means = np.ascontiguousarray(found.means, complex).view(float).clip(-most, most)
         variances = np.broadcast_to(np.minimum(found.variances, most), found.means.shape)
         return cls(blocks_to_lanes(means.view(complex)), blocks_to_lanes(variances))
-
-
-class Scratch:
-    """Arrays that are kept from call to call, since fresh pages cost more than filling them."""
-
-    def __init__(self) -> None:
-        self._kept: dict[object, np.ndarray] = {}
-
-    def reals(self, name: object, *shape: int) -> np.ndarray:
-        """(*shape, WIDTH), which the next call with this name takes back. At first it is zero."""
-        count = math.prod(shape)
-        if name not in self._kept or len(self._kept[name]) < count:
-            self._kept[name] = zero_reals(count + count // 8)  # batches differ by a few frames
-        return self._kept[name][:count].reshape(*shape, WIDTH)
-
-    def complexes(self, name: object, *shape: int) -> np.ndarray:
-        return self.reals(name, *shape, 2)
-
-    def rows(self, name: object, *shape: int) -> np.ndarray:
-        """Plain complex64, whose last axis is a multiple of WIDTH."""
-        lanes = self.complexes(name, math.prod(shape) // WIDTH)
-        return lanes.reshape(-1).view(np.complex64).reshape(shape)
-
-    def symbols(self, name: object, *shape: int) -> BlockSymbols:
-        means, variances = self.complexes((name, 0), *shape), self.reals((name, 1), *shape)
-        return BlockSymbols(means, variances)
 
 
 def group_count(count: int) -> int:

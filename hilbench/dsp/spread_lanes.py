@@ -15,7 +15,7 @@ from hilbench.dsp.demapper import NO_HINTS
 from hilbench.dsp.lane_spectra import blocks_to_lanes
 from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes, zero_reals
 from hilbench.dsp.maths.fourier import dft, idft
-from hilbench.dsp.reused import reused
+from hilbench.dsp.scratch import Scratch
 from hilbench.dsp.spread_plan import SpreadPlan
 from hilbench.dsp.spreading import Spreading
 from hilbench.dsp.stages import SoftSymbols
@@ -50,9 +50,9 @@ class LanePlan:
         self._hint_places = (first_bits[:, None] + WIDTH * np.arange(bits)).ravel()
 
     def room_for(self, frames: int) -> tuple[Found, Beliefs]:
-        """In `reused` memory."""
-        symbols = reused("spread symbols", (frames, self._count, 2, WIDTH))
-        cells = reused("spread cells", (frames, self._plan.size, 2, WIDTH))
+        """In the thread's `Scratch`."""
+        symbols = Scratch.of_thread().complexes("spread symbols", frames, self._count)
+        cells = Scratch.of_thread().complexes("spread cells", frames, self._plan.size)
         return Found(symbols, empty_reals(frames)), Beliefs(cells, zero_reals(frames))
 
     def respread(
@@ -77,7 +77,7 @@ class LanePlan:
         ]
 
     def header_and_payload(self, found: Found) -> tuple[SoftSymbols, SoftSymbols]:
-        """Each as plain (frames, symbols), in `reused` memory."""
+        """Each as plain (frames, symbols), in the thread's `Scratch`."""
         header, payload = self._places
         return _gathered(found, header, "header"), _gathered(found, payload, "payload")
 
@@ -85,8 +85,8 @@ class LanePlan:
 def _gathered(found: Found, places: np.ndarray, part: str) -> SoftSymbols:
     shape = len(found.symbols), len(places)
     plain = SoftSymbols(
-        means=reused(f"spread {part} means", shape, np.complex64),
-        variances=reused(f"spread {part} variances", shape),
+        means=Scratch.of_thread().rows(f"spread {part} means", *shape),
+        variances=Scratch.of_thread().rows(f"spread {part} variances", *shape, dtype=np.float32),
     )
     kernels.gather_symbols(found, places, *plain)
     return plain

@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hilbench.config.link import link_parts
-from hilbench.dsp.block_lanes import Scratch, blocks_from_lanes, blocks_to_lanes
+from hilbench.dsp.block_lanes import blocks_from_lanes, blocks_to_lanes
 from hilbench.dsp.equalizers.precoded_lanes import PaddedEqualizer
 from hilbench.dsp.estimators.subspace import blind_taps, blind_taps_in_lanes
 from hilbench.dsp.estimators.training_blocks import TrainingEstimator
 from hilbench.dsp.modulation import constellation
+from hilbench.dsp.scratch import Scratch
 from hilbench.families.framed.cutting import each_frame, guard_energies
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.sc_fdma import front as sc_fdma

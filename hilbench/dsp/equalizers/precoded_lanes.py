@@ -5,9 +5,10 @@ Each block is matched to its own taps, and a filter is designed again as soon as
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import BlockSymbols, Scratch
+from hilbench.dsp.block_lanes import BlockSymbols
 from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.dsp.scratch import Scratch
 from hilbench.kernels.padded_equalizer import Precoder, equalize_padded
 
 _WORST_CONDITION = 10.0  # single precision must hold its square, times the channel's

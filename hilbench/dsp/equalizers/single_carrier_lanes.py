@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import BlockSymbols, Scratch
+from hilbench.dsp.block_lanes import BlockSymbols
 from hilbench.dsp.demapper import NO_HINTS
 from hilbench.dsp.modulation import Constellation
 from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.dsp.scratch import Scratch
 from hilbench.kernels.mixed_fft import dft_plan
 from hilbench.kernels.single_carrier import cancel_blocks, combine_antennas, equalize_blocks
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hilbench.core.errors import ConfigError
-from hilbench.dsp.block_lanes import Scratch, blocks_from_lanes
+from hilbench.dsp.block_lanes import blocks_from_lanes
+from hilbench.dsp.scratch import Scratch
 from hilbench.kernels.subspace import blind_rows
 
 _SPARE_BLOCKS = 1  # beyond the fewest that leave a direction free

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import BlockSymbols, Scratch, blocks_from_lanes, blocks_to_lanes
+from hilbench.dsp.block_lanes import BlockSymbols, blocks_from_lanes, blocks_to_lanes
 from hilbench.dsp.equalizers.receive_design import one_tap_leakage
 from hilbench.dsp.equalizers.single_carrier_lanes import SingleCarrierEqualizer
 from hilbench.dsp.estimators.conditions import Levels
 from hilbench.dsp.estimators.frame_faults import leakage_faults
 from hilbench.dsp.estimators.training_blocks import TrainingEstimator
 from hilbench.dsp.receivers import ReceiverSpec
+from hilbench.dsp.scratch import Scratch
 from hilbench.dsp.stages import ChannelEstimate, Spectra, lead_ramp
 from hilbench.dsp.survey import AS_DESIGNED, Survey
 from hilbench.dsp.training_noise import trusted_noise

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import Scratch, padded
+from hilbench.dsp.block_lanes import padded
 from hilbench.dsp.estimators.training_blocks import TrainingEstimator
+from hilbench.dsp.scratch import Scratch
 from hilbench.families.framed.cutting import check_reach, first_windows, guard_carriers
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.sc_fdma.leakage import fit_leakage

@@ -9,7 +9,7 @@ from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs
 from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.maths.windows import window_taps
-from hilbench.dsp.reused import reused
+from hilbench.dsp.scratch import Scratch
 from hilbench.dsp.training_noise import TrainingNoise
 from hilbench.families.framed.cutting import guard_carriers
 from hilbench.families.framed.demodulator import Marks
@@ -54,14 +54,14 @@ class Front:
         return alike_runs(self._windows(marks).leads, marks.surveys, longest)
 
     def __call__(self, samples: np.ndarray, marks: Marks) -> LaneMetered:
-        """The frames must be one of `runs`. Their values are in `reused` memory."""
+        """The frames must be one of `runs`. Their values are in the thread's `Scratch`."""
         layout, windows, shape = self._layout, self._windows(marks), marks.dcs.shape
         if not len(samples) == shape[1] == self._antennas:
             raise ValueError(f"The samples do not fit rx_antennas = {self._antennas}.")
         length = BLOCKS * layout.block_samples - layout.prefix
         if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
             raise ValueError("A frame reaches beyond the samples.")
-        values = reused("spread spectra", (*shape, layout.carriers, 2, BLOCKS))
+        values = Scratch.of_thread().complexes("spread spectra", *shape, layout.carriers)
         energies = np.empty((*shape, 2))
         ramps = np.empty((len(values), layout.carriers), np.complex64)
         cut_frames(samples, windows, self._cutting, self._work, values, ramps, energies)

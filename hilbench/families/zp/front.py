@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import Scratch, blocks_to_lanes, group_count
+from hilbench.dsp.block_lanes import blocks_to_lanes, group_count
+from hilbench.dsp.scratch import Scratch
 from hilbench.families.framed.cutting import check_reach, guard_carriers
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.zp.waveform import OVERSAMPLING, PULSE_REACH, ZpWaveform, pulse

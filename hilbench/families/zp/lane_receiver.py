@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from hilbench.dsp.block_lanes import (
-    BlockSymbols,
-    Scratch,
-    blocks_to_lanes,
-    lane_places,
-)
+from hilbench.dsp.block_lanes import BlockSymbols, blocks_to_lanes, lane_places
 from hilbench.dsp.equalizers.precoded_lanes import PaddedEqualizer
 from hilbench.dsp.estimators.padded_blocks import drift_functions
 from hilbench.dsp.estimators.subspace import blind_taps_in_lanes
 from hilbench.dsp.lanes import to_lanes
 from hilbench.dsp.receivers import RECEIVERS, ReceiverSpec
+from hilbench.dsp.scratch import Scratch
 from hilbench.families.base import ReceiverOptions
 from hilbench.families.zp.block_receiver import DRIFT_TERMS, BlockReceiver, Estimated
 from hilbench.families.zp.waveform import ZpWaveform
