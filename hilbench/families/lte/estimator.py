@@ -64,8 +64,11 @@ def strong_taps(looks: Looks, ports: list[Port]) -> np.ndarray:
     return np.moveaxis(taps[..., powers >= _STRONG * powers.max()], 2, 0)
 
 
-def alignment(looks: Looks, ports: list[Port]) -> Alignment:
-    """A pilot's neighbours in the next look lie three carriers above it and three below."""
+def alignment(looks: Looks, ports: list[Port], taps: np.ndarray) -> Alignment:
+    """A pilot's neighbours in the next look lie three carriers above it and three below.
+
+    `taps` are the `strong_taps` of these looks.
+    """
     above = below = np.zeros(len(looks.broadcast), complex)
     for port, gains in zip(ports[:2], looks.gains, strict=False):
         level = np.einsum("flk,flk->fl", gains[:, 1:], gains[:, :-1].conj())
@@ -74,7 +77,6 @@ def alignment(looks: Looks, ports: list[Port]) -> Alignment:
         to_upper = port.combs[1:] == 1
         above = above + np.where(to_upper, level, rising).sum(axis=1)
         below = below + np.where(to_upper, falling, level).sum(axis=1)
-    taps = strong_taps(looks, ports)
     turns = np.sum(taps[..., 1:] * taps[..., :-1].conj(), axis=(0, 2), dtype=complex)
     powers = np.mean([np.mean(abs(g) ** 2, axis=2) for g in looks.gains[:2]], axis=0, dtype=float)
     # As if all of that were noise, which the 12 taps would share.
@@ -98,9 +100,11 @@ def levels(looks: Looks, ports: list[Port]) -> Levels:
     return Levels(signal=power - noise, noise=noise)
 
 
-def motion(looks: Looks, pilots: Pilots, pattern: Pattern, noise: float) -> Motion | None:
-    """None unless 40 ms were seen without a break."""
-    port, taps = pilots.ports[0], strong_taps(looks, pilots.ports)
+def motion(
+    looks: Looks, taps: np.ndarray, pilots: Pilots, pattern: Pattern, noise: float
+) -> Motion | None:
+    """From the looks' `strong_taps`. None unless 40 ms were seen without a break."""
+    port = pilots.ports[0]
     each = len(port.symbols) // 2  # looks in half a frame
     whole = (looks.seen[0] == port.sent[pattern]).reshape(-1, each).all(axis=1)
     firsts = np.flatnonzero(np.convolve(whole, np.ones(_SEGMENT))[_SEGMENT - 1 :] == _SEGMENT)

@@ -81,9 +81,14 @@ class Looks(NamedTuple):
         return np.concatenate([gains[:, rows][seen[:, rows]] for rows, gains, seen in each])
 
     def only(self, ports: list[Port], pattern: Pattern, frames: np.ndarray) -> "Looks":
-        """Without the looks that the pattern lacks, and those outside the chosen frames."""
+        """Without the looks that the pattern lacks, and those outside the chosen frames.
+
+        It is the same object if that takes none away.
+        """
         kept = zip(self.seen, ports, strict=False)
         seen = [seen & port.sent[pattern] & frames[:, None] for seen, port in kept]
+        if all(map(np.array_equal, seen, self.seen)):
+            return self
         gains = [gains * mask[..., None] for gains, mask in zip(self.gains, seen, strict=True)]
         return Looks(gains, seen, self.broadcast)
 

@@ -58,9 +58,10 @@ class CellTracker:
         self._advance(self._frames_before(first))
         if not (frames := self._frames_due(held, stop)):
             return False
+        ports = self._pilots.ports
         for _ in range(2):
             looks = self._pilots.look(held, self._clock, frames, 2)
-            aligned = estimator.alignment(looks, self._pilots.ports)
+            aligned = estimator.alignment(looks, ports, estimator.strong_taps(looks, ports))
             # In noise, each frame's square is exponential with a mean of 1.
             if np.sum(aligned.presence**2) < frames + 3 * math.sqrt(frames) + 4:
                 return False
@@ -71,10 +72,10 @@ class CellTracker:
         """Try each number of ports on the same frames. False unless one gives a MIB."""
         if not (frames := self._frames_due(held, stop)):
             return False
-        looks, ports = self._look(held, frames, max(PORTS)), self._pilots.ports
-        heard = estimator.alignment(looks, ports).presence > _FRAME_HEARD
-        looks = looks.only(ports, self._pattern, heard)
-        _, _, self._doppler_hz, estimate = self._measure(looks)
+        looks, taps = self._look(held, frames, max(PORTS))
+        heard = estimator.alignment(looks, self._pilots.ports, taps).presence > _FRAME_HEARD
+        looks, taps = self._only(looks, taps, heard)
+        _, _, self._doppler_hz, estimate = self._measure(looks, taps)
         for count in PORTS:
             if mib := _first_of(self._broadcast.decode(looks.broadcast, estimate.broadcast, count)):
                 self._mib = mib
@@ -104,26 +105,29 @@ class CellTracker:
     def _pattern(self) -> Pattern:
         return "tdd" if self._framing.duplex == "tdd" else "unicast" if self._mbsfn.found else "all"
 
-    def _look(self, held: Held, frames: int, ports: int) -> Looks:
-        """Without any subframes that may be MBSFN, once some have been seen."""
+    def _look(self, held: Held, frames: int, ports: int) -> tuple[Looks, np.ndarray]:
+        """With their strong taps. Once MBSFN has been seen, without subframes that may be it."""
         looks = self._pilots.look(held, self._clock, frames, ports)
+        taps = estimator.strong_taps(looks, self._pilots.ports)
         if self._framing.duplex == "tdd":
-            return looks
-        self._mbsfn.add(estimator.strong_taps(looks, self._pilots.ports), looks.seen[0])
-        if self._mbsfn.found:
-            return looks.only(self._pilots.ports, "unicast", np.ones(frames, bool))
-        return looks
+            return looks, taps
+        self._mbsfn.add(taps, looks.seen[0])
+        return self._only(looks, taps, np.ones(frames, bool))
+
+    def _only(self, looks: Looks, taps: np.ndarray, frames: np.ndarray) -> tuple[Looks, np.ndarray]:
+        """The pattern's looks in the chosen frames, and their strong taps. Mostly that is all."""
+        kept = looks.only(self._pilots.ports, self._pattern, frames)
+        return kept, taps if kept is looks else estimator.strong_taps(kept, self._pilots.ports)
 
     def _listen(self, held: Held, frames: int) -> Passage | None:
         assert self._mib
-        ports = self._pilots.ports
-        looks = self._look(held, frames, self._mib.ports)
-        aligned = estimator.alignment(looks, ports)
+        looks, taps = self._look(held, frames, self._mib.ports)
+        aligned = estimator.alignment(looks, self._pilots.ports, taps)
         heard = aligned.presence > _FRAME_HEARD
         if not heard.any():
             return None
-        looks = looks.only(ports, self._pattern, heard)
-        levels, motion, doppler_hz, estimate = self._measure(looks)
+        looks, taps = self._only(looks, taps, heard)
+        levels, motion, doppler_hz, estimate = self._measure(looks, taps)
         mibs = self._broadcast.decode(looks.broadcast, estimate.broadcast, self._mib.ports)
         if not any(mibs) and aligned.presence.mean() < _CELL_HEARD:
             return None
@@ -152,9 +156,11 @@ class CellTracker:
             estimate=estimate,
         )
 
-    def _measure(self, looks: Looks) -> tuple[Levels, Motion | None, float, Estimate]:
+    def _measure(
+        self, looks: Looks, taps: np.ndarray
+    ) -> tuple[Levels, Motion | None, float, Estimate]:
         levels = estimator.levels(looks, self._pilots.ports)
-        motion = estimator.motion(looks, self._pilots, self._pattern, levels.noise)
+        motion = estimator.motion(looks, taps, self._pilots, self._pattern, levels.noise)
         reach = motion.fit.doppler_hz + abs(motion.fit.centre_hz) if motion else self._doppler_hz
         estimate = estimator.estimate(
             looks, self._pilots, self._pattern, levels, reach, self._profile
