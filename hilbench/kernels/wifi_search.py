@@ -31,6 +31,7 @@ _NEARBY = (_ACCEPTED_LAGS - LOOK_BACK) // STEP  # windows, of which the best giv
 
 MIN_REPETITION = 0.4  # a correlation coefficient: about 0.1 for noise, and 0.5 at an SNR of 0 dB
 _MIN_MATCH = 0.4  # the share of energy that the sequence explains: at most 0.3 for a tone
+_SURE_MATCH = 0.85  # an offset that is wrong by whole carriers gives up to 0.65, with echoes
 WHOLE_CARRIERS = 2  # of offset, that are searched on each side
 # Of the windows that hold every path, this prefers the one with room on both sides.
 _PATH_WEIGHTS = (1 - 0.15 * ((np.arange(PREFIX + 1) - 6) / 10) ** 2).astype(np.float32)
@@ -142,6 +143,19 @@ def _likeness(long_field: np.ndarray) -> complex:
     return product * (1 / (math.sqrt(early_energy * late_energy) + 1e-100))
 
 
+@helper
+def _best_match(captured: np.ndarray, energy: np.ndarray) -> tuple[np.float32, int, int]:
+    """The largest share of the energy at any antenna, with its template and its lag."""
+    best, whole, rough = np.float32(0), 0, 0
+    for antenna in range(len(captured)):
+        for shift in range(captured.shape[1]):
+            for lag in range(_LAGS):
+                if captured[antenna, shift, lag] > best * energy[antenna, lag]:
+                    best = captured[antenna, shift, lag] / energy[antenna, lag]
+                    whole, rough = shift, lag
+    return best, whole, rough
+
+
 @kernel
 def confirm(samples: np.ndarray, window: int, templates: np.ndarray) -> tuple[int, float]:
     """Look for a preamble around a window that repeats.
@@ -157,16 +171,15 @@ def confirm(samples: np.ndarray, window: int, templates: np.ndarray) -> tuple[in
     turns = math.atan2(strongest.imag, strongest.real) / (2 * math.pi * FFT)
 
     start, antennas = window - LOOK_BACK, len(samples)
-    captured = np.empty((antennas, len(templates), _LAGS), np.float32)
     energy = np.empty((antennas, _LAGS), np.float32)
-    best, whole, rough = np.float32(0), 0, 0
-    for antenna in range(antennas):
-        capture(samples[antenna, start:], turns, templates, captured[antenna], energy[antenna])
-        for shift in range(len(templates)):
-            for lag in range(_LAGS):
-                if captured[antenna, shift, lag] > best * energy[antenna, lag]:
-                    best = captured[antenna, shift, lag] / energy[antenna, lag]
-                    whole, rough = shift, lag
+    for side in (0, WHOLE_CARRIERS):  # most frames lie within half a carrier
+        tried = templates[WHOLE_CARRIERS - side : WHOLE_CARRIERS + side + 1]
+        captured = np.empty((antennas, len(tried), _LAGS), np.float32)
+        for antenna in range(antennas):
+            capture(samples[antenna, start:], turns, tried, captured[antenna], energy[antenna])
+        best, whole, rough = _best_match(captured, energy)
+        if best > _SURE_MATCH:
+            break
     if best < _MIN_MATCH or rough >= _ACCEPTED_LAGS:
         return -1, 0.0
     most, at = -1.0, 0
@@ -187,4 +200,4 @@ def confirm(samples: np.ndarray, window: int, templates: np.ndarray) -> tuple[in
         return -1, 0.0  # a single training symbol, as inside an 802.11n frame
     product *= turn(-turns * FFT)
     rest = math.atan2(product.imag, product.real) / (2 * math.pi)
-    return at, turns + (whole - WHOLE_CARRIERS + rest) / FFT
+    return at, turns + (whole - side + rest) / FFT

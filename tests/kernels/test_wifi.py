@@ -56,6 +56,16 @@ def test_capture(samples):
         close(found, np.correlate(paths, wifi_search._PATH_WEIGHTS)[:496])
 
 
+def test_only_the_right_whole_carrier_gives_a_sure_match():
+    rng, wave, shares = np.random.default_rng(0), frame(bytes(99), 54), []
+    captured, energy = np.empty((5, 496), np.float32), np.empty(496, np.float32)
+    for _ in range(300):
+        span = np.convolve(wave, complex_normal(rng, rng.integers(1, 17)))[:640].astype("F")
+        wifi_search.capture(span, 0.0, tables.templates(), captured, energy)
+        shares.append((captured / energy).max(axis=1))
+    assert np.delete(shares, 2, axis=1).max() < wifi_search._SURE_MATCH < np.median(shares, 0)[2]
+
+
 def test_training_and_spectra(samples):
     (dcs, scales, channel), snr, spectra = trained(samples)
     design = tables.design()
