@@ -4,8 +4,12 @@ Carriers are counted from the lowest in use. A system has 2q empty rows at each 
 row inside them is the carrier `first`, which may lie below 0.
 """
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
+from hilbench.kernels.band_mmse import band_mmse
 from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import (
     larger,
@@ -92,3 +96,39 @@ def collect_segment(
         store(precisions, i, real(1.0) / larger(inverse - load_real(variances, i), _LEAST_VARIANCE))
         errors += power(x) * inverse * load_real(pilots, i)
     store(misfit, 0, errors)
+
+
+@functools.cache
+def segment_equalizer(q: int) -> Callable[..., None]:
+    """One kernel fills, filters and collects every stretch, so that no worker waits for Python.
+
+    Its `heard` are the spectra and gains, its `beliefs` the means, variances and pilots, and its
+    `found` the symbols, precisions and misfit. `system` is a `BandSystem`'s arrays.
+    """
+    filter_groups = band_mmse(q)
+
+    @kernel
+    def equalize_segments(
+        length: int,
+        overlap: int,
+        lowest: int,
+        heard: tuple[np.ndarray, ...],
+        beliefs: tuple[np.ndarray, ...],
+        spreads: np.ndarray,
+        cancels: bool,
+        system: tuple[np.ndarray, ...],
+        found: tuple[np.ndarray, ...],
+    ) -> None:
+        (spectra, gains), (means, variances, pilots) = heard, beliefs
+        symbols, precisions, misfit = found
+        band, residual, prior = system[0][0], system[1][0], system[2][0]
+        output, gain = system[5][0, 2 * q + overlap :], system[6][0, 2 * q + overlap :]
+        for first in range(0, len(means), length):
+            known = means, variances, spreads, cancels
+            fill_segment(first - overlap, lowest, spectra, gains, *known, band, residual, prior)
+            filter_groups(len(system[0]), *system)
+            own = slice(first, first + length)
+            cells = means[own], variances[own], pilots[own]
+            collect_segment(output, gain, *cells, symbols[own], precisions[own], misfit)
+
+    return equalize_segments

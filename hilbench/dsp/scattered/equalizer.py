@@ -15,7 +15,7 @@ from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.scattered.lattice import Cells, Lattice
 from hilbench.dsp.scattered.smoother import FUNCTIONS
 from hilbench.dsp.scattered.stream import Batch
-from hilbench.kernels.band_segments import collect_segment, fill_segment
+from hilbench.kernels.band_segments import segment_equalizer
 
 _STRETCH = 427  # carriers: so many keep a system in the cache
 _OVERLAP = 16  # for each carrier of the band's half-width: rows that a stretch hears on each side
@@ -44,8 +44,8 @@ class Equalizer:
         beyond = stretches * self._length - lattice.carriers + q  # rows past the band's top
         self._overlap = min(_OVERLAP * q, lattice.fft - lattice.used.stop - beyond)
         self._system = system = BandSystem(1, self._length + 2 * self._overlap, q)
-        self._inside = system.pad + self._overlap
-        system.wanted[self._inside : self._inside + self._length] = True
+        inside = system.pad + self._overlap
+        system.wanted[inside : inside + self._length] = True
         self.symbols = zero_complexes(lattice.carriers)
         self.precisions = zero_reals(lattice.carriers)
 
@@ -73,17 +73,17 @@ class Equalizer:
         system.noise[0, 0, 0] += leakage + LEAST_LOADING * batch.power
 
         misfit = zero_reals()
-        heard = (batch.spectra if residual is None else residual), batch.channel.gains
-        lowest = lattice.used.start
-        known = beliefs.means, beliefs.variances, design.spreads, residual is None
-        inputs = system.band[0], system.residual[0], system.prior[0]
-        outputs = system.output[0, self._inside :], system.gain[0, self._inside :]
-        for first in range(0, lattice.carriers, self._length):
-            own = slice(first, first + self._length)
-            fill_segment(first - self._overlap, lowest, heard[0], heard[1], *known, *inputs)
-            system.filter(1)
-            cells = beliefs.means[own], beliefs.variances[own], beliefs.is_pilot[own]
-            collect_segment(*outputs, *cells, self.symbols[own], self.precisions[own], misfit)
+        segment_equalizer(self._q)(
+            self._length,
+            self._overlap,
+            lattice.used.start,
+            (batch.spectra if residual is None else residual, batch.channel.gains),
+            (beliefs.means, beliefs.variances, beliefs.is_pilot),
+            design.spreads,
+            residual is None,
+            system.arrays,
+            (self.symbols, self.precisions, misfit),
+        )
         return misfit / lattice.block_pilots
 
 

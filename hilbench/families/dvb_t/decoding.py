@@ -7,12 +7,14 @@ waits for its turn with them.
 import functools
 import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.scattered.sounding import signal_power
 from hilbench.families.base import ReceiverOptions
 from hilbench.families.dvb_t.chain import Chain
@@ -62,15 +64,18 @@ class Decoding:
         self.chains: list[Chain] = []
         self._heard: Heard | None = None
         self._index = 0  # of its first symbol
+        self._spare_spectra: deque[np.ndarray] = deque()  # fresh memory costs more than the copy
         self._last_turn_ends = threading.Event()
         self._last_turn_ends.set()
 
     def receive(self, heard: Heard, placed: Placed, draw: bool) -> Result:
-        kept, turn = Kept.of(heard) if self.workers.backlog else None, self._next_turn()
+        kept, turn = self._keep(heard) if self.workers.backlog else None, self._next_turn()
 
         def work(detectors: Detectors) -> Decoded:
             with turn.ending():
                 llrs, view = detectors(heard, kept, draw)
+                if kept:
+                    self._spare_spectra.append(kept.spectra)
                 turn.begins.wait()
                 return self._decoded(self._decode(heard, placed, llrs))._replace(view=view)
 
@@ -93,6 +98,13 @@ class Decoding:
                 return self._decoded(self._as_frames(packets) if packets else [])
 
         return self._start(work)
+
+    def _keep(self, heard: Heard) -> Kept:
+        spectra = self._spare_spectra.pop() if self._spare_spectra else None
+        if spectra is None or spectra.shape != heard.batch.spectra.shape:
+            spectra = zero_complexes(heard.stream.lattice.fft)
+        spectra[:] = heard.batch.spectra
+        return Kept(spectra, heard.batch.channel.estimate)
 
     def _next_turn(self) -> _Turn:
         turn = _Turn(self._last_turn_ends, threading.Event())

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.dsp.lanes import zero_complexes
 from hilbench.dsp.scattered.channel import BatchChannel, Estimate
 from hilbench.dsp.scattered.detector import Detector
 from hilbench.dsp.scattered.stream import Batch
@@ -25,12 +24,6 @@ class Kept(NamedTuple):
 
     spectra: np.ndarray
     estimate: Estimate
-
-    @classmethod
-    def of(cls, heard: Heard) -> "Kept":
-        spectra = zero_complexes(heard.stream.lattice.fft)
-        spectra[:] = heard.batch.spectra
-        return cls(spectra, heard.batch.channel.estimate)
 
 
 class Detected(NamedTuple):
