@@ -33,7 +33,7 @@ def _soften(
 def believe(symbols: np.ndarray, precisions: np.ndarray, cells: Cells, beliefs: Beliefs) -> float:
     """Fill the symbols' means and variances. Gives the sum of the variances."""
     means, variances, doubt = beliefs.symbol_means, beliefs.symbol_variances, real(0.0)
-    if cells.is_qpsk and not len(beliefs.hints):  # the closed form takes a third of the time
+    if cells.is_qpsk and not len(beliefs.hints):  # the closed form is quicker
         for s in range(symbols.shape[1]):
             mean, variance = soft_symbol(load(symbols, s), load_real(precisions, s), QPSK)
             store(means, s, mean)

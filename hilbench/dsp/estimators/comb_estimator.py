@@ -11,8 +11,9 @@ from hilbench.dsp.estimators.frequency_model import FrequencyModel
 from hilbench.dsp.estimators.likelihood import FAST_DESIGNS, likeliest_design
 from hilbench.dsp.estimators.time_model import MAX_FUNCTIONS
 from hilbench.dsp.estimators.wiener import MAX_COMPONENTS, pilot_components, wiener_design
-from hilbench.dsp.lanes import zero_complexes
+from hilbench.dsp.lanes import to_lanes, zero_complexes
 from hilbench.kernels.basis_expansion import mix, smooth
+from hilbench.kernels.block_turns import turn_blocks
 
 
 class PilotViews(NamedTuple):
@@ -48,8 +49,7 @@ class CombEstimator:
             lambda modes: zero_complexes(layout.senders, capacity, modes, MAX_FUNCTIONS)
         )
         # Antenna t of a group turns its pilots by t / rotating of a circle from block to block.
-        step = 2 * np.pi * np.arange(BLOCKS) / layout.rotating
-        self._cos, self._sin = np.cos(step).astype(np.float32), np.sin(step).astype(np.float32)
+        self._turn_back = to_lanes(np.exp(-2j * np.pi * np.arange(BLOCKS) / layout.rotating))
         self._signs = layout.group_signs[-1]
 
     def estimate(self, model: FrequencyModel, pilots: PilotViews) -> Expansion:
@@ -69,8 +69,7 @@ class CombEstimator:
                 self._observe(model, model.to_modes * self._signs, pilots)
             for turn, own in enumerate(weights[group::groups]):
                 if turn:  # turned back by one step, the next link's pilots look as the first's did
-                    re, im = np.moveaxis(observed, -2, 0)
-                    re[:], im[:] = re * self._cos + im * self._sin, im * self._cos - re * self._sin
+                    turn_blocks(self._turn_back, observed[: len(designs)])
                 smooth(observed, *filters, self._in_modes if model.to_basis.size else own)
                 if model.to_basis.size:
                     functions = int(sizes[designs, 2].max())
