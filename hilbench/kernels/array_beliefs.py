@@ -4,11 +4,11 @@ import numpy as np
 
 from hilbench.kernels.array_records import PASSES, Beliefs, Cells
 from hilbench.kernels.demapper import soft_symbols
+from hilbench.kernels.jit import in_place_helper
 from hilbench.kernels.lanes import imag, load, load_real, real, store, total
 from hilbench.kernels.poses import rearrange
 from hilbench.kernels.slicer import QPSK, soft_symbol
 from hilbench.kernels.symbols import despread, respread, step_back
-from hilbench.kernels.uncounted import in_place_helper
 
 
 @in_place_helper

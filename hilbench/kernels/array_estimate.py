@@ -17,8 +17,8 @@ from hilbench.kernels.array_records import (
     Plan,
 )
 from hilbench.kernels.basis_expansion import mix
+from hilbench.kernels.jit import in_place_helper
 from hilbench.kernels.lanes import WIDTH, load_real, pair, real, smaller, store
-from hilbench.kernels.uncounted import in_place_helper
 from hilbench.kernels.uneven_smoother import design_smoother, smooth_link
 
 # These were fitted to simulations.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.jit import in_place
+from hilbench.kernels.jit import in_place, in_place_helper
 from hilbench.kernels.lanes import (
     conj,
     imag,
@@ -29,7 +29,6 @@ from hilbench.kernels.lanes import (
 from hilbench.kernels.slicer import nearest
 from hilbench.kernels.symbols import SMALLEST_GAIN, SMALLEST_VARIANCE
 from hilbench.kernels.tile_band import COMPLEX, REAL, apply, cholesky, gram, inversion, match
-from hilbench.kernels.uncounted import in_place_helper
 from hilbench.kernels.unrolled import Complexes, Index, Reals, Scalars, Value, unrolled
 from hilbench.kernels.unrolled_loops import Sum, counting
 

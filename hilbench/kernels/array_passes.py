@@ -46,10 +46,9 @@ from hilbench.kernels.array_rows import (
     take_estimate,
 )
 from hilbench.kernels.cancellation import to_time
-from hilbench.kernels.jit import in_place
+from hilbench.kernels.jit import in_place, in_place_helper
 from hilbench.kernels.lanes import WIDTH, Lanes, load_real, store
 from hilbench.kernels.symbols import step_back
-from hilbench.kernels.uncounted import in_place_helper
 
 _PROGRESS = 0.85  # a pass that leaves more of the doubt than this is the last
 _HARMLESS_ERROR = 1.1  # over the noise

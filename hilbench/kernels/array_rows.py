@@ -15,9 +15,9 @@ from hilbench.kernels.array_records import (
     Heard,
     Plan,
 )
+from hilbench.kernels.jit import in_place_helper
 from hilbench.kernels.lane_fft import transform
 from hilbench.kernels.lanes import Lanes, larger, load, load_real, power, real, root, store
-from hilbench.kernels.uncounted import in_place_helper
 
 # These were fitted to simulations. A narrow first pass is only a start, and a symbol that it gets
 # wrong with confidence is hard to win back. So it overstates the estimate's error and the leakage.

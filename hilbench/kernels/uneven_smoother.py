@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.kernels.array_links import GROUP, combine_group
-from hilbench.kernels.jit import in_place
+from hilbench.kernels.jit import in_place, in_place_helper
 from hilbench.kernels.lanes import WIDTH, imag, load, load_real, pair, real, store, total, unzip
 from hilbench.kernels.tile_band import REAL, cholesky, inversion
-from hilbench.kernels.uncounted import in_place_helper
 
 _factor, _invert = cholesky(REAL), inversion(REAL)
 
