@@ -30,6 +30,7 @@ class _Waiting(NamedTuple):
 
     position: int
     level_dbfs: float | None
+    power_so_far: float | None
     pictures: dict[str, Any] | None
 
 
@@ -90,17 +91,17 @@ class Statuses:
         view = self._receiver.spot_check(draw)
         view = view if self._receiver.status.locked else None  # an old frame must not look live
         drawn = pictures(monitor.latest_spectrum, view, self._rate) if draw else None
-        self._waiting.append(_Waiting(position, self._level_dbfs(), drawn))
+        self._waiting.append(_Waiting(position, self._level_dbfs(), monitor.power, drawn))
 
     def announce_if_due(self) -> None:
         """Send the statuses that the receiver's results have now reached."""
         while self._waiting and self._waiting[0].position <= self._receiver.status.position:
-            position, level_dbfs, drawn = self._waiting.popleft()
+            position, level_dbfs, power_so_far, drawn = self._waiting.popleft()
             findings = self._totals.review() if self._is_reviewed else []
             if not self._reporter.has_listeners:
                 self._take_soundings()  # for the summary's means
                 continue
-            summary = self._totals.summary()
+            summary = self._totals.summary_at(power_so_far)
             summary.set_findings(findings)
             self._announce(summary, level_dbfs)
             if drawn:

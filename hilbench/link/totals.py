@@ -123,9 +123,13 @@ class Totals:
 
     def summary(self) -> Summary:
         """As far as the receiver's results have come."""
+        return self.summary_at(self.monitor.power)
+
+    def summary_at(self, sample_power: float | None) -> Summary:
+        """With the monitor's power as it was then: with workers, it runs ahead of the results."""
         status, averages = self._receiver.status, self._estimates.whole()
         main, *others = map(Scorer.score, self._scorers, self.counts)
-        power = averages.power or self.monitor.power
+        power = averages.power or sample_power
         return Summary(
             **msgspec.structs.asdict(main),
             complete=False,

@@ -25,8 +25,6 @@ def everything(pieces, workers=1, grows_at=None, limit=None, **options):
         link.process(piece if isinstance(piece, Gap) else np.array(piece, np.complex64, ndmin=2))
     summary = link.finish()
     told = [msgspec.to_builtins(e) for e in happened if not isinstance(e, events.Start)]
-    for event in told:  # without a frame's own power, it is that of all samples that have come
-        event.get("totals", {}).pop("level_dbfs", None)
     return summary, payloads, [event | dict.fromkeys(["run", "utc", "headroom"]) for event in told]
 
 
