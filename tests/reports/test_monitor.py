@@ -2,6 +2,7 @@ import contextlib
 import http.client
 import io
 import json
+import threading
 
 import msgspec
 import pytest
@@ -12,6 +13,7 @@ import hilbench
 from hilbench.cli.monitor_view import screen
 from hilbench.core.events import Status
 from hilbench.reports.monitor.board import MAX_POINTS, MAX_RUNS, Board
+from hilbench.telemetry.subscriber import Subscriber
 from tests.devices.launch import wait_until
 from tests.helpers import cli, free_port, json_in_process
 from tests.reports.pages import NAME, publishing
@@ -46,6 +48,24 @@ def test_the_command_follows_a_run():
     assert json_in_process("monitor", port, "--seconds", 0.1)["silent"] == [
         f"tcp://127.0.0.1:{port}"
     ]
+
+
+def test_a_second_ctrl_c_closes_no_socket_under_the_listener(monkeypatch):
+    closers, close = [], Subscriber.close
+
+    def noting_the_thread(subscriber):
+        close(subscriber)
+        closers.append(threading.current_thread())
+
+    def interrupted(thread):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Subscriber, "close", noting_the_thread)
+    with monkeypatch.context() as impatient, pytest.raises(KeyboardInterrupt):
+        impatient.setattr(threading.Thread, "join", interrupted)
+        hilbench.monitor(str(free_port())).close()
+    wait_until(lambda: closers)
+    assert threading.current_thread() not in closers
 
 
 def test_memory_is_bounded_and_the_history_keeps_every_count(happened):

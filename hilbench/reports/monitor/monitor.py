@@ -17,14 +17,15 @@ class Monitor:
     """Close it, or use it in a `with` block. `url` is the page's address, if there is one."""
 
     def __init__(self, endpoints: Sequence[str], web: int | str | None) -> None:
-        with contextlib.ExitStack() as stack:
-            subscriber = stack.enter_context(contextlib.closing(Subscriber(endpoints)))
+        with contextlib.ExitStack() as stack, contextlib.ExitStack() as until_started:
+            subscriber = until_started.enter_context(contextlib.closing(Subscriber(endpoints)))
             self._board, self.url, closed = Board(subscriber.endpoints), None, threading.Event()
             if web is not None:
                 server = stack.enter_context(contextlib.closing(WebServer(str(web), self._board)))
                 self.url = server.url
             thread = threading.Thread(target=self._listen, args=[subscriber, closed], daemon=True)
             thread.start()
+            until_started.pop_all()
             stack.callback(thread.join)
             stack.callback(closed.set)
             self._stack = stack.pop_all()
@@ -42,9 +43,11 @@ class Monitor:
         self.close()
 
     def _listen(self, subscriber: Subscriber, closed: threading.Event) -> None:
-        while not closed.is_set():
-            for endpoint, event in subscriber.receive(_POLL_S):
-                self._board.take(endpoint, event, time.monotonic())
+        # This thread closes the sockets, since a second Ctrl-C can cut the wait for it short.
+        with contextlib.closing(subscriber):
+            while not closed.is_set():
+                for endpoint, event in subscriber.receive(_POLL_S):
+                    self._board.take(endpoint, event, time.monotonic())
 
 
 def monitor(*endpoints: str, web: int | str | None = None) -> Monitor:
