@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 KERNEL_TESTS := tests/kernels tests/dsp/equalizers tests/dsp/coding tests/channel \
 	tests/dsp/scattered tests/dsp/sounding tests/dsp/sync/test_periodic_search.py \
 	tests/families/wifi tests/families/dvb_t/test_transport.py \
-	tests/link/test_layouts.py tests/link/test_chunks.py
+	tests/link/test_layouts.py tests/link/test_chunks.py tests/link/test_mimo.py \
+	tests/link/test_spread_links.py tests/link/test_single_carrier_links.py
 
 .PHONY: run warm test test-live test-computing test-slow test-kernels lint benchmark measurements
 
