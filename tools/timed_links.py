@@ -25,7 +25,7 @@ class TimedLink(NamedTuple):
     label: str  # in docs/measurements/speed.md
     settings: Mapping[str, object]
     target: float | None  # times liquid-dsp's rate
-    million_samples: float
+    million_samples: float  # enough that starting up hardly counts
     most_ber: float  # with losses: a fast receiver must still decode
     must_find: frozenset[str] = frozenset()
 
@@ -38,54 +38,54 @@ _MIMO, _SC_FDMA, _ZP = ({"profile": f"mobile-{name}"} for name in ("mimo", "sc-f
 _LDPC = {"modulation": "16qam", "code": "ldpc-1/2"}
 
 LINKS = {
-    "mobile": TimedLink("`mobile`, `w-ble`", {}, 7, 40, 1.2e-4),
-    "turbo": TimedLink("`mobile`, `turbo`", {"receiver": "turbo"}, 2, 20, 3e-5),
-    "drive": TimedLink("`mobile-drive`, `w-ble`", {"profile": "mobile-drive"}, 5, 40, 1.3e-4),
+    "mobile": TimedLink("`mobile`, `w-ble`", {}, 7, 60, 1.2e-4),
+    "turbo": TimedLink("`mobile`, `turbo`", {"receiver": "turbo"}, 2, 40, 3e-5),
+    "drive": TimedLink("`mobile-drive`, `w-ble`", {"profile": "mobile-drive"}, 5, 60, 1.3e-4),
     "wide": TimedLink("`mobile-wide`, `w-ble`", {"profile": "mobile-wide"}, 3, 40, 6e-4),
     "defended": TimedLink(
-        "`mobile`, `w-ble`, with every defence engaged", FAULTS, 3, 20, 1e-3, DEFENCES
+        "`mobile`, `w-ble`, with every defence engaged", FAULTS, 3, 40, 1e-3, DEFENCES
     ),
     "ldpc": TimedLink(
-        "`mobile`, `w-ble`, 16-QAM with `ldpc-1/2` at 16 dB", _LDPC | {"snr_db": 16}, 1.5, 15, 1e-5
+        "`mobile`, `w-ble`, 16-QAM with `ldpc-1/2` at 16 dB", _LDPC | {"snr_db": 16}, 1.5, 30, 1e-5
     ),
     "ldpc-turbo": TimedLink(
         "The same with `turbo`, at its threshold of 9.7 dB",
         _LDPC | {"snr_db": 9.7, "receiver": "turbo"},
         0.2,
-        8,
+        15,
         2e-3,
     ),
-    "mimo-2x2": TimedLink("`mobile-mimo`, 2 × 2, `turbo`", _MIMO, 0.6, 6, 4e-5),
+    "mimo-2x2": TimedLink("`mobile-mimo`, 2 × 2, `turbo`", _MIMO, 0.6, 12, 4e-5),
     "mimo-4x4": TimedLink(
         "`mobile-mimo`, 4 × 4, `turbo`, at a Doppler of 0.05",
         _MIMO | {"tx_antennas": 4, "rx_antennas": 4, "doppler": 0.05},
         0.15,
-        3,
+        12,
         4e-5,
     ),
-    "sc-fdma": TimedLink("`mobile-sc-fdma`, `mmse-dfe`", _SC_FDMA, 2, 15, 1e-4),
-    "zp": TimedLink("`mobile-zp`, trained", _ZP, 1, 10, 1e-5),
-    "zp-blind": TimedLink("`mobile-zp`, blind", _ZP | {"estimator": "blind"}, 1, 10, 1e-5),
-    "otfs": TimedLink("`mobile-otfs`, `turbo`", {"profile": "mobile-otfs"}, 1, 10, 1e-5),
-    "afdm": TimedLink("`mobile-afdm`, `turbo`", {"profile": "mobile-afdm"}, 1, 10, 1e-5),
+    "sc-fdma": TimedLink("`mobile-sc-fdma`, `mmse-dfe`", _SC_FDMA, 2, 60, 1e-4),
+    "zp": TimedLink("`mobile-zp`, trained", _ZP, 1, 50, 1e-5),
+    "zp-blind": TimedLink("`mobile-zp`, blind", _ZP | {"estimator": "blind"}, 1, 50, 1e-5),
+    "otfs": TimedLink("`mobile-otfs`, `turbo`", {"profile": "mobile-otfs"}, 1, 35, 1e-5),
+    "afdm": TimedLink("`mobile-afdm`, `turbo`", {"profile": "mobile-afdm"}, 1, 25, 1e-5),
     "cdma": TimedLink("`mobile-cdma`, `w-ble`", {"profile": "mobile-cdma"}, 3, 20, 1e-4),
     "mimo-w-ble": TimedLink(
         "`mobile-mimo`, 2 × 2, `w-ble`", _MIMO | {"receiver": "w-ble"}, None, 6, 5e-3
     ),
     "mimo-bit-turbo": TimedLink(
-        "`mobile-mimo`, 2 × 2, `bit-turbo`", _MIMO | {"receiver": "bit-turbo"}, None, 2, 5e-4
+        "`mobile-mimo`, 2 × 2, `bit-turbo`", _MIMO | {"receiver": "bit-turbo"}, None, 6, 5e-4
     ),
     "mimo-1x2": TimedLink(
         "`mobile-mimo`, 1 × 2, `turbo`", _MIMO | {"tx_antennas": 1}, None, 6, 1e-4
     ),
     "sc-fdma-iterative": TimedLink(
-        "`mobile-sc-fdma`, `iterative`", _SC_FDMA | {"receiver": "iterative"}, None, 3, 5e-4
+        "`mobile-sc-fdma`, `iterative`", _SC_FDMA | {"receiver": "iterative"}, None, 10, 5e-4
     ),
     "sc-fdma-designed": TimedLink(
         "`mobile-sc-fdma`, `turbo`, designed for a Doppler of 0.25",
         _SC_FDMA | {"design_doppler": 0.25, "doppler": 0.25},
         None,
-        3,
+        10,
         5e-4,
     ),
 }

@@ -8,8 +8,10 @@ from typing import Unpack
 from hilbench.bench.outputs import Listener, Outputs, check_outputs
 from hilbench.bench.stored_link import link_to_store
 from hilbench.bench.transmit import frames_wanted
+from hilbench.channel.emulator import ChannelEmulator
 from hilbench.config import Options, Settings, change, resolve
 from hilbench.config.bench_file import naming_the_place
+from hilbench.config.scenario import scenario_of
 from hilbench.config.unused import RUN, warn_of_unused
 from hilbench.core.errors import BenchFault
 from hilbench.core.files import PathLike
@@ -17,7 +19,7 @@ from hilbench.core.power import PowerScale
 from hilbench.core.summary import Finding, Summary
 from hilbench.link.air import Air, stop_on_signals
 from hilbench.link.air.power import state_power
-from hilbench.link.air.rig import is_virtual
+from hilbench.link.air.rig import emulator_in_loop, is_virtual
 from hilbench.link.loop import Link
 from hilbench.link.probe import warm_up
 from hilbench.link.retuning import retune_if_far_off
@@ -66,6 +68,8 @@ def run_settings(
     link = Link(settings, from_zero=from_zero, limit=None if timed else limit, live=live)
     warnings = warn_of_unused(settings, RUN)
     if live:  # a clock runs
+        if is_virtual(settings) or emulator_in_loop(settings):
+            ChannelEmulator(scenario_of(settings))  # refuse a bad channel before compiling
         warm_up(settings)
     block = int(_PACED_BLOCK_S * radio.sample_rate) if settings.run.realtime else BLOCK_SAMPLES
     frames = sender.stream(radio.cycle_frames if radio.cyclic else limit, block) if sender else None

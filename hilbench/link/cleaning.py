@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hilbench.config.link import LinkParts
+from hilbench.core.memory import keep_freed_memory
 from hilbench.core.soundings import Sounding
 from hilbench.core.stream import Gap, Piece
 from hilbench.core.summary import Fault, Summary
@@ -37,6 +38,7 @@ class CleanedReceiver(StreamReceiver):
     raises_not_finite = True
 
     def __init__(self, parts: LinkParts, options: ReceiverOptions) -> None:
+        keep_freed_memory()
         self._inner = inner = parts.family.receiver(parts.params, options)
         reader = inner.sample_buffer if options.cleaning else None
         self._cleaner, self._options = new_cleaner(parts, reader), options

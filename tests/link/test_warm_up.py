@@ -1,5 +1,6 @@
 """No kernel is compiled while a radio's clock runs."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -146,3 +147,9 @@ def test_warming_up_an_emulator_changes_none_of_its_samples():
         warm.warm_up()
         assert_array_equal(warm.process(sent), cold.process(sent))
     assert_array_equal(warm.flush(), cold.flush())
+
+
+def test_a_bad_channel_is_refused_before_anything_is_compiled(monkeypatch):
+    monkeypatch.setattr(importlib.import_module("hilbench.bench.run"), "warm_up", pytest.fail)
+    with pytest.raises(hilbench.ConfigError, match="exceeds the cyclic prefix"):
+        hilbench.run(realtime=True, frames=1, profile="mobile-mimo", sample_rate=15e6)

@@ -21,7 +21,7 @@ from hilbench.families.framed.symbol_map import MappedWaveform
 from hilbench.families.frames import View
 from hilbench.kernels.block_symbols import doubt_blocks, pick_symbols
 
-_SAMPLES_AT_ONCE = 1 << 19  # bounds the memory, and holds all the frames of a usual piece
+_SAMPLES_AT_ONCE = 170_000  # half a usual piece: more would crowd other workers out of the cache
 
 
 class Outcome(NamedTuple):
