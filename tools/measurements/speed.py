@@ -31,7 +31,7 @@ COMPARISONS = {
 
 
 def benchmark() -> str:
-    return output_of("benchmark.py", "--rounds", "9", "--replay-gb", "4")
+    return output_of("benchmark.py", "--rounds", "7", "--replay-gb", "4")
 
 
 def rate_cells(name: str) -> Row:
