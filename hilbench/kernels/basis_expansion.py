@@ -13,7 +13,7 @@ from hilbench.kernels.jit import helper, in_place, kernel
 from hilbench.kernels.lanes import WIDTH, Lanes, load, load_real, pair, store, times_j
 from hilbench.kernels.unrolled import Complexes, Index, Scalars, unrolled
 
-_MOST_UNROLLED = 16  # modes. With more, a loop over two carriers at once is faster
+_MOST_UNROLLED = 16  # modes. With more, a loop is as fast, and needs no code of its own
 
 
 @in_place
@@ -99,23 +99,29 @@ def smooth(
 
 
 @unrolled
-def _expand_carrier(
+def _expand_carriers(
     count: int,
     modes: Scalars,
     k: Index,
+    other: Index,
     mixed: Complexes,
     first: Index,
     ramp: Scalars,
     edge: Index,
     out: Complexes,
-    above: Index,
-    below: Index,
+    centre: Index,
+    stride: Index,
 ) -> None:
-    sums = [ramp[0].zero] * 2
+    """Two carriers and their mirror images, which share the loads of the weights."""
+    sums = [[ramp[0].zero] * 2 for _ in (k, other)]
     for mode in range(count):
-        sums[mode % 2] = sums[mode % 2].plus(mixed[first + mode], modes[k * count + mode])
-    turn = ramp[edge + k]
-    out[above], out[below] = (sums[0] + sums[1]) * turn, (sums[0] - sums[1]) * turn.conj()
+        weight = mixed[first + mode]
+        for own, carrier in zip(sums, (k, other), strict=True):
+            own[mode % 2] = own[mode % 2].plus(weight, modes[carrier * count + mode])
+    for (even, odd), carrier in zip(sums, (k, other), strict=True):
+        turn = ramp[edge + carrier]
+        out[centre + carrier * stride] = (even + odd) * turn
+        out[centre - carrier * stride] = (even - odd) * turn.conj()
 
 
 @kernel
@@ -211,15 +217,15 @@ def _band_synthesis(usual: int) -> Callable[..., None]:
             band, ramp = bands[frame], ramps[frame]
             # Of carrier 0, the diagonal entry. Those d rows below it lie 2q d farther on.
             centre, rows = middle * width + q, functions if by_function else width
-            for k in carriers[: len(carriers) if count == usual else 0]:
-                for i in range(width):
-                    at = centre + 2 * q * (i - q)
-                    above, below = at + k * width, at - k * width
-                    _expand_carrier(
-                        usual, modes, k, mixed, i * usual, ramp, edge, band, above, below
-                    )
-            for first in range(0, 0 if count == usual else len(carriers), 2):
+            for first in range(0, len(carriers), 2):
                 k, other = carriers[first], carriers[min(first + 1, len(carriers) - 1)]
+                if count == usual:
+                    for i in range(width):
+                        at = centre + 2 * q * (i - q)
+                        _expand_carriers(
+                            usual, modes, k, other, mixed, i * usual, ramp, edge, band, at, width
+                        )
+                    continue
                 _expand_two_carriers(modes, k, other, mixed, rows, ramp, expanded)
                 for j in range(4):
                     at = centre + (other if j & 2 else k) * (-width if j & 1 else width)
@@ -256,10 +262,11 @@ def _response_synthesis(usual: int) -> Callable[..., None]:
                     at = (frame * count + mode) * weights.shape[2] + function
                     store(mixed, mode, load(weights, at))
                 out = responses[frame, function]
-                for k in range(edge + 1 if count == usual else 0):
-                    _expand_carrier(usual, modes, k, mixed, 0, ramp, edge, out, edge + k, edge - k)
-                for k in range(0, 0 if count == usual else edge + 1, 2):
+                for k in range(0, edge + 1, 2):
                     other = min(k + 1, edge)
+                    if count == usual:
+                        _expand_carriers(usual, modes, k, other, mixed, 0, ramp, edge, out, edge, 1)
+                        continue
                     _expand_two_carriers(modes, k, other, mixed, one, ramp, expanded)
                     for j in range(4):
                         at = edge + (other if j & 2 else k) * (-1 if j & 1 else 1)

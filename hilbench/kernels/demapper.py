@@ -45,7 +45,8 @@ def soft_bits(
     for frame in range(len(llrs)):
         for s in range(count):
             at, out = frame * symbols.shape[1] + first + s, (frame * count + s) * bits
-            x, precision = load(symbols, at), load_real(precisions, at)
+            x = load(symbols, at)
+            precision = load_real(precisions, frame * precisions.shape[1] + first + s)
             for part in range(step):
                 _score_points(x, precision, parts[part], scores)
                 for bit in range(bits // step):

@@ -100,8 +100,8 @@ def _gather(
 ) -> None:
     """Four entries. fix[0] is the DC, and fix[k] the turn in k samples."""
     first = phases[0]
-    for k in range(4):
-        work[i + k] = (samples.across(at + k, stride) - fix[0]) * (first * fix[k] if k else first)
+    for k, heard in enumerate(samples.four_across(at, stride)):
+        work[i + k] = (heard - fix[0]) * (first * fix[k] if k else first)
     phases[0] = first * fix[4]
 
 

@@ -11,11 +11,13 @@ from hilbench.kernels.lanes import (
     load,
     load_real,
     load_real_run,
+    load_run,
     negative_bits,
     pair,
     power,
     real,
     store,
+    store_run,
     times_j,
     total,
     where_negative,
@@ -193,6 +195,22 @@ def _change_and_bend(
     )
 
 
+@helper
+def _fill_ramp(angle: float, ramp: np.ndarray) -> None:
+    """exp(j angle k), with k = 0 in the middle. Later runs are the first one, turned."""
+    step, lowest = np.exp(1j * angle), np.exp(-1j * angle * (len(ramp) // 2))
+    turn, whole = 1.0 + 0j, len(ramp) // WIDTH * WIDTH
+    for i in range(min(WIDTH, len(ramp))):
+        ramp[i] = lowest * turn
+        turn *= step
+    advance = turn
+    for at in range(WIDTH, whole, WIDTH):
+        store_run(ramp, at, load_run(ramp, 0) * turn)
+        turn *= advance
+    for i in range(max(whole, WIDTH), len(ramp)):
+        ramp[i] = ramp[i - whole] * turn
+
+
 @kernel
 def measure_pilots(
     spectra: np.ndarray,
@@ -222,10 +240,7 @@ def measure_pilots(
     run = np.zeros((2, WIDTH), np.float32)
     for frame in range(len(delays)):
         spectrum, ramp, out = spectra[frame], ramps[frame], views[frame]
-        phase, step = 1.0 + 0j, np.exp(-2j * np.pi * (delays[frame] - (n - 1) / 2) / n)
-        for k in range(edge + 1):
-            ramp[edge + k], ramp[edge - k] = phase, phase.conjugate()
-            phase *= step
+        _fill_ramp(-2 * np.pi * (delays[frame] - (n - 1) / 2) / n, ramp)
 
         level = slope = gaps = guard = real(0.0)
         weak = weaker = pair(0.0, 0.0)

@@ -41,7 +41,7 @@ def despread(
     symbols: np.ndarray,
     precisions: np.ndarray,
 ) -> None:
-    """The first `count` unbiased symbols, and the inverses of their variances.
+    """The first `count` unbiased symbols, and as many inverse variances as there is room for.
 
     The bias is removed after despreading: unbiased chips would amplify the noise in fades.
     """
@@ -55,10 +55,11 @@ def despread(
             for i in range(np.uint64(first + 1), np.uint64(stop)):
                 x += load(output, rows[i]) * chips[i]
                 kept += load_real(gain, rows[i]) * (chips[i] * chips[i])
-            energy = chip * chip * np.float32(stop - first)
-            unexplained = 1.0 - kept * load_real(prior, row) * (np.float32(1) / energy)
             store(out, s, x / kept + load(out, s) if add_to_means else x / kept)
-            store(precision, s, kept / larger(unexplained, kept * SMALLEST_VARIANCE))
+            if s < len(precision):
+                energy = chip * chip * np.float32(stop - first)
+                unexplained = 1.0 - kept * load_real(prior, row) * (np.float32(1) / energy)
+                store(precision, s, kept / larger(unexplained, kept * SMALLEST_VARIANCE))
 
 
 @in_place

@@ -199,6 +199,27 @@ class Scalars(_Memory):
         planes = (list(range(plane, 2 * part.lanes, 2)) for plane in range(2))
         return Value(part, *(part.shuffle(floats, plane) for plane in planes))
 
+    def four_across(self, index: Index, stride: Index) -> list[Value]:
+        """Four complex elements in a row, from `index + lane * stride` on in each lane."""
+        part, b, run = self._part, self._part.builder, ir.VectorType(_FLOAT, 8)
+
+        def shuffled(first: Any, second: Any, order: range) -> Any:
+            return b.shuffle_vector(first, second, ir.VectorType(_INT, len(order))(list(order)))
+
+        starts = [index + stride * (part.first_lane + lane) for lane in range(part.lanes)]
+        for start in starts if config.BOUNDSCHECK else ():
+            self._address(start + 3, 2, 1, _FLOAT)
+        rows = [self._load(start, 2, 0, run) for start in starts]
+        if part.lanes > 8:
+            rows = [shuffled(rows[i], rows[i + 1], range(16)) for i in range(0, len(rows), 2)]
+        for _ in range(3):  # parting even from odd floats three times transposes them
+            rows = [
+                shuffled(rows[i], rows[i + 1], range(parity, 2 * part.lanes, 2))
+                for parity in range(2)
+                for i in range(0, 8, 2)
+            ]
+        return [Value(part, *rows[i : i + 2]) for i in range(0, 8, 2)]
+
 
 def unrolled(step: Callable[..., None]) -> Callable[..., None]:
     """Make `step` callable from kernels."""

@@ -65,6 +65,7 @@ class Equalizer:
     def decide(self, links: Links, out: Decisions, first: int) -> None:
         """Write the frames into `out`, from its entry `first` on."""
         ((estimated,),) = links
+        header_alone = not (out.is_soft or self._turbo)
         frames = LaneFrames(
             spectra=estimated.spectra,
             scales=estimated.scales,
@@ -79,7 +80,7 @@ class Equalizer:
             weights=estimated.weights,
             modes=estimated.modes,
             symbols=self._table.symbols,
-            precisions=self._table.precisions,
+            precisions=self._table.header_precisions if header_alone else self._table.precisions,
             linear_symbols=self._table.linear_symbols,
             linear_precisions=self._table.linear_precisions,
         )
@@ -97,7 +98,7 @@ class Equalizer:
                 self._turbo.refine(frames, estimated, self._passes)
             if out.is_soft:
                 self._correct(every, fed_back=self._feedback or self._turbo is not None)
-        self._table.decide(out, own)
+        self._table.decide(out, own, header_alone)
 
     def _detect(
         self, frames: LaneFrames, estimated: Estimated, frame: int, number: int

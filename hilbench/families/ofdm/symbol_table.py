@@ -48,6 +48,7 @@ class SymbolTable:
         self._masked = np.flatnonzero(waveform.header_mask)
         self.symbols = zero_complexes(frames, self.count)
         self.precisions = zero_reals(frames, self.count)
+        self.header_precisions = zero_reals(frames, self.header)  # all that hard bits need
         self.linear_symbols = zero_complexes(frames, self.count)
         self.linear_precisions = zero_reals(frames, self.count)
 
@@ -76,14 +77,16 @@ class SymbolTable:
         soft_bits(symbols, self.precisions[frames], self.header, alphabet.parts, llrs)
         return llrs.reshape(len(symbols), self._users, -1)
 
-    def decide(self, out: Decisions, frames: slice) -> None:
+    def decide(self, out: Decisions, frames: slice, header_alone: bool = False) -> None:
         """Write the symbols that were despread last into these frames of `out`.
 
-        `symbols` is then a new array, which holds nothing yet.
+        `symbols` is then a new array, which holds nothing yet. With `header_alone`, only
+        `header_precisions` were filled.
         """
         alphabet, shape = self._constellation.alphabet, (-1, self.payload, self._constellation.bits)
         header = out.header[frames].reshape(-1, self.header, 2, BLOCKS)
-        soft_bits(self.symbols, self.precisions, 0, constellation("qpsk").parts, header)
+        precisions = self.header_precisions if header_alone else self.precisions
+        soft_bits(self.symbols, precisions, 0, constellation("qpsk").parts, header)
         if self._masked.size:
             out.header[frames, self._masked] *= -1
         words = out.bits[frames].view("<u2").reshape(shape)
