@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.frame import FrameTiming
+from hilbench.dsp.grouping import runs
 from hilbench.dsp.lanes import to_lanes
 from hilbench.dsp.stages import Spectra, lead_ramp
 from hilbench.dsp.survey import Survey
@@ -65,11 +66,7 @@ class LaneSpectra(NamedTuple):
 
 def alike_runs(leads: np.ndarray, surveys: np.ndarray, longest: int) -> Iterator[slice]:
     """The frames in turn, as runs that can each be one `LaneSpectra`."""
-    first, kinds = 0, list(zip(np.rint(leads).tolist(), surveys.tolist(), strict=True))
-    for stop in range(1, len(kinds) + 1):
-        if stop == len(kinds) or kinds[stop] != kinds[first] or stop - first == longest:
-            yield slice(first, stop)
-            first = stop
+    return runs(zip(np.rint(leads).tolist(), surveys.tolist(), strict=True), longest)
 
 
 def blocks_to_lanes(values: np.ndarray) -> np.ndarray:

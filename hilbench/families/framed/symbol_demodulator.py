@@ -1,6 +1,5 @@
 """What the demodulators share whose frames follow a `SymbolMap`."""
 
-import itertools
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from hilbench.dsp.block_lanes import BlockSymbols, blocks_from_lanes, lane_places
 from hilbench.dsp.estimators.conditions import Levels
 from hilbench.dsp.estimators.frame_faults import burst_faults
+from hilbench.dsp.grouping import runs
 from hilbench.dsp.receivers import ReceiverSpec
 from hilbench.dsp.stages import ChannelEstimate, Detector, SoftSymbols, Spectra
 from hilbench.dsp.training_noise import TrainingNoise
@@ -96,10 +96,8 @@ class SymbolDemodulator(Demodulator):
 
     def batches(self, marks: Marks) -> Iterator[slice]:
         """Frames in a row that share a survey, and are few enough to be received together."""
-        most, stop = max(_SAMPLES_AT_ONCE // self.waveform.layout.frame_samples, 1), 0
-        for _, run in itertools.groupby(marks.surveys.tolist()):
-            start, stop = stop, stop + len(list(run))
-            yield from (slice(at, min(at + most, stop)) for at in range(start, stop, most))
+        most = max(_SAMPLES_AT_ONCE // self.waveform.layout.frame_samples, 1)
+        return runs(marks.surveys.tolist(), most)
 
     def noise_in_band(self, samples: np.ndarray, marks: Marks) -> np.ndarray:
         """(frames,): the mean over the antennas, per sample, as the short training shows it."""

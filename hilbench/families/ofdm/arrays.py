@@ -18,7 +18,7 @@ def observe(
 ) -> tuple[Spectra, ChannelEstimate]:
     """See `Demodulator.observe`."""
     layout, n = waveform.layout, waveform.layout.carriers
-    windows = place_windows(layout, marks, samples.shape[1])
+    windows = place_windows(layout, marks, samples)
     shape = len(numbers), len(samples)
     values = np.empty((*shape, BLOCKS, n), np.complex64)
     weights = np.zeros((*shape, layout.senders, BLOCKS, MAX_FUNCTIONS, n), np.complex64)

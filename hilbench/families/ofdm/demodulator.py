@@ -67,7 +67,7 @@ class OfdmDemodulator(Demodulator):
         count, front = len(marks.starts), self._front
         decisions = [self.empty_decisions(count) for _ in self.specs]
         statistics = [empty_statistics(count) for _ in self._fronts]
-        windows = place_windows(front.layout, marks, samples.shape[1], true_paths)
+        windows = place_windows(front.layout, marks, samples, true_paths)
         for some in windows.batches(front.capacity):
             rows = [own[some] for own in statistics]
             load = self._load if true_paths else self._load_centred
@@ -122,7 +122,7 @@ class OfdmDemodulator(Demodulator):
         if 0 in self._staged:
             seen = self.observe(samples, marks, np.zeros(1, np.int64))
             self._staged[0].receive(*seen, out, slice(1))
-        windows = place_windows(layout, marks, samples.shape[1])
+        windows = place_windows(layout, marks, samples)
         links = self._load_centred(samples, windows, [empty_statistics(1) for _ in self._fronts])
         estimated = links[-1][-1]
         if 0 in self._fused:

@@ -111,9 +111,7 @@ class Equalizer:
         return np.asarray(self._table.soft_bits(one)[0])
 
     def _correct(self, frames: slice, fed_back: bool) -> None:
-        if self._cleaning:
-            self._table.doubt_outliers(frames)
-        self._table.correct(self._calibrator, frames, fed_back)
+        self._table.correct(self._calibrator, frames, cleaning=self._cleaning, fed_back=fed_back)
 
     def _windows(self, estimated: Estimated) -> WindowBank:
         spreads, taps, leakages = self._bank.tables(estimated.designs)

@@ -72,7 +72,7 @@ class Sounder:
         `samples` begin at `origin` in the stream. Knot 0 is the start of the first frame of all.
         """
         layout = self._layout
-        windows = place_windows(layout, marks, samples.shape[1])
+        windows = place_windows(layout, marks, samples)
         for at, first in enumerate(windows.firsts.tolist()):
             one = windows.select(slice(at, at + 1))
             (estimated,) = self._front.load(samples, 0, one, self._statistics)

@@ -57,18 +57,20 @@ class SymbolTable:
         self.linear_symbols[:frames] = self.symbols[:frames]
         self.linear_precisions[:frames] = self.precisions[:frames]
 
-    def correct(self, calibrator: Calibrator, frames: slice, fed_back: bool) -> None:
-        """Make these frames' precisions honest, for the wanted user's payload."""
-        linear = LaneSymbols(self.linear_symbols[frames], self.linear_precisions[frames])
-        found = LaneSymbols(self.symbols[frames], self.precisions[frames])
-        own = slice(self.header, self.header + self.payload)
-        calibrator.correct(found, linear if fed_back else None, own)
+    def correct(
+        self, calibrator: Calibrator, frames: slice, *, cleaning: bool, fed_back: bool
+    ) -> None:
+        """Make these frames' precisions honest, for the wanted user's payload.
 
-    def doubt_outliers(self, frames: slice) -> None:
-        """Lower these frames' precisions wherever a block or a carrier belies them."""
-        symbols, payload = self.symbols[frames], (self.header, self.payload)
-        alphabet = self._constellation.alphabet
-        doubt_outliers(len(symbols), symbols, *payload, alphabet, self.precisions[frames])
+        With `cleaning`, they are first lowered wherever a block or a carrier belies them.
+        """
+        symbols, precisions = self.symbols[frames], self.precisions[frames]
+        if cleaning:
+            alphabet = self._constellation.alphabet
+            doubt_outliers(len(symbols), symbols, self.header, self.payload, alphabet, precisions)
+        linear = LaneSymbols(self.linear_symbols[frames], self.linear_precisions[frames])
+        own = slice(self.header, self.header + self.payload)
+        calibrator.correct(LaneSymbols(symbols, precisions), linear if fed_back else None, own)
 
     def soft_bits(self, frames: slice) -> np.ndarray:
         """(frames, users, channel_bits)."""

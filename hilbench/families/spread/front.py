@@ -11,7 +11,7 @@ from hilbench.dsp.maths.fft_plan import plain_plan
 from hilbench.dsp.maths.windows import window_taps
 from hilbench.dsp.scratch import Scratch
 from hilbench.dsp.training_noise import TrainingNoise
-from hilbench.families.framed.cutting import guard_carriers
+from hilbench.families.framed.cutting import check_reach, first_windows, guard_carriers
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.framed.spectra_meter import GUARD_TAPER, guard_taper, noise_and_power
 from hilbench.families.spread.waveform import BLOCKS, SpreadWaveform
@@ -59,8 +59,7 @@ class Front:
         if not len(samples) == shape[1] == self._antennas:
             raise ValueError(f"The samples do not fit rx_antennas = {self._antennas}.")
         length = BLOCKS * layout.block_samples - layout.prefix
-        if windows.firsts.min() < 0 or windows.firsts.max() + length > samples.shape[1]:
-            raise ValueError("A frame reaches beyond the samples.")
+        check_reach(samples, windows.firsts.min(), windows.firsts.max() + length)
         values = Scratch.of_thread().complexes("spread spectra", *shape, layout.carriers)
         energies = np.empty((*shape, 2))
         ramps = np.empty((len(values), layout.carriers), np.complex64)
@@ -72,12 +71,10 @@ class Front:
         return LaneMetered(spectra, guard, inside)
 
     def _windows(self, marks: Marks) -> Windows:
-        """Half the prefix is left on each side, since fractional delays have precursors too."""
-        bodies = marks.starts + self._layout.preamble_samples + self._layout.prefix
-        firsts = np.rint(bodies - self._layout.prefix / 2).astype(np.intp) - marks.advances
+        firsts, leads = first_windows(self._layout, marks.starts, marks.advances)
         return Windows(
             firsts=firsts,
-            leads=bodies - firsts,
+            leads=leads,
             offsets=np.ascontiguousarray(marks.offsets),
             dcs=np.ascontiguousarray(marks.dcs),
             phases=np.exp(-2j * np.pi * marks.offsets * (firsts - marks.starts)),
