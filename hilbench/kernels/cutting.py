@@ -1,16 +1,10 @@
 """Takes samples out of the stream, less DC and the carrier offset."""
 
-import math
-
 import numpy as np
 
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import WIDTH, load_run, power, real, store_run, total
-
-
-@helper
-def phasor(turns: float) -> complex:
-    return complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
+from hilbench.kernels.scalars import phasor
 
 
 @kernel

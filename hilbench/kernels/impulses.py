@@ -18,7 +18,7 @@ from hilbench.kernels.lanes import (
     store_real_run,
     total,
 )
-from hilbench.kernels.levels import squared
+from hilbench.kernels.scalars import squared
 
 MARGIN = 160  # samples beyond each end of a block that its repair needs
 _SPAN = 20  # samples on each side of a peak that are repaired together

@@ -4,6 +4,7 @@ import numpy as np
 
 from hilbench.kernels.jit import helper, in_place, kernel
 from hilbench.kernels.lanes import WIDTH, larger, load_real_run, negative_bits, real, total
+from hilbench.kernels.scalars import squared
 
 STRETCH = 256  # samples that share one energy
 SURROUNDINGS = 72  # samples on each side of an impulse that tell the level there
@@ -13,11 +14,6 @@ _BEYOND_DOUBT = 32.0  # times the power round it: a Gaussian signal gets there o
 
 _PART = 8 * STRETCH
 _RISE, _BURST = 1.5, 3.0  # in power: of a block over those before it, and of a part over its block
-
-
-@helper
-def squared(x: complex) -> float:
-    return x.real * x.real + x.imag * x.imag
 
 
 @helper

@@ -9,13 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.kernels.block_symbols import at_place
-from hilbench.kernels.cutting import phasor
-from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.jit import kernel
 from hilbench.kernels.lanes import (
     WIDTH,
-    Lanes,
     conj,
-    imag,
     load,
     load_real,
     pair,
@@ -27,6 +24,7 @@ from hilbench.kernels.lanes import (
 from hilbench.kernels.mixed_fft import DftPlan, dft
 from hilbench.kernels.padded_equalizer import apply_matrix
 from hilbench.kernels.padded_front import OVERSAMPLING
+from hilbench.kernels.scalars import lane_sum, phasor
 from hilbench.kernels.slicer import nearest
 
 SETTLED = 1.3  # a pass that changes the noise estimate by less is the last
@@ -42,11 +40,6 @@ class Pilots(NamedTuple):
     # (blocks,) in lanes: lane i turns back by i sixteenths of a turn in the frame.
     fine_tones: np.ndarray
     plan: DftPlan  # across the blocks
-
-
-@helper
-def lane_sum(x: Lanes) -> complex:
-    return complex(total(real(x)), total(imag(x)))
 
 
 @kernel

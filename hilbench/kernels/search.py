@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hilbench.kernels.jit import helper, in_place, kernel
+from hilbench.kernels.jit import in_place, kernel
 from hilbench.kernels.lanes import WIDTH, conj, imag, load_run, pair, power, real, total
+from hilbench.kernels.scalars import squared
 
 HOPS = 7  # half periods in the window: with one period of lag, it fits inside the training
 THRESHOLD = 0.25
@@ -18,11 +19,6 @@ def copy_checked(source: np.ndarray, target: np.ndarray) -> float:
         target[i] = source[i]
         energy += source[i] * source[i]
     return float(energy)
-
-
-@helper
-def _squared(x: complex) -> float:
-    return x.real * x.real + x.imag * x.imag
 
 
 @kernel
@@ -70,9 +66,9 @@ def periodic_stretches(
         late_energy = (
             energy + (sums[i + HOPS, 2] + sums[i + HOPS + 1, 2] - sums[i, 2] - sums[i + 1, 2]).real
         )
-        varying = max(energy - _squared(early) * share, late_energy - _squared(late) * share)
+        varying = max(energy - squared(early) * share, late_energy - squared(late) * share)
         repeat -= late * early.conjugate() * share
-        if _squared(repeat) <= (THRESHOLD * varying) ** 2 or varying <= _ROUNDING * energy:
+        if squared(repeat) <= (THRESHOLD * varying) ** 2 or varying <= _ROUNDING * energy:
             continue
         score = (abs(repeat) - abs(beat - middle * early.conjugate() * share)) / varying
         if score > THRESHOLD and i > deadline and found < len(places):

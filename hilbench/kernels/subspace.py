@@ -18,7 +18,7 @@ from hilbench.kernels.lanes import (
     store,
 )
 from hilbench.kernels.padded_equalizer import apply_matrix
-from hilbench.kernels.padded_fits import lane_sum
+from hilbench.kernels.scalars import lane_sum
 
 # Each round shrinks an unwanted direction by the ratio of the eigenvalues.
 _SUBSPACE_ROUNDS, _TAP_ROUNDS = 20, 64

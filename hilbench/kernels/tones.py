@@ -14,7 +14,7 @@ from hilbench.kernels.lanes import (
     store_run,
     total,
 )
-from hilbench.kernels.levels import squared
+from hilbench.kernels.scalars import phasor, squared
 
 SEGMENT = 128
 _POOLED = 4  # segments, whose mean shows the noise close to the tone
@@ -23,15 +23,10 @@ _PATIENCE = 4  # polynomials that are tried beyond the best
 
 
 @helper
-def _turn(turns: float) -> complex:
-    return np.exp(2j * np.pi * turns)
-
-
-@helper
 def _carrier(frequency: float) -> np.ndarray:
     """One segment of it, with a phase of zero in the middle."""
     carrier = np.empty(SEGMENT, np.complex64)
-    phase, step = _turn(-frequency * (SEGMENT - 1) / 2), _turn(frequency)
+    phase, step = phasor(-frequency * (SEGMENT - 1) / 2), phasor(frequency)
     for i in range(SEGMENT):
         carrier[i] = phase
         phase *= step
@@ -42,9 +37,9 @@ def _carrier(frequency: float) -> np.ndarray:
 def chirp_phases(count: int, frequency: float, drift: float) -> np.ndarray:
     """exp(j2π(frequency t + drift t²/2)) at `count` segments, with t in samples from the middle."""
     time = -(count - 1) / 2 * SEGMENT
-    phase = _turn(frequency * time + drift * time**2 / 2)
-    step = _turn((frequency + drift * (time + SEGMENT / 2)) * SEGMENT)
-    bend, phases = _turn(drift * SEGMENT**2), np.empty(count, np.complex128)
+    phase = phasor(frequency * time + drift * time**2 / 2)
+    step = phasor((frequency + drift * (time + SEGMENT / 2)) * SEGMENT)
+    bend, phases = phasor(drift * SEGMENT**2), np.empty(count, np.complex128)
     for k in range(count):
         phases[k] = phase
         phase, step = phase * step, step * bend
@@ -236,7 +231,7 @@ def add_tone(
 
     Within a segment the envelope follows a line. Beyond the last, it goes on along that line.
     """
-    carrier, count, advance = _carrier(frequency), len(amplitudes), _turn(frequency * SEGMENT)
+    carrier, count, advance = _carrier(frequency), len(amplitudes), phasor(frequency * SEGMENT)
     ramp = np.empty(SEGMENT, np.float32)
     for i in range(SEGMENT):
         ramp[i] = (i - (SEGMENT - 1) / 2) / SEGMENT

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.cutting import cut_run, phasor
+from hilbench.kernels.cutting import cut_run
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lane_products import gather_blocks
 from hilbench.kernels.lanes import WIDTH, load, load_run, power, real, store, store_run, total
 from hilbench.kernels.mixed_fft import DftPlan, dft
+from hilbench.kernels.scalars import phasor, squared
 
 _ON_A_CARRIER = 1e-16  # the squared angle a sample, within which a tone counts as on it
 _SIGNIFICANCE = 8.0  # the training's error at DC, over that on the other carriers
@@ -116,11 +117,6 @@ def trained_spectra(
                     store_run(observed, place, load_run(observed, place) * undo)
 
 
-@helper
-def _energy(x: complex) -> float:
-    return x.real * x.real + x.imag * x.imag
-
-
 @kernel
 def clear_dc(spectra: TrainedSpectra, dcs: np.ndarray, leaking: np.ndarray) -> None:
     """Take `dcs` (frames, antennas) off the data, as they have been off what was observed.
@@ -139,7 +135,7 @@ def clear_dc(spectra: TrainedSpectra, dcs: np.ndarray, leaking: np.ndarray) -> N
             for block in range(observed.shape[2]):
                 row = observed[frame, antenna, block]
                 smooth = (row[1] + row[size - 1]) * 0.5
-                at_dc, channel = at_dc + _energy(row[0] - smooth), channel + _energy(smooth)
+                at_dc, channel = at_dc + squared(row[0] - smooth), channel + squared(smooth)
                 for k in range(1, _NEIGHBOURS + 1):  # these leave little of the channel
-                    elsewhere += _energy((row[k] + row[k + 2]) * 0.5 - row[k + 1]) / _NEIGHBOURS
+                    elsewhere += squared((row[k] + row[k + 2]) * 0.5 - row[k + 1]) / _NEIGHBOURS
         leaking[frame] = at_dc > max(_SIGNIFICANCE * elsewhere, _FAINTEST * channel)

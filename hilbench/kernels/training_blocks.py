@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.kernels.cutting import phasor
 from hilbench.kernels.jit import helper, kernel
 from hilbench.kernels.lanes import (
     WIDTH,
@@ -26,6 +25,7 @@ from hilbench.kernels.lanes import (
     store_run,
     total,
 )
+from hilbench.kernels.scalars import phasor
 
 _BURST_RISE = 3.0  # of one training block's noise over the typical one's
 _LEAST_NOISE = 1e-9  # of the channel's power

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.kernels.jit import helper, kernel
+from hilbench.kernels.scalars import squared
 from hilbench.kernels.viterbi import viterbi
 from hilbench.kernels.wifi_bits import SERVICE_BYTES, demap, descramble, encode_again, error_power
 from hilbench.kernels.wifi_search import (
@@ -21,7 +22,6 @@ from hilbench.kernels.wifi_search import (
     STEP,
     confirm,
     repetitions,
-    square,
 )
 from hilbench.kernels.wifi_symbols import (
     CELLS,
@@ -156,7 +156,7 @@ def find_headers(
         least = _MIN_REPETITION_WITHIN if is_within else MIN_REPETITION
         repetitions(samples, cursor - origin, windows)
         window = 0
-        while window < _WINDOWS and square(windows[window]) <= least * least:
+        while window < _WINDOWS and squared(windows[window]) <= least * least:
             window += 1
         cursor += window * STEP
         at, turns = -1, 0.0

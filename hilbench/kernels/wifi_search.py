@@ -19,6 +19,7 @@ from hilbench.kernels.lanes import (
     real,
     store_real_run,
 )
+from hilbench.kernels.scalars import phasor, squared
 
 FFT, PREFIX = 64, 16
 STEP, _STEPS_PER_WINDOW = 16, 5  # 80 samples on this grid always fit the long field's 96
@@ -37,16 +38,6 @@ WHOLE_CARRIERS = 2  # of offset, that are searched on each side
 _PATH_WEIGHTS = (1 - 0.15 * ((np.arange(PREFIX + 1) - 6) / 10) ** 2).astype(np.float32)
 
 
-@helper
-def square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@helper
-def turn(turns: float) -> complex:
-    return complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
-
-
 @kernel
 def repetitions(samples: np.ndarray, first: int, out: np.ndarray) -> None:
     """The correlation coefficient of each window with the one 64 samples later, without DC.
@@ -62,7 +53,7 @@ def repetitions(samples: np.ndarray, first: int, out: np.ndarray) -> None:
             re = im = energy = along = across = 0.0
             for i in range(STEP):
                 x, y = np.complex128(own[i]), np.complex128(own[i + FFT])
-                re, im, energy = re + x.real, im + x.imag, energy + square(x)
+                re, im, energy = re + x.real, im + x.imag, energy + squared(x)
                 along += x.real * y.real + x.imag * y.imag
                 across += x.real * y.imag - x.imag * y.real
             sums[step, 0], sums[step, 1], sums[step, 2] = re, im, energy
@@ -77,13 +68,13 @@ def repetitions(samples: np.ndarray, first: int, out: np.ndarray) -> None:
                 product += complex(sums[step, 3], sums[step, 4])
             energies = _without_dc(early_energy, early) * _without_dc(late_energy, late)
             found = (product - early.conjugate() * late * (1 / count)) * (1 / math.sqrt(energies))
-            if antenna == 0 or square(found) > square(out[window]):
+            if antenna == 0 or squared(found) > squared(out[window]):
                 out[window] = found
 
 
 @helper
 def _without_dc(energy: float, total: complex) -> float:
-    return abs(energy - square(total) * (1 / (STEP * _STEPS_PER_WINDOW))) + 1e-9 * energy + 1e-100
+    return abs(energy - squared(total) * (1 / (STEP * _STEPS_PER_WINDOW))) + 1e-9 * energy + 1e-100
 
 
 @kernel
@@ -101,13 +92,13 @@ def capture(
         mean += span[i]
     mean *= 1 / SPAN
     for i in range(SPAN):
-        whole += square(span[i] - mean)
+        whole += squared(span[i] - mean)
     turned, powers = np.empty(SPAN, np.complex64), np.empty(SPAN, np.float32)
-    phasor, step = complex(1 / math.sqrt(whole)), turn(-turns)
+    phase, step = complex(1 / math.sqrt(whole)), phasor(-turns)
     for i in range(SPAN):
-        turned[i] = (span[i] - mean) * phasor
-        powers[i] = square(turned[i])
-        phasor *= step
+        turned[i] = (span[i] - mean) * phase
+        powers[i] = squared(turned[i])
+        phase *= step
     for lag in range(0, _LAGS, WIDTH):
         heard = real(0.0)
         for i in range(2 * FFT + PREFIX):
@@ -139,7 +130,7 @@ def _likeness(long_field: np.ndarray) -> complex:
     for i in range(FFT):
         x, y = long_field[i] - early * (1 / FFT), long_field[FFT + i] - late * (1 / FFT)
         product += x.conjugate() * y
-        early_energy, late_energy = early_energy + square(x), late_energy + square(y)
+        early_energy, late_energy = early_energy + squared(x), late_energy + squared(y)
     return product * (1 / (math.sqrt(early_energy * late_energy) + 1e-100))
 
 
@@ -167,7 +158,7 @@ def confirm(samples: np.ndarray, window: int, templates: np.ndarray) -> tuple[in
     nearby, strongest = np.empty(_NEARBY, np.complex128), 0j
     repetitions(samples, window, nearby)
     for repetition in nearby:
-        strongest = repetition if square(repetition) > square(strongest) else strongest
+        strongest = repetition if squared(repetition) > squared(strongest) else strongest
     turns = math.atan2(strongest.imag, strongest.real) / (2 * math.pi * FFT)
 
     start, antennas = window - LOOK_BACK, len(samples)
@@ -193,11 +184,11 @@ def confirm(samples: np.ndarray, window: int, templates: np.ndarray) -> tuple[in
     product, largest = 0j, 0.0
     for antenna in range(antennas):
         likeness = _likeness(samples[antenna, at:])
-        size = math.sqrt(square(likeness))
+        size = math.sqrt(squared(likeness))
         product += likeness * (size / (1.001 - size * size))  # by its phase's inverse variance
         largest = max(largest, size)
     if largest <= 0.75 * MIN_REPETITION:
         return -1, 0.0  # a single training symbol, as inside an 802.11n frame
-    product *= turn(-turns * FFT)
+    product *= phasor(-turns * FFT)
     rest = math.atan2(product.imag, product.real) / (2 * math.pi)
     return at, turns + (whole - side + rest) / FFT

@@ -30,7 +30,8 @@ from hilbench.kernels.lanes import (
     total,
 )
 from hilbench.kernels.mixed_fft import DftPlan, dft
-from hilbench.kernels.wifi_search import FFT, PREFIX, square, turn
+from hilbench.kernels.scalars import lane_sum, phasor, squared
+from hilbench.kernels.wifi_search import FFT, PREFIX
 
 SYMBOL = FFT + PREFIX
 DATA, PILOTS, CELLS = 48, 4, 64
@@ -82,12 +83,12 @@ def cut_spectra(
     first, spacing = (0, FFT) if is_training else (FIRST_SYMBOL, SYMBOL)
     work = np.zeros((FFT, 2, WIDTH), np.float32)
     out, within = np.empty((FFT, 2, WIDTH), np.float32), np.empty(FFT, np.complex128)
-    step, symbol_step = turn(-turns), turn(-turns * spacing)
+    step, symbol_step = phasor(-turns), phasor(-turns * spacing)
     for antenna in range(len(samples)):
         dc, within[0] = training.dcs[antenna], training.scales[antenna]
         for i in range(1, FFT):
             within[i] = within[i - 1] * step
-        phasor = turn(-turns * first)
+        phase = phasor(-turns * first)
         for group in range(0, spectra.shape[1], WIDTH):
             lanes = min(WIDTH, spectra.shape[1] - group)
             for lane in range(lanes):
@@ -99,11 +100,11 @@ def cut_spectra(
             for lane in range(lanes):
                 for cell in range(USED):
                     k = np.uint64(design.carriers[cell] & FFT - 1)
-                    value = complex(out[k, 0, lane], out[k, 1, lane]) * phasor
+                    value = complex(out[k, 0, lane], out[k, 1, lane]) * phase
                     spectra[antenna, np.uint64(group + lane), cell] = value
                 for cell in range(USED, CELLS):
                     spectra[antenna, np.uint64(group + lane), cell] = 0
-                phasor *= symbol_step
+                phase *= symbol_step
             work.fill(0)  # or the spare lanes would grow with each pass
 
 
@@ -124,9 +125,9 @@ def _dc_offset(fields: np.ndarray, tone: np.ndarray) -> complex:
             for i in range(phase, stop, period):
                 seen = fields[i] * tone[i] - mean * (1 / repeats)
                 expected = tone[i] - tone_mean * (1 / repeats)
-                weight, energy = weight + square(expected), energy + square(seen)
+                weight, energy = weight + squared(expected), energy + squared(seen)
                 match += expected.conjugate() * seen
-    explained = square(match) / weight
+    explained = squared(match) / weight
     noise = (energy - explained) / (FFT + (_SHORT_USED - 1) * _SHORT_PERIOD)
     return match * (1 / weight) if explained > 4 * noise else 0j
 
@@ -135,14 +136,14 @@ def _dc_offset(fields: np.ndarray, tone: np.ndarray) -> complex:
 def train(samples: np.ndarray, at: int, turns: float, design: Design, training: Training) -> float:
     """Fill `training`. Returns the SNR across the sampled band: the antennas' mean."""
     antennas, (dcs, scales, channel) = len(samples), training
-    tone, step = np.empty(LEAD + 2 * FFT, np.complex128), turn(-turns)
+    tone, step = np.empty(LEAD + 2 * FFT, np.complex128), phasor(-turns)
     tone[0] = 1
     for i in range(1, len(tone)):
         tone[i] = tone[i - 1] * step
     for antenna in range(antennas):
         dcs[antenna], energy = _dc_offset(samples[antenna, at - LEAD :], tone), 1e-100
         for i in range(2 * FFT):
-            energy += square(samples[antenna, at + i] - dcs[antenna])
+            energy += squared(samples[antenna, at + i] - dcs[antenna])
         scales[antenna] = 1 / math.sqrt(energy)  # for now: it keeps single precision in range
     both, measured = np.empty((antennas, 2, CELLS), np.complex64), np.empty(CELLS, np.complex64)
     cut_spectra(samples, at, turns, training, design, antennas > 0, both)
@@ -166,7 +167,7 @@ def train(samples: np.ndarray, at: int, turns: float, design: Design, training: 
             for cell in range(0, CELLS, WIDTH):
                 shape = load_run(design.modes, mode * CELLS + cell)
                 match += load_run(measured, cell) * conj(shape)
-            weight = _sum(match) * (scale * expected / (expected + noise / 2))
+            weight = lane_sum(match) * (scale * expected / (expected + noise / 2))
             for cell in range(0, CELLS, WIDTH):
                 shape, own = load_run(design.modes, mode * CELLS + cell), antenna * CELLS + cell
                 store_run(channel, own, load_run(channel, own) + shape * weight)
@@ -174,14 +175,9 @@ def train(samples: np.ndarray, at: int, turns: float, design: Design, training: 
 
 
 @helper
-def _sum(values: Lanes) -> complex:
-    return complex(float(total(real(values))), float(total(imag(values))))
-
-
-@helper
 def _turn_back(value: complex) -> complex:
     """The phasor that undoes its phase."""
-    size = math.sqrt(square(np.complex128(value)))
+    size = math.sqrt(squared(np.complex128(value)))
     return value.conjugate() * (1 / size) if size > 0 else 1 + 0j
 
 
@@ -194,7 +190,7 @@ def _clock_offset(seen: np.ndarray, channel: np.ndarray, design: Design) -> floa
     level = 1.0
     for antenna in range(len(channel)):
         for pilot in range(PILOTS):
-            level += square(channel[antenna, DATA + pilot])
+            level += squared(channel[antenna, DATA + pilot])
     fits, products = np.zeros(len(offsets), np.float32), np.empty(groups, np.complex64)
     for high in range(PILOTS):
         for low in range(high):
@@ -232,14 +228,14 @@ def follow_pilots(spectra: np.ndarray, channel: np.ndarray, design: Design) -> N
     slope = -_clock_offset(seen, channel, design) / FFT
     drift, steps = np.zeros(CELLS, np.complex64), np.zeros(CELLS, np.complex64)
     for cell in range(USED):  # since the channel was measured
-        drift[cell] = turn(slope * design.carriers[cell] * (FIRST_SYMBOL - FFT / 2))
-        steps[cell] = turn(slope * design.carriers[cell] * SYMBOL)
+        drift[cell] = phasor(slope * design.carriers[cell] * (FIRST_SYMBOL - FFT / 2))
+        steps[cell] = phasor(slope * design.carriers[cell] * SYMBOL)
     common = np.zeros(count + 2, np.complex128)
     for pilot in range(PILOTS):
-        phasor = np.complex128(drift[DATA + pilot])
+        phase = np.complex128(drift[DATA + pilot])
         for symbol in range(count):
-            common[symbol + 1] += seen[symbol, pilot] * phasor
-            phasor *= steps[DATA + pilot]
+            common[symbol + 1] += seen[symbol, pilot] * phase
+            phase *= steps[DATA + pilot]
     neighbours = 0.5 if count > 3 else 0.0
     for symbol in range(count):
         back = _turn_back(common[symbol + 1] + neighbours * (common[symbol] + common[symbol + 2]))
@@ -345,7 +341,7 @@ def refine(
                 gain = load_run(channel, antenna * CELLS + cell)
                 heard = load_run(spectra, (antenna * count + symbol) * CELLS + cell)
                 common += heard * conj(gain * load_run(sent, symbol * CELLS + cell))
-        back = _turn_back(_sum(common))
+        back = _turn_back(lane_sum(common))
         for antenna in range(antennas):
             first = (antenna * count + symbol) * CELLS
             for own in range(first, first + CELLS, WIDTH):
