@@ -50,7 +50,8 @@ def benchmark(
     results, samples, made_for = [], np.zeros((1, 0)), None
     for link in links:
         transmits = family_of(link).transmits
-        if made_for != (made_for := (link.profile, link.waveform)):
+        if made_for != (link.profile, link.waveform):  # else the last link's samples serve
+            made_for = (link.profile, link.waveform)
             samples = faded_frames(link, _SAMPLES) if transmits else _noise()
         rate = sustained_rate(link, samples, _LONGEST_S)
         speed = Speed(

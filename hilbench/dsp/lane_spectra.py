@@ -26,7 +26,7 @@ class LaneSpectra(NamedTuple):
     @classmethod
     def of(cls, spectra: Spectra) -> "LaneSpectra":
         return cls(
-            values=blocks_to_lanes(spectra.values),
+            values=group_to_lanes(spectra.values),
             ramps=lead_ramp(spectra.values.shape[-1], spectra.lead).astype(np.complex64),
             noise=spectra.noise,
             power=spectra.power,
@@ -37,7 +37,7 @@ class LaneSpectra(NamedTuple):
     def plain(self, timing: FrameTiming, numbers: np.ndarray, dopplers: np.ndarray) -> Spectra:
         """`dopplers` has one for each frame."""
         return Spectra(
-            values=blocks_from_lanes(self.values),
+            values=group_from_lanes(self.values),
             numbers=numbers,
             noise=self.noise,
             power=self.power,
@@ -69,11 +69,11 @@ def alike_runs(leads: np.ndarray, surveys: np.ndarray, longest: int) -> Iterator
     return runs(zip(np.rint(leads).tolist(), surveys.tolist(), strict=True), longest)
 
 
-def blocks_to_lanes(values: np.ndarray) -> np.ndarray:
-    """Complex (..., WIDTH, n) to (..., n, 2, WIDTH)."""
+def group_to_lanes(values: np.ndarray) -> np.ndarray:
+    """Complex (..., WIDTH, n) to (..., n, 2, WIDTH). For more blocks, see `block_lanes`."""
     return to_lanes(np.moveaxis(values, -2, 0))[0]
 
 
-def blocks_from_lanes(lanes: np.ndarray) -> np.ndarray:
+def group_from_lanes(lanes: np.ndarray) -> np.ndarray:
     """The way back, to complex64."""
     return np.ascontiguousarray(np.moveaxis(lanes, -1, -3)).view(np.complex64)[..., 0]

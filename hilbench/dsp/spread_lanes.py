@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.demapper import NO_HINTS
-from hilbench.dsp.lane_spectra import blocks_to_lanes
+from hilbench.dsp.lane_spectra import group_to_lanes
 from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes, zero_reals
 from hilbench.dsp.maths.fourier import dft, idft
 from hilbench.dsp.scratch import Scratch
@@ -32,7 +32,7 @@ class LanePlan:
     def __init__(self, plan: SpreadPlan, maps: Maps) -> None:
         self._plan, self._maps, self._count = plan, maps, len(plan.data_slots)
         self.first_beliefs = Beliefs(
-            cells=blocks_to_lanes(plan.first_prior(1).means[:, 0, :, plan.used]),
+            cells=group_to_lanes(plan.first_prior(1).means[:, 0, :, plan.used]),
             variances=np.ones((1, WIDTH), np.float32),
         )
         self._scratch = kernels.Scratch(
@@ -119,11 +119,11 @@ def lane_maps(plan: SpreadPlan) -> Maps | None:
     return Maps(
         data_slots=plan.data_slots,
         known_slots=np.array(plan.training.places, np.intp),
-        training=blocks_to_lanes(plan.phases[:, None] * plan.training.values),
+        training=group_to_lanes(plan.phases[:, None] * plan.training.values),
         by_slot=np.array(chirps.by_slot, np.complex64),
         in_time=np.array(chirps.in_time, np.complex64),
-        to_blocks=blocks_to_lanes(across + 0j)[:columns],
-        from_blocks=blocks_to_lanes(across.conj().T + 0j)[:columns],
+        to_blocks=group_to_lanes(across + 0j)[:columns],
+        from_blocks=group_to_lanes(across.conj().T + 0j)[:columns],
         joins_blocks=bool(spreading.joins_blocks),
         forward=dft_plan(size),
         inverse=dft_plan(size, inverse=True),

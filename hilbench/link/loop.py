@@ -15,9 +15,9 @@ from hilbench.families.frames import Frames, Status
 from hilbench.link.cleaning import CleanedReceiver
 from hilbench.link.conditioning import LONGEST_STEP, InputConditioner
 from hilbench.link.reporter import Reporter
-from hilbench.link.staffing import Staffing, usable_cores
 from hilbench.link.statuses import Statuses, samples_per_status
 from hilbench.link.totals import Totals
+from hilbench.link.worker_chooser import WorkerChooser, usable_cores
 
 FrameListener = Callable[[Frames, np.ndarray | None], None]
 
@@ -73,11 +73,11 @@ class Link:
         self.statuses = Statuses(
             settings, self._reporter, self.totals, receiver, parts.family.sounds
         )
-        self._staffing: Staffing | None = None
+        self._worker_chooser: WorkerChooser | None = None
         key = "receiver.workers"
         if live and key in parts.family.reads and key not in settings.origin.stated:
             rate = settings.radio.sample_rate
-            self._staffing = Staffing(rate, usable_cores(), receiver.use_workers)
+            self._worker_chooser = WorkerChooser(rate, usable_cores(), receiver.use_workers)
         self._input = InputConditioner(
             settings.waveform.rx_antennas,
             take=self._take,
@@ -99,8 +99,8 @@ class Link:
         self._reporter.send()
         busy_s = time.perf_counter() - began
         self.statuses.busy_s += busy_s
-        if self._staffing and not isinstance(piece, Gap):
-            self._staffing.add(piece.shape[1], busy_s)
+        if self._worker_chooser and not isinstance(piece, Gap):
+            self._worker_chooser.add(piece.shape[1], busy_s)
 
     def summary(self) -> Summary:
         """The totals so far."""

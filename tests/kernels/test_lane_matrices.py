@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hilbench.dsp.lane_spectra import blocks_from_lanes, blocks_to_lanes
+from hilbench.dsp.lane_spectra import group_from_lanes, group_to_lanes
 from hilbench.dsp.lanes import WIDTH, to_lanes, zero_complexes
 from hilbench.kernels.lane_matrices import apply_adjoint, apply_rows, multiply
 from tests.helpers import complex_normal
@@ -14,8 +14,8 @@ def test_a_matrix_multiplies_each_run(rows, columns, runs):
     rng = np.random.default_rng(0)
     matrix = complex_normal(rng, (rows, columns)).astype(np.complex64)
     vectors, out = complex_normal(rng, (WIDTH, runs, columns)), zero_complexes(runs * rows)
-    multiply(matrix, blocks_to_lanes(vectors.reshape(WIDTH, -1)), out)
-    assert np.allclose(blocks_from_lanes(out), (vectors @ matrix.T).reshape(WIDTH, -1), atol=1e-5)
+    multiply(matrix, group_to_lanes(vectors.reshape(WIDTH, -1)), out)
+    assert np.allclose(group_from_lanes(out), (vectors @ matrix.T).reshape(WIDTH, -1), atol=1e-5)
 
 
 @pytest.mark.parametrize("is_lower", [False, True])

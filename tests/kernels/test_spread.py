@@ -10,7 +10,7 @@ from hilbench.config.link import link_parts
 from hilbench.dsp.estimators.bank import nearest_classes
 from hilbench.dsp.estimators.frame_modes import doppler_modes
 from hilbench.dsp.estimators.spread import SpreadEstimator, misfit_excess
-from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, blocks_from_lanes
+from hilbench.dsp.lane_spectra import LaneSpectra, alike_runs, group_from_lanes
 from hilbench.dsp.spread_lanes import lane_maps
 from hilbench.dsp.spreading import cells_to_slots
 from hilbench.dsp.survey import Survey, no_surveys
@@ -63,7 +63,7 @@ def test_the_front_is_the_plain_meter():
     marks = received.marks._replace(offsets=offsets, dcs=dcs, advances=np.full(FRAMES, 2))
     fast = Front(received.waveform)(received.samples, marks)
     plain = SpectraMeter(received.waveform)(received.samples, marks, np.arange(FRAMES))
-    assert near(blocks_from_lanes(fast.spectra.values), plain.spectra.values, 1e-5)
+    assert near(group_from_lanes(fast.spectra.values), plain.spectra.values, 1e-5)
     for name in "noise", "power", "lead":
         assert near(getattr(fast.spectra, name), getattr(plain.spectra, name), 1e-4)
     assert near(fast.guard, plain.guard, 1e-4) and near(fast.training, plain.training, 1e-4)
@@ -132,7 +132,7 @@ def test_the_first_estimate_is_the_dense_one_of_the_likeliest_class(link):
     best = np.argmax([own.evidence() for own in dense])
     assert trained.dopplers[0] == estimator.dopplers[best]
     dense = dense[best]
-    assert near(blocks_from_lanes(trained.channel.modes[0, 0]), dense.modes(dense.fit()[0]), 1e-3)
+    assert near(group_from_lanes(trained.channel.modes[0, 0]), dense.modes(dense.fit()[0]), 1e-3)
 
     left = (dense.heard - dense.matrix @ dense.fit()[0]).reshape(16, -1)
     whitened = np.linalg.solve(dense.disturbance, left.ravel()).reshape(16, -1)
@@ -157,7 +157,7 @@ def test_blocks_that_a_burst_hit_are_weighed_as_in_the_dense_estimate(link, snr_
         excess = misfit_excess(misfits.mean(axis=1))
         trust = 1 / np.where(excess > 2, excess, 1)
     assert trust.min() < 0.05
-    assert near(blocks_from_lanes(trained.channel.modes[0, 0]), dense.modes(theta), 0.01)
+    assert near(group_from_lanes(trained.channel.modes[0, 0]), dense.modes(theta), 0.01)
 
 
 @each_link
@@ -203,7 +203,7 @@ def test_leakage_is_taken_out_as_it_arrives():
     cells = np.zeros((16, 256), np.complex64)
     cells[:, 128] = leakage.amplitudes[0]
     arriving = estimator.expanded(trained.channel, spectra.power).arriving(cells) / spectra.ramp(0)
-    removed = blocks_from_lanes(in_lanes.values - finder.removed(in_lanes, leakage).values)
+    removed = group_from_lanes(in_lanes.values - finder.removed(in_lanes, leakage).values)
     assert near(removed[0], arriving, 1e-4)
 
 

@@ -72,15 +72,14 @@ class ToneCanceller:
     def follow(self, window: np.ndarray, origin: int, start: int) -> bool:
         """As `cancel`, on window[start:] alone. What came before is known from the last window.
 
-        That is a third of the work. False if the tones are not steady enough for it: the window
-        is then spoilt.
+        False if the tones are not steady enough for this shortcut: the window is then spoilt.
         """
         moved = origin - self._window.start
         slides = len(window) == len(self._window) and 0 < moved <= len(window) - start
         if not slides or moved % SEGMENT or len(window) % SEGMENT or self._has_dc:
             return False
         self._move_to(window, origin)
-        if len(self.tracks) > 1 and self._crowded():
+        if self._crowded():
             return False
         for track in self.tracks:
             if not (track.fitter and track.fit and track.fit.simple):
@@ -176,7 +175,7 @@ class ToneCanceller:
     def _fit_all(self, window: np.ndarray, origin: int) -> None:
         """Close tones are fitted in turns, each without the others."""
         self._move_to(window, origin)
-        crowded = self._crowded() if len(self.tracks) + self._has_dc > 1 else []
+        crowded = self._crowded()
         for last in (False, False, True) if crowded else (True,):
             if self._has_dc:
                 if self._dc:
@@ -188,6 +187,8 @@ class ToneCanceller:
 
     def _crowded(self) -> list[_Track]:
         places = [track.frequency for track in self.tracks] + [0.0] * self._has_dc
+        if len(places) < 2:
+            return []
         return [t for t in self.tracks if sum(_apart(t.frequency, f) < _CLOSE for f in places) > 1]
 
     def _fit(self, track: _Track, window: np.ndarray, plain: bool) -> None:

@@ -13,7 +13,7 @@ from hilbench.dsp.estimators.spread_choice import Choice, Heard
 from hilbench.dsp.estimators.spread_design import TrainingModel, design, training_model
 from hilbench.dsp.frame import FrameTiming
 from hilbench.dsp.grouping import grouped
-from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes, blocks_to_lanes
+from hilbench.dsp.lane_spectra import LaneSpectra, group_from_lanes, group_to_lanes
 from hilbench.dsp.lanes import WIDTH, empty_reals, zero_complexes, zero_reals
 from hilbench.dsp.maths.bases import legendre_basis
 from hilbench.dsp.maths.fft_plan import plain_plan
@@ -164,9 +164,7 @@ class SpreadEstimator:
     def expanded(self, channel: ModalChannel, power: np.ndarray) -> ChannelEstimate:
         """For the staged path. `power` is that of the spectra."""
         across, grid = channel.model.across_single, self._plan.grid
-        modes = blocks_from_lanes(channel.modes).reshape(
-            *power.shape, 1, WIDTH, self._functions, -1
-        )
+        modes = group_from_lanes(channel.modes).reshape(*power.shape, 1, WIDTH, self._functions, -1)
         weights = np.zeros((*modes.shape[:-1], grid.carriers), np.complex64)
         weights[..., self._plan.used] = modes @ across.T
         weights *= np.sqrt(power).reshape(*power.shape, 1, 1, 1, 1).astype(np.float32)
@@ -181,9 +179,9 @@ class SpreadEstimator:
         model = trained.channel.model
         analysis = model.across.conj() / (self._plan.size * model.energies)
         modes = (latest.weights[..., used] @ analysis).reshape(*power.shape, WIDTH, -1)
-        unit = blocks_to_lanes(modes / np.sqrt(power)[..., None, None])
+        unit = group_to_lanes(modes / np.sqrt(power)[..., None, None])
         channel = ModalChannel(unit, latest.errors / power, model)
-        cells = blocks_to_lanes(prior.means[:, 0, :, used])
+        cells = group_to_lanes(prior.means[:, 0, :, used])
         variances = prior.variances[:, 0, :, used].mean(axis=-1).astype(np.float32)
         self.improve(in_lanes, trained, channel, np.arange(1), cells, variances)
         return self.expanded(channel, power)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.dsp.estimators.spread import ModalChannel
-from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes
+from hilbench.dsp.lane_spectra import LaneSpectra, group_from_lanes
 from hilbench.dsp.lanes import WIDTH, empty_reals
 from hilbench.dsp.spread_plan import SpreadPlan
 from hilbench.kernels.lane_matrices import multiply
@@ -38,8 +38,8 @@ class LeakageFinder:
         weights = empty_reals(*spectra.power.shape, self._spreads.shape[1], 2)
         multiply(at_dc, channel.modes.reshape(-1, 2, WIDTH), weights.reshape(-1, 2, WIDTH))
         weights, power = weights[frames], spectra.power[frames, :, None]
-        gains = blocks_from_lanes(weights[:, :, :1])[..., 0]
-        heard = blocks_from_lanes(spectra.values[frames, :, self._dc, None])[..., 0]
+        gains = group_from_lanes(weights[:, :, :1])[..., 0]
+        heard = group_from_lanes(spectra.values[frames, :, self._dc, None])[..., 0]
         data = heard / np.sqrt(power) - gains * self._training
         # Neighbours leak into the cell too, most of all while it has faded.
         moving = np.sum(weights[:, :, 1:] ** 2, axis=(2, 3))

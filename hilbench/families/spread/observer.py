@@ -12,7 +12,7 @@ from hilbench.dsp.estimators.spread import (
     misfit_excess,
     typical_misfit,
 )
-from hilbench.dsp.lane_spectra import LaneSpectra, blocks_from_lanes
+from hilbench.dsp.lane_spectra import LaneSpectra, group_from_lanes
 from hilbench.families.framed.burst_blocks import tally_bursts
 from hilbench.families.framed.demodulator import Marks
 from hilbench.families.spread.front import Front
@@ -78,7 +78,7 @@ class Observer:
         excess = misfit_excess(observed.trained.misfits[:, 0] / rises**2)
         jammed, jamming = np.zeros((2, len(excess)))
         for frame in np.flatnonzero(excess.max(axis=1) >= BURST):
-            received = blocks_from_lanes(spectra.values[frame, 0])
+            received = group_from_lanes(spectra.values[frame, 0])
             jammed[frame], jamming[frame] = tally_bursts(excess[frame, :, None], received)
         faults = jamming + observed.leakage
         return FrameStatistics(

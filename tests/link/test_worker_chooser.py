@@ -8,10 +8,10 @@ import pytest
 import hilbench
 from hilbench.config import resolve
 from hilbench.families.workers import Workers
-from hilbench.link import loop, staffing
+from hilbench.link import loop, worker_chooser
 from hilbench.link.loop import Link
-from hilbench.link.staffing import Staffing
 from hilbench.link.timing import faded_frames
+from hilbench.link.worker_chooser import WorkerChooser
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ from hilbench.link.timing import faded_frames
 )
 def test_workers_follow_a_lasting_load_up_to_the_cores(loads, cores, taken):
     told = []
-    chooser = Staffing(1000.0, cores, told.append)
+    chooser = WorkerChooser(1000.0, cores, told.append)
     for load in np.repeat(loads, 2):
         chooser.add(100, load / 10)
     assert told == taken
@@ -35,8 +35,8 @@ def test_workers_follow_a_lasting_load_up_to_the_cores(loads, cores, taken):
 
 @pytest.fixture
 def overloaded(monkeypatch, caplog):
-    monkeypatch.setattr(staffing, "_BUSIEST", 1e-9)
-    monkeypatch.setattr(staffing, "_JUDGED_S", 0.02)
+    monkeypatch.setattr(worker_chooser, "_BUSIEST", 1e-9)
+    monkeypatch.setattr(worker_chooser, "_JUDGED_S", 0.02)
     monkeypatch.setattr(loop, "usable_cores", lambda: 3)
     monkeypatch.setattr(logging.getLogger("hilbench"), "propagate", True)
     caplog.set_level(logging.INFO, "hilbench")

@@ -16,7 +16,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
-class Staffing:
+class WorkerChooser:
     """Begins with one worker, and takes on more when the receiver is too busy twice in a row.
 
     Once is not enough: the first frames wait for their designs, and a disk may stall. No result
